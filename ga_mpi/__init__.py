@@ -1,0 +1,53 @@
+"""Learn time-dependent control protocols by neuroevolution. The names in `__all__` are public."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from ga_mpi._config import Config, load_config
+    from ga_mpi._errors import InputError, RunError, StoppedError
+    from ga_mpi._experiment import ask, tell
+    from ga_mpi._folder import Run, open_run
+    from ga_mpi._protocol import Policy, Protocol
+    from ga_mpi._protocol_sources import baselines, load_protocol
+    from ga_mpi._replay import replay
+    from ga_mpi._api import evaluate, learn
+
+__version__ = "1.0.0"
+__all__ = [
+    "Config",
+    "InputError",
+    "Policy",
+    "Protocol",
+    "Run",
+    "RunError",
+    "StoppedError",
+    "ask",
+    "baselines",
+    "evaluate",
+    "learn",
+    "load_config",
+    "load_protocol",
+    "open_run",
+    "replay",
+    "tell",
+]
+
+_HOMES = {
+    "_errors": ("InputError", "RunError", "StoppedError"),
+    "_config": ("Config", "load_config"),
+    "_api": ("evaluate", "learn"),
+    "_experiment": ("ask", "tell"),
+    "_folder": ("Run", "open_run"),
+    "_protocol": ("Policy", "Protocol"),
+    "_protocol_sources": ("baselines", "load_protocol"),
+    "_replay": ("replay",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use: `--help` answers at once, and signal handlers come before numpy."""
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

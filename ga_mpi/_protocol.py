@@ -1,0 +1,120 @@
+"""Protocols: one, one with feedback, and a batch of them as the simulations take it."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+
+@dataclass(frozen=True, eq=False)
+class Protocol:
+    """`values[k]` holds from `times[k]` to `times[k + 1]`; then the controls jump to `final`."""
+
+    controls: tuple[str, ...]
+    times: np.ndarray
+    values: np.ndarray
+    final: np.ndarray
+
+    @property
+    def duration(self) -> float:
+        return float(self.times[-1])
+
+    def _slice_at(self, t: float | np.ndarray) -> np.ndarray:
+        return np.clip(np.searchsorted(self.times, t, side="right") - 1, 0, len(self.values) - 1)
+
+    def at(self, t: float | np.ndarray) -> np.ndarray:
+        """The controls in force at time t, before the final jump."""
+        return self.values[self._slice_at(t)]
+
+
+@dataclass(frozen=True, eq=False)
+class Policy(Protocol):
+    """Feedback: on slice k the controls are `offsets[k] + gains[k] @ m`, held within `bounds`.
+
+    m is the latest reading of `measurements`. They are read at the start of the slices
+    `measured_at`, with Gaussian errors of size `noise`. `values` holds at typical readings.
+    """
+
+    measurements: tuple[str, ...]
+    measured_at: np.ndarray
+    noise: np.ndarray
+    offsets: np.ndarray
+    gains: np.ndarray
+    bounds: np.ndarray
+
+    def __call__(self, t: float, /, **readings: float) -> dict[str, float]:
+        """The controls at time t, given the latest readings."""
+        if set(readings) != set(self.measurements):
+            raise TypeError(f"give these readings by name: {', '.join(self.measurements)}")
+        k, m = self._slice_at(t), np.array([readings[name] for name in self.measurements])
+        controls = np.clip(self.offsets[k] + self.gains[k] @ m, *self.bounds)
+        return dict(zip(self.controls, controls.tolist(), strict=True))
+
+
+@dataclass(frozen=True)
+class Feedback:
+    """A batch's feedback, named as in `Policy`. Offsets and gains have a row for each protocol."""
+
+    measured_at: np.ndarray
+    noise: np.ndarray
+    offsets: np.ndarray
+    gains: np.ndarray
+    bounds: np.ndarray
+
+
+@dataclass(frozen=True)
+class Batch:
+    times: np.ndarray  # (protocols, slices + 1)
+    values: np.ndarray  # (protocols, slices, controls)
+    final: np.ndarray  # (controls,), NaN where a control stays as the last slice leaves it
+    feedback: Feedback | None = None
+
+    @classmethod
+    def in_equal_slices(
+        cls, durations: np.ndarray, values: np.ndarray, final: np.ndarray
+    ) -> "Batch":
+        slices = values.shape[1]
+        return cls(durations[:, None] * (np.arange(slices + 1) / slices), values, final)
+
+    @classmethod
+    def of(cls, protocol: Protocol, free: np.ndarray) -> "Batch":
+        """`free` marks the controls whose final value the config leaves open."""
+        feedback, final = None, protocol.final
+        if isinstance(p := protocol, Policy):
+            feedback = Feedback(p.measured_at, p.noise, p.offsets[None], p.gains[None], p.bounds)
+            final = np.where(free, np.nan, final)
+        return cls(protocol.times[None], protocol.values[None], final, feedback)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __getitem__(self, rows: slice) -> "Batch":
+        feedback = self.feedback
+        if feedback:
+            feedback = replace(feedback, offsets=feedback.offsets[rows], gains=feedback.gains[rows])
+        return Batch(self.times[rows], self.values[rows], self.final, feedback)
+
+    @property
+    def final_values(self) -> np.ndarray:
+        return np.where(np.isnan(self.final), self.values[:, -1], self.final)
+
+    def protocol(
+        self, row: int, controls: tuple[str, ...], measurements: tuple[str, ...]
+    ) -> Protocol:
+        plain = controls, self.times[row], self.values[row], self.final_values[row]
+        if f := self.feedback:
+            return Policy(
+                *plain, measurements, f.measured_at, f.noise, f.offsets[row], f.gains[row], f.bounds
+            )
+        return Protocol(*plain)
+
+    def cut_at(self, cuts: np.ndarray) -> "Batch":
+        """The same protocols, which must share their times, with further edges at `cuts`."""
+        old = self.times[0]
+        new = np.union1d(old, cuts)
+        source = np.searchsorted(old, new[:-1], side="right") - 1
+        if f := self.feedback:
+            measured_at = np.searchsorted(new, old[f.measured_at])
+            f = replace(
+                f, measured_at=measured_at, offsets=f.offsets[:, source], gains=f.gains[:, source]
+            )
+        return Batch(np.tile(new, (len(self), 1)), self.values[:, source], self.final, f)

@@ -1,0 +1,94 @@
+"""Many active Brownian particles that repel each other: the time step, the start, the books."""
+
+import math
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from sims._abp import Abp
+from sims._crowd_kernel import CUTOFF, LABEL, NOISE_X, NOISE_Y, TURNS, X, Y, advance_crowd
+from sims._lanes import LANES
+from sims._model import Setting, State
+from sims._noise import new_streams
+from sims._trap import add_work
+
+_GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
+
+
+class Crowd(Abp):
+    block: ClassVar = LANES
+    batch: ClassVar = 1
+    pool: ClassVar = 512
+
+    method: Literal["langevin"] = "langevin"
+
+    def _distance_at(self, force: float) -> float:
+        """Where the WCA force is `force`."""
+        s = np.geomspace(CUTOFF, 0.05, 2000) ** -1.0
+        forces = 24 * self.epsilon / self.sigma * (2 * s**13 - s**7)
+        return self.sigma / float(np.interp(force, forces, s)) if self.epsilon else self.sigma
+
+    def _contact_force(self, kappa: float, speed: float) -> float:
+        """Between neighbours at the centre, which bears the pressure of the whole cluster."""
+        pressure = kappa * self.particles / (2 * math.pi) + speed * math.sqrt(self.particles) / 2
+        return pressure * self.sigma / math.sqrt(3)
+
+    def prepare(self, setting: Setting) -> str | None:
+        super().prepare(setting)
+        # A hard thermal collision comes on top of the pressure. V″ is about 14 |V′| / r.
+        force = self._contact_force(*setting.upper) + 100 / self.sigma
+        stiffness = 14 * force / self._distance_at(force) + 10 * setting.upper[0]
+        if 0.25 / stiffness < 1e-6:
+            raise ValueError(
+                "model.particles: this crowd is so dense that it needs a dt below the smallest, "
+                "1e-6; use fewer particles or a lower bound on kappa"
+            )
+        return self.choose_dt(usual=0.25 / stiffness, largest=0.5 / stiffness)
+
+    def start(self, controls: np.ndarray, count: int, rng: np.random.Generator) -> State:
+        """A sunflower pattern at about the right density."""
+        rank = np.arange(self.particles) + 0.5
+        spacing = self._distance_at(self._contact_force(controls[0], 0) / 2)
+        angle = _GOLDEN_ANGLE * rank + rng.uniform(0, 2 * math.pi, (count, 1))
+        direction = np.stack([np.cos(angle), np.sin(angle)], axis=-1)
+        return {
+            "position": (0.55 * spacing * np.sqrt(rank)[:, None] * direction).astype(np.float32),
+            "turns": rng.uniform(-0.5, 0.5, angle.shape).astype(np.float32),
+            "noise": np.zeros(direction.shape, np.float32),
+            "stiffness": np.full(count, controls[0]),
+            "work": np.zeros(count),
+        }
+
+    def settle(self, state: State, controls: np.ndarray, rng: np.random.Generator) -> None:
+        """Twelve relaxation times of R². An active crowd must also sort itself by heading."""
+        kappa, speed = controls
+        duration = np.array([6 / kappa + (2 if speed else 0)])
+        self.advance(state, duration, controls.reshape(1, 2, 1, 1), rng)
+
+    def advance(
+        self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator
+    ) -> None:
+        position, turns, noise = state["position"][0], state["turns"][0], state["noise"][0]
+        body = np.empty((self.particles, 6, LANES), np.float32)
+        fields = body.transpose(2, 0, 1)
+        fields[..., [X, Y]], fields[..., TURNS], fields[..., [NOISE_X, NOISE_Y]] = (
+            position,
+            turns,
+            noise,
+        )
+        fields[..., LABEL] = np.arange(self.particles)
+        drive = np.broadcast_to(controls[:, :, 0], (len(durations), 2, LANES)).astype(
+            np.float32, "C"
+        )
+        core = self._distance_at(0.15 * self.sigma / self.dt)
+        streams, steps = new_streams(rng, self.particles), self.steps(durations)
+        sum_r2 = advance_crowd(
+            body, streams, drive, durations, steps, (self.sigma, self.epsilon, core)
+        )
+        fields = np.take_along_axis(fields, np.argsort(fields[..., LABEL])[..., None], axis=1)
+        position[:], turns[:], noise[:] = (
+            fields[..., [X, Y]],
+            fields[..., TURNS],
+            fields[..., [NOISE_X, NOISE_Y]],
+        )
+        add_work(state, controls[:, 0], sum_r2.astype(float))

@@ -1,0 +1,104 @@
+"""The interface of every model, built in or a user's own."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar, Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field
+
+State = dict[str, np.ndarray]
+Table = tuple[np.ndarray, np.ndarray]  # the slices' edges, and a row of controls for each slice
+
+
+@dataclass(frozen=True)
+class Setting:
+    """What a model may know before it simulates. Arrays follow the order of `Model.controls`."""
+
+    initial: np.ndarray
+    final: np.ndarray  # NaN where free
+    lower: np.ndarray
+    upper: np.ndarray
+    duration: float
+    goal: frozenset[str] = frozenset()  # the observables that the objective names
+
+
+class Model(BaseModel):
+    """A system under control. Its annotated fields are its keys in a config's `model` section."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, validate_default=True)
+
+    controls: ClassVar[tuple[str, ...]]
+    observables: ClassVar[tuple[str, ...]]  # means over trajectories, from `observe`
+    distances: ClassVar[tuple[str, ...]] = ()  # of a whole ensemble, from `tally` and `compare`
+    measurements: ClassVar[tuple[str, ...]] = ()  # what feedback sees, from `measure`
+
+    block: ClassVar[int] = 1024  # trajectories in one call, at most
+    batch: ClassVar[int] = 64  # protocols in one call, at most
+    pool: ClassVar[int] = 0  # if `settle` is costly: how many states a search makes and reuses
+
+    method: Literal["langevin", "exact"] = "langevin"
+    trajectories: int = Field(default=1000, ge=2, le=10**8)
+    dt: float = Field(default=1e-3, gt=0)
+
+    def prepare(self, setting: Setting) -> str | None:
+        """Called once before any work. Raise ValueError to refuse, or return a warning."""
+        return None
+
+    @abstractmethod
+    def start(self, controls: np.ndarray, count: int, rng: np.random.Generator) -> State:
+        """`count` draws from the steady state at `controls`, as arrays of shape (count, ...)."""
+
+    def settle(self, state: State, controls: np.ndarray, rng: np.random.Generator) -> None:
+        """If `start` can only guess: equilibrate its state, which has shape (1, count, ...)."""
+
+    @abstractmethod
+    def advance(
+        self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator
+    ) -> None:
+        """For each slice, jump to its controls and hold them for its duration, which may be 0.
+
+        Update `state`, whose arrays now have shape (protocols, count, ...). `controls` has shape
+        (slices, controls, protocols, count or 1). Draw noise of shape (count, ...), so that the
+        protocols share it.
+        """
+
+    @abstractmethod
+    def observe(self, state: State) -> State:
+        """Each of `observables` so far, with shape (protocols, count)."""
+
+    def measure(self, state: State) -> State:
+        """Each of `measurements` now, with shape (protocols, count)."""
+        return {}
+
+    def tally(self, state: State) -> np.ndarray:
+        """Sums over the trajectories, such as a histogram, with shape (protocols, ...)."""
+        raise NotImplementedError("a model with `distances` needs `tally`")
+
+    def compare(self, mean_tally: np.ndarray, final: np.ndarray) -> State:
+        """Each of `distances` from the steady states at `final` (protocols, controls)."""
+        raise NotImplementedError("a model with `distances` needs `compare`")
+
+    def snapshot(self, state: State) -> State:
+        """For pictures: `position` (protocols, count, particles, axes), and if the particles have
+        them, `angle` and `diameter` (protocols, count, particles)."""
+        return {}
+
+    def baselines(self, setting: Setting) -> dict[str, Table]:
+        """Known protocols for this setting, to compare with."""
+        return {}
+
+    def steps(self, durations: np.ndarray) -> np.ndarray:
+        """How many equal steps, none longer than dt, each slice takes."""
+        return np.ceil(np.asarray(durations) / self.dt * (1 - 1e-9)).astype(np.int64)
+
+    def choose_dt(self, usual: float, largest: float) -> str | None:
+        """For `prepare`: set dt to `usual` unless the config gives one, and warn above `largest`."""
+        if "dt" not in self.model_fields_set:
+            self.dt = float(f"{usual:.2g}")
+        if self.dt <= largest:
+            return None
+        return (
+            f"model.dt: {self.dt:g} is too large for this system and may bias the results; "
+            f"use {usual:.2g}, or leave dt out to have it chosen"
+        )

@@ -1,0 +1,90 @@
+"""Gaussian noise, sine and cosine on lanes.
+
+Each lane of each row has a stream of its own: xoshiro128+ (Blackman and Vigna), seeded with
+128 bits from the block's numpy generator. Box and Muller's method makes the numbers Gaussian,
+with tails out to 6.6 standard deviations.
+"""
+
+import math
+
+import numpy as np
+
+from sims._compile import inline
+from sims._lanes import (
+    LANES,
+    Lanes,
+    bits_of,
+    from_bits,
+    load,
+    nearest_integer,
+    signed_value,
+    sqrt,
+    store,
+)
+
+NORMALS = 6  # numbers in one draw: two steps of x, y and angle
+_BITS_OF_SQRT_HALF = 0x3F3504F3
+
+
+def new_streams(rng: np.random.Generator, rows: int) -> np.ndarray:
+    return rng.integers(2**32, size=(rows, 4, LANES), dtype=np.uint32)
+
+
+@inline
+def cos_sin(turns: Lanes) -> tuple[Lanes, Lanes]:
+    """Of the angle 2π turns, |turns| ≤ ½: Taylor series at a quarter of it, doubled twice."""
+    a = turns * (math.pi / 2)
+    a2 = a * a
+    sin = a + a * a2 * (-1 / 6 + a2 * (1 / 120 + a2 * (-1 / 5040)))
+    cos = 1 + a2 * (-1 / 2 + a2 * (1 / 24 + a2 * (-1 / 720 + a2 * (1 / 40320))))
+    twice_sin = sin + sin
+    cos, sin = 1 - twice_sin * sin, twice_sin * cos
+    twice_sin = sin + sin
+    return 1 - twice_sin * sin, twice_sin * cos
+
+
+@inline
+def diffuse_angle(turns: Lanes, h: float, normal: Lanes) -> Lanes:
+    """dθ = √2 dW over a time h, with θ in turns and wrapped to [−½, ½]."""
+    turns = turns + math.sqrt(2 * h) / (2 * math.pi) * normal
+    return turns - nearest_integer(turns)
+
+
+@inline
+def _log(u: Lanes) -> Lanes:
+    """With u = 2^e m and m near 1, ln u = e ln 2 + 2 artanh((m − 1) / (m + 1))."""
+    exponent = (bits_of(u) - _BITS_OF_SQRT_HALF) & 0xFF800000
+    m = from_bits(bits_of(u) - exponent)
+    s = (m - 1) / (m + 1)
+    s2 = s * s
+    artanh_twice = s * (2 + s2 * (2 / 3 + s2 * (2 / 5 + s2 * (2 / 7))))
+    return signed_value(exponent) * (math.log(2) / 2**23) + artanh_twice
+
+
+@inline
+def _next_word(state: tuple[Lanes, ...]) -> tuple[Lanes, tuple[Lanes, ...]]:
+    a, b, c, d = state
+    ac, bd = a ^ c, b ^ d
+    return a + d, (a ^ bd, b ^ ac, ac ^ (b << 9), (bd << 11) | (bd >> 21))
+
+
+@inline
+def draw(streams: np.ndarray, normals: np.ndarray) -> None:
+    """Fill `normals`, of shape (rows, an even number, LANES), from the rows' streams."""
+    for i in range(len(streams)):
+        state = load(streams, i, 0), load(streams, i, 1), load(streams, i, 2), load(streams, i, 3)
+        for k in range(normals.shape[1]):
+            word, state = _next_word(state)
+            store(normals, i, k, from_bits(word))
+        for k in range(4):
+            store(streams, i, k, state[k])
+    # Short loops of their own let the CPU overlap the long chains of dependent instructions.
+    pairs = normals.reshape(-1, 2, LANES)
+    for i in range(len(pairs)):
+        uniform = signed_value(bits_of(load(pairs, i, 0)) >> 1) * 2.0**-31 + 2.0**-32
+        store(pairs, i, 0, _log(uniform))
+    for i in range(len(pairs)):
+        radius = sqrt(-2 * load(pairs, i, 0))
+        cos, sin = cos_sin(signed_value(bits_of(load(pairs, i, 1))) * 2.0**-32)
+        store(pairs, i, 0, radius * cos)
+        store(pairs, i, 1, radius * sin)

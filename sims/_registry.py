@@ -1,0 +1,25 @@
+"""The built-in models by name. Each is imported, with its kernels, only when it is asked for."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from sims._model import Model
+
+KINDS = ("abp", "aoup")
+
+
+def builtin_model(kind: str, parameters: Mapping[str, Any]) -> type[Model]:
+    """The class for a config's `model` section: exact where possible, unless it asks to sample."""
+    sampled = "trajectories" in parameters
+    exact = parameters.get("method", "langevin" if sampled else "exact") == "exact"
+    if kind == "aoup":
+        from sims._aoup import AoupExact, AoupLangevin
+
+        return AoupExact if exact else AoupLangevin
+    if str(parameters.get("particles", 1)) not in ("1", "1.0"):
+        from sims._crowd import Crowd
+
+        return Crowd
+    from sims._single import SingleExact, SingleLangevin
+
+    return SingleExact if exact else SingleLangevin
