@@ -1,0 +1,1 @@
+"""Figures and tables from runs. Its interface is the command line: `python -m analysis`."""

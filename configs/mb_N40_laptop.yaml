@@ -2,8 +2,8 @@
 model:
   kind: abp
   particles: 40
-  trajectories: 32       # few are enough, since the mutants share their noise
-  dt: 1e-4
+  trajectories: 48       # few are enough, since the mutants share their noise
+  dt: 2e-4
 protocol:
   duration: 1
   controls:
@@ -13,6 +13,6 @@ objective:
   minimize: work_per_particle
 search:
   population: 32
-  generations: 150
+  generations: 200
 evaluation:
   trajectories: 8000     # fresh ones, for the reported value

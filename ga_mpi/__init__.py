@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from ga_mpi._api import evaluate, learn
     from ga_mpi._config import Config, load_config
     from ga_mpi._errors import InputError, RunError, StoppedError
     from ga_mpi._experiment import ask, tell
@@ -11,7 +12,6 @@ if TYPE_CHECKING:
     from ga_mpi._protocol import Policy, Protocol
     from ga_mpi._protocol_sources import baselines, load_protocol
     from ga_mpi._replay import replay
-    from ga_mpi._api import evaluate, learn
 
 __version__ = "1.0.0"
 __all__ = [

@@ -5,6 +5,7 @@ import contextlib
 import os
 import uuid
 from pathlib import Path
+from typing import Any
 
 from ga_mpi._errors import InputError, RunError
 
@@ -67,3 +68,12 @@ def write_atomically(path: Path, content: str | bytes) -> None:
             f"{path}: cannot be written ({error.strerror}). Earlier files are intact; "
             "free some space or mend the permissions, then repeat the command"
         ) from None
+
+
+def as_text(value: Any) -> Any:
+    """So that no spreadsheet takes a user's text for a formula."""
+    return (
+        f"'{value}"
+        if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+        else value
+    )

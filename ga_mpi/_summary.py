@@ -6,7 +6,7 @@ import math
 import statistics
 from typing import Any
 
-from ga_mpi._files import write_atomically
+from ga_mpi._files import as_text, write_atomically
 from ga_mpi._folder import Run, newest_record
 from ga_mpi._lock import looks_held
 from ga_mpi._objective import Objective
@@ -106,15 +106,6 @@ def status(run: Run) -> str:
     )
 
 
-def _as_text(value: Any) -> Any:
-    """So that no spreadsheet takes a user's text for a formula."""
-    return (
-        f"'{value}"
-        if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
-        else value
-    )
-
-
 def _spread(name: str, estimates: list[dict[str, Any]]) -> dict[str, Any]:
     means = [each["mean"] for each in estimates if each["mean"] is not None]
     if not means:
@@ -132,7 +123,7 @@ def _summary_table(sweep: Run) -> str:
     """A row for each combination of the keys other than the seed."""
     groups: dict[str, tuple[dict[str, Any], list[Any]]] = {}
     for run in sweep._planned():
-        keys = {key: _as_text(value) for key, value in run.swept.items() if key != "seed"}
+        keys = {key: as_text(value) for key, value in run.swept.items() if key != "seed"}
         groups.setdefault(repr(keys), (keys, []))[1].append(run.result)
     rows = []
     for keys, outcomes in groups.values():

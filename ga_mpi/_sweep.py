@@ -13,6 +13,7 @@ from ga_mpi._folder import Run, run_name
 from ga_mpi._learn import learn_one
 from ga_mpi._lock import Lock
 from ga_mpi._progress import say
+from ga_mpi._scoring import Scorer
 from ga_mpi._shares import share
 from ga_mpi._summary import write_summary
 from ga_mpi._team import Team
@@ -94,6 +95,8 @@ def learn_sweep(team: Team, config: Config, folder: Path, index: int | None) -> 
                 learn_one(team, *todo[i], alone=False)
                 write_summary(Run(folder))
             if queues:
+                for run in {type(run.model): run for run, _ in todo}.values():
+                    Scorer(team, run)  # fills each node's cache before the teams could race to
                 # A model from a user's file cannot be pickled, so each team builds its configs anew.
                 parts = [
                     (path, run.to_dict(), run.name, run._source, run._folder) for run, path in todo

@@ -30,7 +30,7 @@ class Team:
         self.rank: int = comm.rank if comm else 0
         self.size: int = comm.size if comm else 1
         self.memory: dict[str, Any] = {}  # what a rank keeps from one call to the next
-        self._in_call = False
+        self._leading = self._in_call = False
         self.first_on_node, self.cores = True, self.size
         self._crowded: bool = bool(parent and parent._crowded)
         if comm:
@@ -52,7 +52,7 @@ class Team:
 
     def lead(self, job: Callable[[], Result]) -> Result:
         """Every rank calls this. Rank 0 does the job while the others serve; all get its outcome."""
-        if self.size == 1:
+        if self.size == 1 or self._leading:
             return job()
         try:
             outcome = self._serve() if self.rank else self._direct(job)
@@ -83,12 +83,14 @@ class Team:
             raise RunError(world._comm.recv(tag=_FAILURE))
 
     def _direct(self, job: Callable[[], Any]) -> Any:
+        self._leading = True
         try:
             outcome = job()
         except ReportedError as error:
             if self._in_call:
                 raise
             outcome = error
+        self._leading = False
         self._announce((None, outcome))
         return outcome
 

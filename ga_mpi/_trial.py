@@ -36,9 +36,10 @@ def _attempt(model: Model, setting: Setting, protocols: int) -> State:
         _require("measure", model.measure(state), model.measurements, shape, exactly=True)
     observed = model.observe(state)
     _require("observe", observed, model.observables, shape, exactly=True)
-    if setting.goal & set(model.distances):
+    if model.distances:
         distances = model.compare(model.tally(state) / count, controls[-1, :, :, 0].T)
-        _require("compare", distances, model.distances, (protocols,), exactly=True)
+        needed = tuple(setting.goal & set(model.distances))
+        _require("compare", distances, needed, (protocols,), exactly=True)
     return state | observed
 
 

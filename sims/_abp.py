@@ -45,4 +45,9 @@ class Abp(Model):
     def snapshot(self, state: State) -> State:
         turns = state["turns"]
         diameter = np.broadcast_to(self.sigma, turns.shape)
-        return {"position": state["position"], "angle": 2 * np.pi * turns, "diameter": diameter}
+        particles = {
+            "position": state["position"],
+            "angle": 2 * np.pi * turns,
+            "diameter": diameter,
+        }
+        return particles | {"stiffness": state["stiffness"]}

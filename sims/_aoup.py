@@ -148,4 +148,4 @@ class AoupLangevin(_Aoup):
         return np.stack([(r * r).sum(axis=1), (r * state["v"]).sum(axis=1)], axis=1)
 
     def snapshot(self, state: State) -> State:
-        return {"position": state["r"][..., None, None]}
+        return {"position": state["r"][..., None, None], "stiffness": state["stiffness"]}

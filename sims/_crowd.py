@@ -28,6 +28,10 @@ class Crowd(Abp):
         forces = 24 * self.epsilon / self.sigma * (2 * s**13 - s**7)
         return self.sigma / float(np.interp(force, forces, s)) if self.epsilon else self.sigma
 
+    def _curvature_at(self, force: float) -> float:
+        """V″ is about 14 |V′| / r."""
+        return 14 * force / self._distance_at(force)
+
     def _contact_force(self, kappa: float, speed: float) -> float:
         """Between neighbours at the centre, which bears the pressure of the whole cluster."""
         pressure = kappa * self.particles / (2 * math.pi) + speed * math.sqrt(self.particles) / 2
@@ -35,15 +39,20 @@ class Crowd(Abp):
 
     def prepare(self, setting: Setting) -> str | None:
         super().prepare(setting)
-        # A hard thermal collision comes on top of the pressure. V″ is about 14 |V′| / r.
-        force = self._contact_force(*setting.upper) + 100 / self.sigma
-        stiffness = 14 * force / self._distance_at(force) + 10 * setting.upper[0]
-        if 0.25 / stiffness < 1e-6:
+        kappa, speed = setting.upper
+        packed = self._contact_force(kappa, speed)
+        # The step must resolve the packed core, whose fastest mode has the rate 6 V″, and a hard
+        # thermal collision on top of the pressure, at a little over 2 V″.
+        rate = max(
+            6 * self._curvature_at(packed), 2.4 * self._curvature_at(packed + 100 / self.sigma)
+        )
+        usual = 1.3 / (rate + 100 * kappa)
+        if usual < 1e-6:
             raise ValueError(
                 "model.particles: this crowd is so dense that it needs a dt below the smallest, "
                 "1e-6; use fewer particles or a lower bound on kappa"
             )
-        return self.choose_dt(usual=0.25 / stiffness, largest=0.5 / stiffness)
+        return self.choose_dt(usual, largest=1.4 * usual)
 
     def start(self, controls: np.ndarray, count: int, rng: np.random.Generator) -> State:
         """A sunflower pattern at about the right density."""

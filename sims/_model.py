@@ -80,8 +80,8 @@ class Model(BaseModel):
         raise NotImplementedError("a model with `distances` needs `compare`")
 
     def snapshot(self, state: State) -> State:
-        """For pictures: `position` (protocols, count, particles, axes), and if the particles have
-        them, `angle` and `diameter` (protocols, count, particles)."""
+        """For pictures: `position` (protocols, count, particles, axes), and where they exist,
+        `angle` and `diameter` (protocols, count, particles) and a trap's `stiffness`."""
         return {}
 
     def baselines(self, setting: Setting) -> dict[str, Table]:

@@ -1,0 +1,5 @@
+import sys
+
+from analysis._cli import main
+
+sys.exit(main())

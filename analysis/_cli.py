@@ -1,0 +1,94 @@
+"""The `python -m analysis` command."""
+
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Literal
+
+from cyclopts import App, Parameter
+
+import ga_mpi
+from ga_mpi._command import execute
+
+app = App(
+    name="ga-mpi-analysis",
+    version=ga_mpi.__version__,
+    help="Figures and tables from ga-mpi's runs.",
+    default_parameter=Parameter(negative=()),
+    suppress_keyboard_interrupt=False,
+)
+
+
+@app.command
+def report(folder: Path, /, *, out: Path | None = None, trajectories: int | None = None) -> None:
+    """Write one HTML page on a run or sweep, and its figures as PNG, PDF and CSV.
+
+    Parameters
+    ----------
+    out
+        By default FOLDER/report.
+    trajectories
+        How many to replay; by default about 40,000 particles' worth.
+    """
+    from analysis._report import write_report
+
+    print(
+        f"Report: {write_report(ga_mpi.open_run(folder), out or folder / 'report', trajectories)}"
+    )
+
+
+@app.command
+def compare(*folders: Path, out: Path = Path("runs/comparison")) -> None:
+    """Write one page with several runs side by side."""
+    from analysis._report import write_comparison
+
+    if not folders:
+        raise ga_mpi.InputError("compare: name the runs' folders")
+    print(f"Comparison: {write_comparison([ga_mpi.open_run(each) for each in folders], out)}")
+
+
+@app.command
+def movie(folder: Path, /, *, out: Path | None = None, frames: int = 101) -> None:
+    """Film one trajectory with its trap and protocol.
+
+    Parameters
+    ----------
+    out
+        A .gif or .mp4 file; by default in FOLDER/report, as MP4 where ffmpeg exists.
+    """
+    from analysis._movie import write_movie
+
+    print(f"Movie: {write_movie(ga_mpi.open_run(folder), out, frames)}")
+
+
+@app.command
+def paper(
+    *,
+    out: Path = Path("paper"),
+    figure: Sequence[str] = (),
+    size: Literal["laptop", "paper", "smoke"] = "laptop",
+) -> None:
+    """Learn what the paper's figures need, and draw them. Run it under mpirun; repeat it to continue.
+
+    Parameters
+    ----------
+    figure
+        Only this one: 1 to 4, S1 to S5, or claims. May be repeated.
+    size
+        With paper, the many-body runs become configs and job scripts, and are drawn once they
+        have finished. With smoke, everything is tiny and only shows that it works.
+    """
+    from ga_mpi._stop import requests
+    from ga_mpi._team import world
+
+    def lead() -> None:
+        from analysis._paper.figures import reproduce
+
+        reproduce(out, figure, size)
+
+    with requests.listen():
+        world().lead(lead)
+
+
+def main(arguments: list[str] | None = None) -> int:
+    return execute(app, sys.argv[1:] if arguments is None else arguments)

@@ -1,0 +1,62 @@
+"""One self-contained HTML page from a table and figures."""
+
+import base64
+from collections.abc import Iterable
+from pathlib import Path
+
+import jinja2
+
+from analysis._figure import Figure
+from ga_mpi._files import write_atomically
+
+Section = tuple[str, str, Figure]  # a file name, a caption and the figure
+_TEMPLATE = """<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>{{ title }}</title>
+<style>
+body { font: 16px/1.5 system-ui, sans-serif; max-width: 64rem; margin: 2rem auto; padding: 0 1rem }
+h1 { overflow-wrap: anywhere }
+pre, .table { overflow-x: auto }
+pre { background: #f4f4f4; padding: 1rem }
+th, td { padding: .2rem 1.2rem .2rem 0; text-align: left; white-space: nowrap }
+figure { margin: 2.5rem 0 }
+img { max-width: 100% }
+</style>
+<h1>{{ title }}</h1>
+<p>{{ status }}</p>
+<div class="table"><table>
+{% for row in table %}{% set tag = "th" if loop.first else "td" %}
+<tr>{% for cell in row %}<{{ tag }}>{{ cell }}</{{ tag }}>{% endfor %}</tr>
+{% endfor %}
+</table></div>
+{% for name, caption, png in figures %}
+<figure>
+<img alt="{{ caption }}" src="data:image/png;base64,{{ png }}">
+<figcaption>{{ caption }} <small>Files: {{ name }}.png, .pdf and .csv.</small></figcaption>
+</figure>
+{% endfor %}
+{% if config %}<h2>Config</h2><pre>{{ config }}</pre>{% endif %}
+</html>
+"""
+
+
+def write_page(
+    out: Path,
+    title: str,
+    status: str,
+    table: list[list[str]],
+    sections: Iterable[Section],
+    config: str = "",
+) -> Path:
+    figures = [
+        (name, caption, base64.b64encode(figure.save(out / name)).decode())
+        for name, caption, figure in sections
+    ]
+    template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(_TEMPLATE)
+    write_atomically(
+        out / "index.html",
+        template.render(title=title, status=status, table=table, figures=figures, config=config),
+    )
+    return out / "index.html"

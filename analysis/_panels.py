@@ -1,0 +1,190 @@
+"""The panels that reports and the paper's figures are made of."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import EllipseCollection
+from matplotlib.patches import Rectangle
+
+from analysis._figure import BLUE, ORANGE, Figure, shades
+from analysis._series import MOMENTS, Arrays
+from ga_mpi import Config, Protocol
+
+
+def _path(config: Config, protocol: Protocol) -> tuple[np.ndarray, np.ndarray]:
+    """The corners of a protocol's graph, with both jumps."""
+    values = np.vstack(
+        [config.setting.initial, np.repeat(protocol.values, 2, axis=0), protocol.final]
+    )
+    return np.repeat(protocol.times, 2), values
+
+
+def control(
+    figure: Figure,
+    panel: str,
+    config: Config,
+    protocol: Protocol,
+    name: str,
+    legend: str,
+    scaled: bool = False,
+    **style: Any,
+) -> None:
+    """One control against time. `scaled` measures time in durations."""
+    column = protocol.controls.index(name)
+    times, values = _path(config, protocol)
+    if not figure[panel].lines:
+        for bound in (config.setting.lower[column], config.setting.upper[column]):
+            figure[panel].axhline(bound, color="0.6", linewidth=0.8, linestyle=":", zorder=0)
+    figure.line(
+        panel, times / (protocol.duration if scaled else 1), values[:, column], legend, **style
+    )
+    figure.name_axes(panel, "t / duration" if scaled else "time t", name)
+
+
+def control_plane(
+    figure: Figure, panel: str, config: Config, protocol: Protocol, legend: str, **style: Any
+) -> None:
+    """The first two controls against each other, from the open dot to the filled one."""
+    setting, (_, values) = config.setting, _path(config, protocol)
+    if not figure[panel].lines:
+        size = setting.upper - setting.lower
+        figure[panel].add_patch(
+            Rectangle(
+                tuple(setting.lower[:2]), size[0], size[1], fill=False, color="0.6", linestyle=":"
+            )
+        )
+    figure.line(panel, values[:, 0], values[:, 1], legend, **style)
+    for point, face in ((values[0], "white"), (values[-1], "black")):
+        figure[panel].plot(
+            *point[:2], "o", color="black", markerfacecolor=face, markersize=6, zorder=5
+        )
+    figure.name_axes(panel, *protocol.controls[:2])
+
+
+def over_time(
+    figure: Figure, panel: str, series: Arrays, name: str, legend: str, **style: Any
+) -> None:
+    figure.line(
+        panel, series["t"], series[f"mean/{name}"], legend, series[f"stderr/{name}"], **style
+    )
+    figure.name_axes(panel, "time t", name)
+
+
+def final_distribution(
+    figure: Figure, panel: str, series: Arrays, name: str, legend: str, **style: Any
+) -> None:
+    samples = series[f"last/{name}"]
+    samples = samples[np.isfinite(samples)]
+    bins = int(np.clip(np.sqrt(len(samples)), 5, 80))
+    counts, edges = np.histogram(samples, bins, tuple(np.quantile(samples, [0.002, 0.998])))
+    figure.line(
+        panel,
+        (edges[1:] + edges[:-1]) / 2,
+        counts / len(samples) / np.diff(edges),
+        legend,
+        drawstyle="steps-mid",
+        **style,
+    )
+    figure.name_axes(panel, name, "probability density")
+
+
+def _target(figure: Figure, panel: str, x: np.ndarray, rows: np.ndarray) -> None:
+    if len(rows) > len(MOMENTS):
+        figure.line(panel, x, rows[-1], "final steady state", color="black", linestyle=":")
+
+
+def radial(figure: Figure, panel: str, series: Arrays) -> None:
+    for frame, density, colour in zip(MOMENTS, series["p_r"], shades(len(MOMENTS)), strict=False):
+        figure.line(panel, series["r"], density, f"t = {series['t'][frame]:.3g}", color=colour)
+    _target(figure, panel, series["r"], series["p_r"])
+    figure.name_axes(panel, "r", "P(r)")
+    figure.legend(panel, 3)
+
+
+def angular(figure: Figure, panel: str, series: Arrays) -> None:
+    figure.line(panel, series["chi"], series["p_chi"][0], "start", color=ORANGE)
+    figure.line(panel, series["chi"], series["p_chi"][len(MOMENTS) - 1], "end", color=BLUE)
+    _target(figure, panel, series["chi"], series["p_chi"])
+    figure.name_axes(panel, "angle χ of heading to position", "P(χ)", ylim=(0, None))
+    figure.legend(panel, 3)
+
+
+def discs(
+    figure: Figure, panel: str, centres: np.ndarray, diameter: Any, **style: Any
+) -> EllipseCollection:
+    axes = figure[panel]
+    drawn = EllipseCollection(
+        diameter, diameter, 0, units="xy", offsets=centres, offset_transform=axes.transData, **style
+    )
+    axes.add_collection(drawn)
+    return drawn
+
+
+def density_maps(figure: Figure, maps: dict[str, tuple[Arrays, int, str]]) -> None:
+    """By panel: a series, a row of it and a title. One replica's particles are drawn in white."""
+    densest = max(series["density"][row].max() for series, row, _ in maps.values())
+    reach = max(series["grid"][-1] for series, _, _ in maps.values())
+    for panel, (series, row, title) in maps.items():
+        axes, grid = figure[panel], series["grid"]
+        image = axes.pcolormesh(
+            grid, grid, series["density"][row], cmap="magma", vmin=0, vmax=densest, rasterized=True
+        )
+        centres = (grid[1:] + grid[:-1]) / 2
+        figure.record(panel, f"density, {title}", centres, centres[:, None], series["density"][row])
+        replica = series["replica"][row, :, :2]
+        figure.record(panel, f"one replica, {title}", *replica.T, np.nan)
+        discs(
+            figure,
+            panel,
+            replica,
+            series.get("diameter", reach / 15),
+            facecolor="none",
+            edgecolor="white",
+            linewidth=0.6,
+        )
+        axes.set(
+            title=title,
+            xlabel="x",
+            aspect="equal",
+            xlim=(-reach, reach),
+            ylim=(-reach, reach),
+            facecolor="black",
+        )
+    figure[next(iter(maps))].set_ylabel("y")
+    figure.canvas.colorbar(image, cax=axes.inset_axes((1.05, 0, 0.05, 1)), label="density")
+
+
+def maps_over_time(figure: Figure, panels: list[str], series: Arrays) -> None:
+    titles = [f"t = {series['t'][frame]:.3g}" for frame in MOMENTS]
+    density_maps(figure, {panel: (series, row, titles[row]) for row, panel in enumerate(panels)})
+
+
+def incumbent(history: Arrays, name: str = "objective") -> np.ndarray:
+    """The best parent's score in each generation: unlike the best score, it owes little to luck."""
+    scores = history[name][np.arange(len(history[name])), history["incumbent"]]
+    return np.where(np.isfinite(scores), scores, np.nan)
+
+
+def learning_curve(figure: Figure, panel: str, history: Arrays, name: str, axis: str) -> None:
+    finite = np.isfinite(history[name])
+    rows = finite.any(axis=1)
+    generation = history["generation"][rows]
+    low, median, high = np.nanquantile(
+        np.where(finite, history[name], np.nan)[rows], [0.1, 0.5, 0.9], axis=1
+    )
+    figure[panel].fill_between(
+        generation, low, high, color=ORANGE, alpha=0.25, linewidth=0, label="10% to 90%"
+    )
+    figure.record(panel, "10%", generation, low, np.nan)
+    figure.record(panel, "90%", generation, high, np.nan)
+    figure.line(panel, generation, median, "median", color=ORANGE, linewidth=1)
+    figure.line(
+        panel,
+        generation,
+        incumbent(history, name)[rows],
+        "best parent",
+        color=BLUE,
+        marker="o" if len(generation) < 20 else "",
+    )
+    figure.name_axes(panel, "generation", axis)
+    figure.legend(panel, 3)

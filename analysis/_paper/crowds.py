@@ -1,0 +1,117 @@
+"""The figures on interacting particles: 4, S3, S4 and S5."""
+
+import numpy as np
+
+import ga_mpi
+from analysis import _panels as panels
+from analysis._figure import BLUE, GREEN, ORANGE, Figure
+from analysis._paper.one_phase import as_applied
+from analysis._paper.study import Study, outcome
+from analysis._series import MOMENTS, held_at
+
+
+def figure_4(study: Study) -> Figure:
+    runs = study.by_particles()
+    figure = Figure(
+        [
+            list("aaaabbbbdddd"),
+            [name for name in ("c", "map 2", "map 3", "map 4") for _ in range(3)],
+        ],
+        0.95,
+        3.1,
+    )
+    counts, (work, error) = (
+        list(runs),
+        np.transpose([outcome(run, "work_per_particle") for run in runs.values()]),
+    )
+    figure.line("a", counts, work, "learned", error, marker="o", color=BLUE)
+    figure["a"].axhline(work[0], color="black", linestyle=":", label="one particle")
+    figure.name_axes("a", "particles N", "work_per_particle")
+    passive, active, stiff = (
+        np.transpose([study.steady_r2(run, *controls) for run in runs.values()])
+        for controls in ((5, 0), (5, 11), (7, 11))
+    )
+    figure.line("b", counts, passive[0], "κ = 5, λ = 0", passive[1], marker="o", color=BLUE)
+    figure.line("b", counts, active[0], "κ = 5, λ = 11", active[1], marker="s", color=GREEN)
+    figure.name_axes("b", "particles N", "steady R²")
+    # κ jumps from 5 to 7 in the passive state, and from 7 to 2 in the active one.
+    estimate = (7 - 5) / 2 * passive[0] + (2 - 7) / 2 * stiff[0]
+    figure.line(
+        "d",
+        counts,
+        estimate,
+        "two-jump estimate",
+        np.hypot(passive[1], 2.5 * stiff[1]),
+        marker="o",
+        color=ORANGE,
+    )
+    figure.name_axes("d", "particles N", "work_per_particle")
+    maps = {}
+    for panel, (count, speed) in zip(
+        ("c", "map 2", "map 3", "map 4"), ((12, 0), (12, 11), (40, 0), (40, 11)), strict=True
+    ):
+        config = held_at(runs[count].config, np.array([5, speed]))
+        series = study.series(config, ga_mpi.load_protocol(config, "final_jump"), 2000)
+        maps[panel] = series, 0, f"N = {count}, λ = {speed}"
+    panels.density_maps(figure, maps)
+    for panel in "abd":
+        figure.legend(panel)
+    return figure
+
+
+def figure_s3(study: Study) -> Figure:
+    figure = Figure(
+        [["a", "b", "short κ"], ["a", "one phase λ", "one phase κ"], ["a", "best λ", "best κ"]],
+        3.8,
+        1.9,
+    )
+    short, long = study.sweep("crowd")[9], study.run("long")
+    cases = (
+        ("duration 1", short.config, short.protocol, GREEN, "b", "short κ"),
+        (
+            "10, one active phase",
+            long.config,
+            as_applied(study.run("one_phase").protocol),
+            ORANGE,
+            "one phase λ",
+            "one phase κ",
+        ),
+        ("10, best found", long.config, long.protocol, BLUE, "best λ", "best κ"),
+    )
+    for name, config, protocol, colour, left, right in cases:
+        panels.over_time(
+            figure,
+            "a",
+            study.series(config, protocol, 1000),
+            "work_per_particle",
+            name,
+            color=colour,
+        )
+        panels.control(figure, left, config, protocol, "lambda", name, color=colour)
+        panels.control(figure, right, config, protocol, "kappa", name, color=colour)
+    figure["a"].legend(loc="lower left")
+    return figure
+
+
+def _details(study: Study, particles: int) -> Figure:
+    run, maps = study.sweep("crowd")[particles], ["e", *(f"frame {frame}" for frame in MOMENTS[1:])]
+    rows = [(["a", "b", "c"], 5), (["activity", "d", "."], 5), (maps, 3)]
+    figure = Figure(
+        [[name for name in names for _ in range(span)] for names, span in rows], 0.78, 2.7
+    )
+    series = study.series(run.config, run.protocol, 2000)
+    panels.control(figure, "a", run.config, run.protocol, "kappa", "learned")
+    panels.control(figure, "activity", run.config, run.protocol, "lambda", "learned")
+    panels.over_time(figure, "b", series, "work_per_particle", "learned")
+    panels.over_time(figure, "c", series, "r2", "learned")
+    panels.radial(figure, "d", series)
+    panels.maps_over_time(figure, maps, series)
+    return figure
+
+
+def figure_s4(study: Study) -> Figure:
+    return _details(study, 12)
+
+
+def figure_s5(study: Study) -> Figure:
+    return _details(study, 40)

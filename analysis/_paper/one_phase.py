@@ -1,0 +1,29 @@
+"""The form of protocol that the paper found for duration 10: one active phase, then a passive one."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ga_mpi import Protocol
+from sims import State
+from sims._crowd import Crowd
+
+
+def _never_rising(controls: np.ndarray) -> np.ndarray:
+    limited = controls.copy()
+    limited[:, 1] = np.minimum.accumulate(controls[:, 1])
+    return limited
+
+
+class OnePhase(Crowd):
+    """After its first jump, the activity can only fall."""
+
+    def advance(
+        self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator
+    ) -> None:
+        super().advance(state, durations, _never_rising(controls), rng)
+
+
+def as_applied(protocol: Protocol) -> Protocol:
+    rows = _never_rising(np.vstack([protocol.values, protocol.final]))
+    return replace(protocol, values=rows[:-1], final=rows[-1])

@@ -1,0 +1,119 @@
+"""Time series and distributions, from a replay that is kept for the next time."""
+
+import contextlib
+import hashlib
+import io
+from pathlib import Path
+from zipfile import BadZipFile
+
+import numpy as np
+
+import ga_mpi
+from ga_mpi import Config, Protocol
+from ga_mpi._files import write_atomically
+
+Arrays = dict[str, np.ndarray]
+_FRAMES, _PARTICLES = 101, 40_000
+MOMENTS = (0, 25, 50, 75, 100)  # the frames of which distributions are kept
+
+
+def sampled(config: Config, trajectories: int | None = None) -> Config:
+    """The config for a replay. Pictures need trajectories, so an exact model is sampled if it can be."""
+    if config.model.method == "exact":
+        with contextlib.suppress(ga_mpi.InputError):
+            config = config.replace(
+                {"model.method": "langevin", "model.dt": None, "search.refine": None}
+            )
+    if trajectories is None:
+        trajectories = max(_PARTICLES // getattr(config.model, "particles", 1), 8)
+    return config.replace({"model.trajectories": trajectories})
+
+
+def held_at(config: Config, controls: np.ndarray) -> Config:
+    """The steady state at these controls, for a moment."""
+    fixed = {
+        name: {"fixed": float(value)}
+        for name, value in zip(config.model.controls, controls, strict=True)
+    }
+    return config.replace(
+        {"protocol.controls": fixed, "protocol.duration": config.model.dt, "feedback": None}
+    )
+
+
+def _frames(config: Config, protocol: Protocol | str, frames: int, kept: list[int]) -> Arrays:
+    """Observables at every frame, and snapshots only at the kept ones."""
+    blocks = []
+    for block in ga_mpi.replay(config, protocol, frames=frames):
+        times = block.pop("t")
+        blocks.append(
+            {
+                name: each if name in config.model.observables else each[kept]
+                for name, each in block.items()
+            }
+        )
+    return {"t": times} | {
+        name: np.concatenate([block[name] for block in blocks], axis=1) for name in blocks[0]
+    }
+
+
+def _density(samples: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    return np.array([np.histogram(frame, edges)[0] / frame.size for frame in samples]) / np.diff(
+        edges
+    )
+
+
+def _distributions(frames: Arrays) -> Arrays:
+    """In one dimension, r is the position itself."""
+    position = frames["position"]
+    r = position[..., 0] if position.shape[-1] == 1 else np.linalg.norm(position, axis=-1)
+    low, high = np.nanquantile(r, [1e-4, 1 - 1e-4], axis=(1, 2))
+    edges = np.linspace(min(low.min(), 0), 1.05 * max(high.max(), 1e-9), 81)
+    found = {
+        "r": (edges[1:] + edges[:-1]) / 2,
+        "p_r": _density(r, edges),
+        "replica": position[:, 0],
+    }
+    if position.shape[-1] > 1:
+        x, y, grid = position[..., 0], position[..., 1], np.linspace(-edges[-1], edges[-1], 49)
+        counts = [
+            np.histogram2d(b.ravel(), a.ravel(), (grid, grid))[0] for a, b in zip(x, y, strict=True)
+        ]
+        found |= {"grid": grid, "density": np.array(counts) / x.shape[1] / (grid[1] - grid[0]) ** 2}
+        if "angle" in frames:
+            edges = np.linspace(-np.pi, np.pi, 42)
+            chi = (frames["angle"] - np.arctan2(y, x) + np.pi) % (2 * np.pi) - np.pi
+            found |= {"chi": (edges[1:] + edges[:-1]) / 2, "p_chi": _density(chi, edges)}
+    if "diameter" in frames:
+        found["diameter"] = frames["diameter"][0, 0]
+    return found
+
+
+def _compute(config: Config, protocol: Protocol) -> Arrays:
+    frames = _frames(config, protocol, _FRAMES, list(MOMENTS))
+    series = {"t": frames["t"]}
+    for name in config.model.observables:
+        samples = frames[name]
+        series |= {f"mean/{name}": samples.mean(axis=1), f"last/{name}": samples[-1]}
+        series[f"stderr/{name}"] = samples.std(axis=1) / np.sqrt(max(samples.shape[1] - 1, 1))
+    if "position" not in frames:
+        return series
+    with contextlib.suppress(ga_mpi.InputError):  # the final controls may have no steady state
+        target = _frames(held_at(config, protocol.final), "final_jump", 2, [0])
+        for name in frames.keys() - series.keys() - set(config.model.observables):
+            frames[name] = np.concatenate([frames[name], target[name]])
+    return series | _distributions(frames)
+
+
+def time_series(
+    config: Config, protocol: Protocol, folder: Path, trajectories: int | None = None
+) -> Arrays:
+    """Distributions have a row for each of MOMENTS, and then one for the final steady state."""
+    config = sampled(config, trajectories)
+    parts = [config.to_dict(), *(np.asarray(each).tolist() for each in vars(protocol).values())]
+    path = folder / "replays" / f"{hashlib.sha256(repr(parts).encode()).hexdigest()[:16]}.npz"
+    with contextlib.suppress(OSError, ValueError, EOFError, BadZipFile), np.load(path) as kept:
+        return dict(kept)
+    series = _compute(config, protocol)
+    np.savez_compressed(image := io.BytesIO(), allow_pickle=False, **series)
+    write_atomically(path, image.getvalue())
+    return series

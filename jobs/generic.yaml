@@ -1,0 +1,15 @@
+# A generic Slurm cluster. Copy this file, edit it, and pass it as `ga-mpi job --machine FILE`.
+ranks: 32
+ranks_per_node: 32        # one for each physical core
+cpus_per_rank: 1          # 2 where Slurm counts hyperthreads as CPUs
+time: 01:00:00            # of each submission; the job requeues itself until it has finished
+longest_time:             # the most that the queue allows
+warning_seconds: 120      # before the limit, the run is asked to stop
+most_restarts: 50
+needs_account: false
+account:
+qos:
+partition:
+constraint:
+srun_options: [--cpu-bind=cores, --mpi=pmi2]   # `srun --mpi=list`; Open MPI needs pmix
+setup: []                 # shell lines to run first, such as "module load mpich"

@@ -1,0 +1,12 @@
+# Perlmutter's CPU nodes at NERSC: 128 cores, which Slurm counts as 256 CPUs. See generic.yaml.
+ranks: 256
+ranks_per_node: 128
+cpus_per_rank: 2
+time: 00:30:00
+longest_time: 48:00:00    # check NERSC's queue policy, which changes
+needs_account: true
+qos: regular              # without one, a job lands in debug
+constraint: cpu
+srun_options: [--cpu-bind=cores]
+setup:
+  - export MPI4PY_RC_RECV_MPROBE=0  # matched probes have been reported to fail on this network
