@@ -93,7 +93,6 @@ class Adaptive:
             better_half = ranked[ranked >= slots[2]][: (len(slots) - 2) // 2]
             if len(better_half):
                 self._breed(state, f, genomes[better_half])
-        state["parent"] = self.repair(state["parent"])
         # The parent jitters with the noise. Its mean over the last fifth or so of the run does not.
         state["age"] += 1
         state["average"] += (state["parent"] - state["average"]) * 8 / (state["age"][:, None] + 7)
@@ -109,7 +108,8 @@ class Adaptive:
         weights /= weights.sum()
         mass = 1 / np.sum(weights**2)
         steps = (chosen - parent) / state["size"][f]
-        step = weights @ steps
+        # What the repair takes back is no progress, and must not pass for it below.
+        step = (self.repair((weights @ chosen)[None])[0] - parent) / state["size"][f]
         parent += state["size"][f] * step
 
         # Steps that keep pointing the same way call for larger mutations; steps that cancel, smaller.
@@ -117,7 +117,9 @@ class Adaptive:
         whitened = np.linalg.solve(np.linalg.cholesky(shape), step)
         size_path += np.sqrt(rate * (2 - rate) * mass) * whitened - rate * size_path
         growth = np.exp(rate / (1 + rate) * (size_path @ size_path / n - 1) / 2)
-        state["size"][f] = np.clip(state["size"][f] * growth, 1e-9, 2 * self.settings.mutation)
+        # The ceiling falls with age. Large mutations favour protocols that merely tolerate them.
+        ceiling = 2 * self.settings.mutation / np.sqrt(1 + state["age"][f] / 4)
+        state["size"][f] = np.clip(state["size"][f] * growth, 1e-9, ceiling)
 
         # Mutations stretch along the directions that have been chosen.
         rate = 4 / (n + 4)
