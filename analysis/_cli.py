@@ -68,7 +68,7 @@ def paper(
     figure: Sequence[str] = (),
     size: Literal["laptop", "paper", "smoke"] = "laptop",
 ) -> None:
-    """Learn what the paper's figures need, and draw them. Run it under mpirun; repeat it to continue.
+    """Learn and draw the paper's figures. Run it under mpirun; repeat it to continue.
 
     Parameters
     ----------

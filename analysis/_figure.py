@@ -2,6 +2,7 @@
 
 import csv
 import io
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -57,12 +58,22 @@ def shades(count: int) -> np.ndarray:
 
 class Figure:
     def __init__(self, layout: Any, width: float = 3.5, height: float = 2.8) -> None:
-        """`layout` is rows of panel names, as for subplot_mosaic. The sizes are those of one cell."""
+        """`layout` is rows of panel names, as for subplot_mosaic. The sizes are a cell's."""
         matplotlib.rcParams.update(_STYLE)
         size = width * len(layout[0]), height * len(layout)
         self.canvas = matplotlib.figure.Figure(size, layout="constrained")
         self.axes: dict[str, Axes] = self.canvas.subplot_mosaic([list(row) for row in layout])
         self._rows: list[tuple[Any, ...]] = []
+
+    @classmethod
+    def grid(cls, names: Sequence[str]) -> "Figure":
+        columns = min(len(names), 3)
+        cells = [*names, *"." * (-len(names) % columns)]
+        return cls(
+            [cells[i : i + columns] for i in range(0, len(cells), columns)],
+            4 if columns < 3 else 3.3,
+            3,
+        )
 
     def __getitem__(self, panel: str) -> Axes:
         return self.axes[panel]
@@ -106,6 +117,20 @@ class Figure:
             columnspacing=1,
             handlelength=1.6,
             **options,
+        )
+
+    def shared_legend(self) -> None:
+        entries = {
+            name: line
+            for axes in self.axes.values()
+            for line, name in zip(*axes.get_legend_handles_labels(), strict=True)
+        }
+        per_row = self.canvas.get_figwidth() // (0.6 + 0.07 * max(map(len, entries)))
+        self.canvas.set_figheight(
+            self.canvas.get_figheight() + 0.2 * len(entries) / max(per_row, 1)
+        )
+        self.canvas.legend(
+            entries.values(), entries.keys(), loc="outside upper center", ncols=int(max(per_row, 1))
         )
 
     def letter_panels(self) -> None:

@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib.collections import EllipseCollection
 from matplotlib.patches import Rectangle
 
-from analysis._figure import BLUE, ORANGE, Figure, shades
+from analysis._figure import BLUE, ORANGE, Figure, label, shades
 from analysis._series import MOMENTS, Arrays
-from ga_mpi import Config, Protocol
+from ga_mpi import Config, Protocol, Run
 
 
 def _path(config: Config, protocol: Protocol) -> tuple[np.ndarray, np.ndarray]:
@@ -157,6 +157,10 @@ def density_maps(figure: Figure, maps: dict[str, tuple[Arrays, int, str]]) -> No
 def maps_over_time(figure: Figure, panels: list[str], series: Arrays) -> None:
     titles = [f"t = {series['t'][frame]:.3g}" for frame in MOMENTS]
     density_maps(figure, {panel: (series, row, titles[row]) for row, panel in enumerate(panels)})
+
+
+def goal(run: Run) -> str:
+    return label(run.config._objective.label)
 
 
 def incumbent(history: Arrays, name: str = "objective") -> np.ndarray:

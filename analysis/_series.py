@@ -18,7 +18,7 @@ MOMENTS = (0, 25, 50, 75, 100)  # the frames of which distributions are kept
 
 
 def sampled(config: Config, trajectories: int | None = None) -> Config:
-    """The config for a replay. Pictures need trajectories, so an exact model is sampled if it can be."""
+    """Pictures need trajectories, so for a replay an exact model is sampled if it can be."""
     if config.model.method == "exact":
         with contextlib.suppress(ga_mpi.InputError):
             config = config.replace(

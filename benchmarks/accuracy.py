@@ -44,7 +44,8 @@ def lammps(replicas: int = 32, cycles: int = 12, dt: float = 1e-4) -> None:
             ]
             work += list(np.diff([5, *VALUES[:, 0], 2]) @ r2 / 2)
         print(
-            f"LAMMPS, N = {particles}: W/N = {np.mean(work):.3f} ± {np.std(work) / len(work) ** 0.5:.3f}",
+            f"LAMMPS, N = {particles}: W/N = {np.mean(work):.3f} "
+            f"± {np.std(work) / len(work) ** 0.5:.3f}",
             flush=True,
         )
 

@@ -25,6 +25,7 @@ if __name__ == "__main__":
                 run_laboratory(Path(folder), trajectories, seed=seed)
                 excess.append(work(Path(folder, "protocol.csv")) - least)
         print(
-            f"{trajectories} trajectories a measurement: {np.mean(excess):.4f} ± {np.std(excess, ddof=1) / SEEDS**0.5:.4f}",
+            f"{trajectories} trajectories a measurement: "
+            f"{np.mean(excess):.4f} ± {np.std(excess, ddof=1) / SEEDS**0.5:.4f}",
             flush=True,
         )

@@ -59,7 +59,8 @@ def ranks_on_two_cores() -> None:
     one, two, four = np.median(rounds, axis=0)
     print(f"mb_N40_laptop, seconds a generation: {one:.2f}, {two:.2f}, {four:.2f} on 1, 2, 4 ranks")
     print(
-        f"two ranks are {one / two:.2f} times as fast as one; four take {four / two:.2f} times as long as two"
+        f"two ranks are {one / two:.2f} times as fast as one; "
+        f"four take {four / two:.2f} times as long as two"
     )
     few, many = (run("quickstart", n, "search.generations=3")[0]["objective"] for n in (1, 64))
     print(f"64 ranks give the same bits as one: {np.array_equal(few, many)}")
@@ -77,7 +78,8 @@ def memory() -> None:
         )
         ratio = b["seconds"][1:].mean() / a["seconds"][1:].mean()
         print(
-            f"{config}: ten times the trajectories take {ratio:.1f} times as long; {a_size:.0f} and {b_size:.0f} MB"
+            f"{config}: ten times the trajectories take {ratio:.1f} times as long; "
+            f"{a_size:.0f} and {b_size:.0f} MB"
         )
 
 
@@ -94,7 +96,8 @@ def start_up() -> None:
         ):
             next(line for line in process.stderr if line.startswith("Expect"))
             print(
-                f"--help: {helped - began:.2f} s; two ranks simulate after {time.perf_counter() - helped:.2f} s"
+                f"--help: {helped - began:.2f} s; "
+                f"two ranks simulate after {time.perf_counter() - helped:.2f} s"
             )
             process.terminate()
             process.communicate()
@@ -128,7 +131,8 @@ def projection() -> None:
     parts = search_task(config, Purpose.SEARCH, 0, config.model.trajectories).part_count(size)
     units = np.tile(np.median(np.reshape(costs, (5, size)), axis=0), parts)
     print(
-        f"mb_N40: {len(units)} units, {units.sum():.1f} s a generation, {np.median(serial) * 1e3:.1f} ms of it serial"
+        f"mb_N40: {len(units)} units, {units.sum():.1f} s a generation, "
+        f"{np.median(serial) * 1e3:.1f} ms of it serial"
     )
     for ranks in (128, 256, 512, 1024, 2048, 4096):
         slowest = max(units[share(len(units), rank, ranks)].sum() for rank in range(ranks))
@@ -137,7 +141,8 @@ def projection() -> None:
         )
         seconds = slowest + np.median(serial) + messages
         print(
-            f"projected on {ranks} ranks: {seconds:.3f} s, {units.sum() / ranks / seconds:.0%} efficient"
+            f"projected on {ranks} ranks: {seconds:.3f} s, "
+            f"{units.sum() / ranks / seconds:.0%} efficient"
         )
 
 

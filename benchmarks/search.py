@@ -59,7 +59,8 @@ def main() -> None:
             gap = f"{(value - best) / abs(best):+.3%}" if best else ""
             feasible = "" if result["feasible"] else "infeasible"
             print(
-                f"{name} {changes or ''} seed {seed}: {value:.6g} {gap} {feasible} {time.perf_counter() - began:.0f} s",
+                f"{name} {changes or ''} seed {seed}: "
+                f"{value:.6g} {gap} {feasible} {time.perf_counter() - began:.0f} s",
                 flush=True,
             )
 

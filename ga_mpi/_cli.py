@@ -142,16 +142,13 @@ def check(config: ConfigName, /, *, settings: Settings = (), ranks: int | None =
     show_warnings(loaded)
     if loaded._external:
         search = loaded._sections.search
-        print(
-            f"{config} is valid: {search.generations + 1} rounds of {search.population} measurements"
-        )
+        extent = f"{search.generations + 1} rounds of {search.population} measurements"
     elif loaded._runs:
         hours = sum(cost.total for cost in sweep_costs(runs)) / 3600
-        print(f"{config} is valid: {len(runs)} runs, up to {hours:.2g} core-hours")
+        extent = f"{len(runs)} runs, about {hours:.2g} core-hours"
     else:
-        print(
-            f"{config} is valid: {forecast(loaded, sweep_costs(runs)[0], ranks or os.cpu_count() or 1)}"
-        )
+        extent = forecast(loaded, sweep_costs(runs)[0], ranks or os.cpu_count() or 1)
+    print(f"{config} is valid: {extent}")
 
 
 @app.command

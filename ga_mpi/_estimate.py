@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ga_mpi._config import Config
-from ga_mpi._progress import format_seconds
+from ga_mpi._progress import counted, format_seconds
 from ga_mpi._protocol import Batch
 from ga_mpi._scoring import search_task
 from ga_mpi._shipped import shipped_files
@@ -56,13 +56,14 @@ def measure_cost(config: Config) -> Cost:
 
 
 def forecast(config: Config, cost: Cost, cores: int) -> str:
+    search, laptop = config._sections.search, f"{config.name}_laptop"
     text = (
-        f"about {format_seconds(cost.generation / cores / cost.efficiency(cores))} a generation, and "
-        f"{format_seconds(cost.seconds(cores))} for {config._sections.search.generations} generations, "
-        f"on {cores} core{'s' * (cores > 1)} ({cost.total / 3600:.2g} core-hours)"
+        f"about {format_seconds(cost.seconds(cores))} on {counted(cores, 'core')} "
+        f"for {counted(search.generations, 'generation')} ({cost.total / 3600:.2g} core-hours; "
+        f"{format_seconds(cost.generation / cores / cost.efficiency(cores))} a generation)"
     )
-    if config._sections.search.refine:
+    if search.refine:
         text += ", then the refinement"
-    if f"{config.name}_laptop" in shipped_files("configs") and cores < 64:
-        text += f"\nThis config is sized for a cluster. On a laptop, run configs/{config.name}_laptop.yaml"
+    if laptop in shipped_files("configs") and cores < 64:
+        text += f"\nThis config is sized for a cluster. On a laptop, run configs/{laptop}.yaml"
     return text

@@ -154,7 +154,7 @@ def tell(folder: str | Path, sheet: str | Path | None = None) -> Run:
             current.conclude(measured, folder)
         else:
             record = evolution.tell(current.brood, current.batch, Scores(measured))
-            with Recorder(folder, lock, current.config.model.controls, 0) as recorder:
+            with Recorder(folder, lock, current.config) as recorder:
                 recorder.add(record, evolution.state)
             write_protocol(current.config, folder, current.protocol(evolution.finalists(), 0))
     return Run(folder)

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from ga_mpi._config import Config, combinations, load_config
+from ga_mpi._config import Config, load_config
 from ga_mpi._errors import InputError
+from ga_mpi._keys import combinations
 from ga_mpi._progress import warn
 from ga_mpi._protocol import Batch, Protocol
 from ga_mpi._protocol_files import read_policy, read_protocol

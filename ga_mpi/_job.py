@@ -33,8 +33,8 @@ class Machine(Section):
     qos: str | None = None
     partition: str | None = None
     constraint: str | None = None
-    srun_options: list[str] = []
-    setup: list[str] = []
+    srun_options: tuple[str, ...] = ()
+    setup: tuple[str, ...] = ()
 
 
 def _directive(value: object) -> str:
@@ -79,7 +79,8 @@ def job_script(
         machine.longest_time, f"{profile}: longest_time"
     ):
         raise InputError(
-            f"--time: {profile} allows {machine.longest_time}; ask for less, since the job requeues itself"
+            f"--time: {profile} allows {machine.longest_time}; ask for less, "
+            "since the job requeues itself"
         )
     if seconds < machine.warning_seconds + 120:
         least = _clock(machine.warning_seconds + 120)

@@ -4,7 +4,7 @@ import contextlib
 import os
 from pathlib import Path
 
-# In order of trust. SLURM_NTASKS is absent, since it is also set for plain python in a batch script.
+# In order of trust. Not SLURM_NTASKS, which is also set for plain python in a batch script.
 _VARIABLES = (
     ("OMPI_COMM_WORLD_SIZE", "OMPI_COMM_WORLD_RANK"),
     ("PMI_SIZE", "PMI_RANK"),

@@ -11,7 +11,7 @@ from ga_mpi._estimate import forecast, measure_cost
 from ga_mpi._evolution import Evolution
 from ga_mpi._folder import Run
 from ga_mpi._objective import ranking
-from ga_mpi._progress import format_grade, progress, say
+from ga_mpi._progress import counted, format_grade, progress, say
 from ga_mpi._protocol import Batch
 from ga_mpi._records import Arrays, Recorder, refinement_files
 from ga_mpi._scoring import Scorer
@@ -53,7 +53,9 @@ def _refined(
     return state
 
 
-def _finish(evolution: Evolution, scorer: Scorer, recorder: Recorder, folder: Path) -> None:
+def _finish(
+    evolution: Evolution, scorer: Scorer, recorder: Recorder, folder: Path, name: str
+) -> None:
     """Choose among the finalists, refine if that is possible, and score the winner afresh."""
     config, finalists = evolution.config, evolution.finalists()
     trajectories = config._sections.evaluation.trajectories
@@ -73,6 +75,7 @@ def _finish(evolution: Evolution, scorer: Scorer, recorder: Recorder, folder: Pa
         _stage("evolution", grades, generations=evolution.generation),
     ]
     if config._sections.search.refine:
+        say(f"{name}: refining the best protocols")
         state = _refined(evolution, scorer, recorder, folder, finalists, grades)
         finalists, grades = (
             Batch.in_equal_slices(state["durations"], state["values"], finalists.final),
@@ -82,6 +85,7 @@ def _finish(evolution: Evolution, scorer: Scorer, recorder: Recorder, folder: Pa
     protocol = finalists.protocol(
         ranking(grades)[0], config.model.controls, config.model.measurements
     )
+    say(f"{name}: scoring the learned protocol")
     report = scorer.report(protocol, Purpose.FINAL, trajectories)
     write_result(evolution, folder, protocol, report | {"stages": stages})
 
@@ -103,6 +107,15 @@ def _evolve(evolution: Evolution, scorer: Scorer, recorder: Recorder, name: str,
             )
 
 
+def _keep_best_so_far(evolution: Evolution, folder: Path) -> None:
+    model = evolution.config.model
+    if evolution.config._sections.feedback:  # the records hold no gains
+        protocol = evolution.finalists().protocol(0, model.controls, model.measurements)
+    else:
+        protocol = Run(folder).protocol
+    write_protocol(evolution.config, folder, protocol)
+
+
 def learn_one(team: Team, config: Config, folder: Path, alone: bool = True) -> None:
     """On the team's rank 0. `alone` is false for one of a sweep's runs, which say less."""
     name = str(folder) if alone else folder.name
@@ -111,30 +124,19 @@ def learn_one(team: Team, config: Config, folder: Path, alone: bool = True) -> N
         if evolution.done and Run(folder).result:
             say(f"{name}: already finished" + (", having converged" if evolution.converged else ""))
             return
-        ranks = f"{team.size} rank{'s' * (team.size > 1)}"
+        begins = f"continuing from generation {evolution.generation}"
         say(
-            f"{name}: {f'continuing from generation {evolution.generation}' if evolution.generation else 'starting'} on {ranks}"
+            f"{name}: {begins if evolution.generation else 'starting'} "
+            f"on {counted(team.size, 'rank')}"
         )
         if alone:
             say(f"Expect {forecast(config, measure_cost(config), team.cores)}")
-        recorder = Recorder(
-            folder, lock, config.model.controls, config._sections.checkpoint_seconds
-        )
+        recorder = Recorder(folder, lock, config)
         try:
             _evolve(evolution, scorer, recorder, name, bar=alone)
-            if alone:
-                say(
-                    f"{name}: {'refining' if config._sections.search.refine else 'scoring'} the best protocols"
-                )
-            _finish(evolution, scorer, recorder, folder)
+            _finish(evolution, scorer, recorder, folder, name)
         except StoppedError as stop:
             if evolution.generation and not Run(folder).result:
-                so_far = evolution.finalists().protocol(
-                    0, config.model.controls, config.model.measurements
-                )
-                write_protocol(
-                    config, folder, so_far if config._sections.feedback else Run(folder).protocol
-                )
-            raise StoppedError(
-                f"{name}: {stop} after generation {evolution.generation}; repeat the command to continue"
-            ) from None
+                _keep_best_so_far(evolution, folder)
+            where = f"{name}: {stop} after generation {evolution.generation}"
+            raise StoppedError(f"{where}; repeat the command to continue") from None

@@ -73,7 +73,8 @@ class Lock:
                 self._remove_if_stale()
         except OSError as error:
             raise InputError(
-                f"{self._path.parent}: cannot be written ({error.strerror}); mend that or choose another --out"
+                f"{self._path.parent}: cannot be written ({error.strerror}); "
+                "mend that or choose another --out"
             ) from None
         self._heart.start()
         return self
@@ -117,7 +118,8 @@ class Lock:
             if now != owner:
                 who = now or owner
                 raise InputError(
-                    f"{self._path.parent}: is in use by process {who.get('pid')} on {who.get('host')}; "
+                    f"{self._path.parent}: "
+                    f"is in use by process {who.get('pid')} on {who.get('host')}; "
                     "wait for it, stop it, or choose another --out"
                 )
         if _read(self._path) == owner:

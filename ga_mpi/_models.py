@@ -107,7 +107,8 @@ def _own_class(kind: str) -> type[Model]:
     found.pop("Model", None)
     if name not in found:
         raise ValueError(
-            f"model.kind: {place} has no subclass of sims.Model named {name}; {suggest(name, found)}"
+            f"model.kind: {place} has no subclass of sims.Model named {name}; "
+            f"{suggest(name, found)}"
         )
     own = found[name]
     lacks = sorted(own.__abstractmethods__) if inspect.isabstract(own) else []

@@ -34,7 +34,7 @@ class Network:
         self.size = self._weights.stop + self._timed
 
     def _features(self, genomes: np.ndarray) -> np.ndarray:
-        """(genomes, slices, units + 2), scaled so that a mutation's effect is the same for any size."""
+        """(genomes, slices, units + 2), scaled so that mutations act alike at any size."""
         n, u = self._units, (np.arange(len(self._base))[:, None] + 0.5) / len(self._base)
         shift, sharpening = genomes[:, None, :n], genomes[:, None, n : 2 * n]
         steps = np.tanh(
@@ -56,7 +56,7 @@ class Network:
         return np.maximum(wanted, shortest_duration(self._config._rates, self._setting))
 
     def protocols(self, genomes: np.ndarray, readings: np.ndarray) -> Batch:
-        """`readings` is (mean and mean square, times, measurements): what feedback typically sees."""
+        """`readings` is (mean and mean square, times, measurements): what feedback has seen."""
         setting, durations = self._setting, self._durations(genomes)
         outputs = self._outputs(genomes) * self._range[:, None]
         wanted = self._base + outputs[..., 0]

@@ -29,7 +29,7 @@ class Objective:
         return np.reshape(rows, (len(rows), len(means[DURATION])))
 
     def grade(self, means: dict[str, np.ndarray]) -> np.ndarray:
-        """(protocols, 2): the violation, and the value. Both are infinite if either is not finite."""
+        """(protocols, 2): violation and value. Both are infinite if either is not finite."""
         with np.errstate(invalid="ignore"):
             excesses = self.excesses(means)
             grades = np.column_stack([np.maximum(excesses, 0).sum(axis=0), self.value(means)])

@@ -17,11 +17,15 @@ def warn(text: str) -> None:
     say(f"warning: {text}")
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number} {noun}{'s' * (number != 1)}"
+
+
 def format_seconds(seconds: float) -> str:
     for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
         if seconds >= 1.5 * size:
             return f"{seconds / size:.1f} {unit}"
-    return f"{seconds:.{0 if seconds >= 10 else 2}f} s"
+    return f"{seconds:.2g} s"
 
 
 def format_grade(label: str, violation: float, value: float) -> str:
@@ -34,7 +38,8 @@ def progress(name: str, first: int, total: int, bar: bool) -> Iterator[Callable[
     began = shown = time.monotonic()
 
     def time_left(done: int) -> str:
-        return f"up to {format_seconds((time.monotonic() - began) / (done - first) * (total - done))} left"
+        pace = (time.monotonic() - began) / (done - first)
+        return f"up to {format_seconds(pace * (total - done))} left"
 
     def log(done: int, best: str) -> None:
         nonlocal shown

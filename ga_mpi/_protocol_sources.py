@@ -57,7 +57,8 @@ def _fitted(protocol: Protocol, config: Config, source: str, clip: bool) -> Prot
     if isinstance(protocol, Policy):
         if (protocol.controls, protocol.measurements) != (model.controls, model.measurements):
             raise InputError(
-                f"{source}: this policy needs the model that it was learned on, with method langevin"
+                f"{source}: this policy needs the model that it was learned on, "
+                "with method langevin"
             )
         bounds = np.clip(protocol.bounds, config.setting.lower, config.setting.upper)
         if not clip and not np.array_equal(bounds, protocol.bounds):
@@ -65,7 +66,8 @@ def _fitted(protocol: Protocol, config: Config, source: str, clip: bool) -> Prot
         protocol = replace(protocol, bounds=bounds)
     if sorted(protocol.controls) != sorted(model.controls):
         raise InputError(
-            f"{source}: has the controls {', '.join(protocol.controls)}; give {', '.join(model.controls)}"
+            f"{source}: has the controls {', '.join(protocol.controls)}; "
+            f"give {', '.join(model.controls)}"
         )
     times, values = np.asarray(protocol.times, float), np.asarray(protocol.values, float)
     ordered = times.ndim == 1 and len(times) > 1 and times[0] == 0 and (np.diff(times) > 0).all()

@@ -24,7 +24,7 @@ def step_sizes(values: np.ndarray, setting: Setting) -> np.ndarray:
 def limit_rates(
     values: np.ndarray, durations: np.ndarray, rates: np.ndarray, setting: Setting
 ) -> np.ndarray:
-    """Follow `values` (protocols, equal slices, controls) as fast as allowed, and arrive in time."""
+    """Follow `values` (protocols, equal slices, controls) as fast as allowed; arrive in time."""
     if np.isinf(rates).all():
         return values
     slices = values.shape[1]

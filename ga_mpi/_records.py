@@ -7,7 +7,6 @@ system: no locks, and a full disk is an ordinary error.
 import io
 import platform
 import time
-from collections.abc import Iterable
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
@@ -17,9 +16,11 @@ import h5py
 import numpy as np
 
 from ga_mpi import __version__
+from ga_mpi._config import Config
 from ga_mpi._errors import InputError
 from ga_mpi._files import write_atomically
 from ga_mpi._lock import Lock
+from ga_mpi._yaml import dump_yaml
 
 FORMAT_VERSION = 1
 _MOST_BYTES = 20_000_000  # held back at any time
@@ -36,10 +37,11 @@ def versions() -> dict[str, str]:
     return {"ga_mpi": __version__, "python": platform.python_version(), **libraries}
 
 
-def write_file(path: Path, groups: dict[str, Arrays], controls: Iterable[str]) -> None:
+def write_file(path: Path, groups: dict[str, Arrays], config: Config) -> None:
     image = io.BytesIO()
     with h5py.File(image, "w") as file:
-        file.attrs.update(format_version=FORMAT_VERSION, controls=list(controls))
+        file.attrs.update(format_version=FORMAT_VERSION, controls=list(config.model.controls))
+        file["config/yaml"] = dump_yaml(config.to_dict())
         file.create_group("versions").attrs.update(versions())
         for group, arrays in groups.items():
             for name, array in arrays.items():
@@ -84,15 +86,10 @@ def refinement_files(run: Path, generations: int) -> list[Path]:
 
 
 class Recorder:
-    """Writes generations often enough that a kill costs `seconds` or one generation at most."""
+    """Writes generations often enough that a kill costs one checkpoint or generation at most."""
 
-    def __init__(self, run: Path, lock: Lock, controls: tuple[str, ...], seconds: float) -> None:
-        self._folder, self._lock, self._controls, self._seconds = (
-            run / "records",
-            lock,
-            controls,
-            seconds,
-        )
+    def __init__(self, run: Path, lock: Lock, config: Config) -> None:
+        self._folder, self._lock, self._config = run / "records", lock, config
         self._held: list[Arrays] = []
         self._state: Arrays = {}
         self._written, self._added = -np.inf, time.monotonic()
@@ -103,7 +100,10 @@ class Recorder:
         self._held.append(record | {"seconds": np.array(took)})
         self._state = state
         size = len(self._held) * sum(array.nbytes + 200 for array in record.values())
-        if now + took - self._written >= self._seconds or size > _MOST_BYTES:
+        if (
+            now + took - self._written >= self._config._sections.checkpoint_seconds
+            or size > _MOST_BYTES
+        ):
             self._flush()
 
     def add_refinement(self, generations: int, state: Arrays) -> None:
@@ -111,7 +111,7 @@ class Recorder:
 
     def _write(self, name: str, groups: dict[str, Arrays]) -> None:
         self._lock.require()
-        write_file(self._folder / f"{name}.h5", groups, self._controls)
+        write_file(self._folder / f"{name}.h5", groups, self._config)
 
     def _flush(self) -> None:
         held, self._held = self._held, []

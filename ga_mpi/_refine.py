@@ -15,16 +15,18 @@ from ga_mpi._objective import DURATION, ranking
 from ga_mpi._protocol import Batch
 from ga_mpi._rates import limit_rates, shortest_duration, step_sizes, step_times
 from ga_mpi._scoring import Scorer
-from ga_mpi._simulate import Purpose
+from ga_mpi._simulate import Purpose, generator
+from ga_mpi._warps import time_warps
 
 _FIRST_ITERATIONS, _LATER_ITERATIONS, _LATER_ROUNDS = 40, 100, 8
 _NO_GAIN = 1e-5  # relative, in one round
 _MARGIN = 1e-5  # by which limits are aimed to be kept, since the optimiser ends on either side
+_WARPS, _WARP_STEPS = 400, 10  # tried at once, and in a row while they gain
 _NUDGE = 1e-7  # for finite differences
 
 
 class _Round:
-    """One start's problem. A point holds each free value, and the duration if sought, within [0, 1]."""
+    """One start's problem. A point holds each free value, and the duration if sought, scaled."""
 
     def __init__(self, config: Config, scorer: Scorer, values: np.ndarray, duration: float) -> None:
         self.config, self.scorer, self.setting = config, scorer, config.setting
@@ -45,6 +47,10 @@ class _Round:
         self._known: dict[tuple[bytes, bool], np.ndarray] = {}
         self.best, self.grade = self.start, np.full(2, np.inf)
 
+    @property
+    def _point(self) -> np.ndarray:
+        return (self.best - self.lower)[self.free] / self.range[self.free] * self.unit
+
     def _expand(self, points: np.ndarray) -> np.ndarray:
         full = np.tile(self.start, (len(points), 1))
         full[:, self.free] = self.lower[self.free] + points / self.unit * self.range[self.free]
@@ -57,15 +63,24 @@ class _Round:
         return self.scorer.score(batch, Purpose.SEARCH).means
 
     def _consider(self, point: np.ndarray) -> None:
-        """Keep the point, made to obey the rate limits, if it is the best so far."""
-        full = self._expand(point[None])
+        self._keep_best(self._expand(point[None]))
+
+    def _keep_best(self, full: np.ndarray) -> bool:
+        """Make the rows obey the rate limits, and keep the best if it beats the best so far."""
         values = limit_rates(
-            full[:, :-1].reshape(1, *self.shape), full[:, -1], self.config._rates, self.setting
+            full[:, :-1].reshape(-1, *self.shape), full[:, -1], self.config._rates, self.setting
         )
-        full[0, :-1] = values.ravel()
-        grade = self.config._objective.grade(self._means(full))[0]
-        if tuple(grade) < tuple(self.grade):
-            self.best, self.grade = full[0], grade
+        full[:, :-1] = values.reshape(len(full), -1)
+        grades = self.config._objective.grade(self._means(full))
+        for best in ranking(grades)[:1]:
+            if tuple(grades[best]) < tuple(self.grade):
+                self.best, self.grade = full[best], grades[best]
+                return True
+        return False
+
+    def _warp(self, rng: np.random.Generator) -> bool:
+        warped = time_warps(self.best[:-1].reshape(self.shape), _WARPS, rng).reshape(_WARPS, -1)
+        return self._keep_best(np.column_stack([warped, np.full(_WARPS, self.best[-1])]))
 
     def _terms(self, point: np.ndarray, slopes: bool = False) -> np.ndarray:
         """The objective and then each limit's excess, or their derivatives."""
@@ -101,7 +116,7 @@ class _Round:
 
     def _descend(self, term: Any, constraints: list[dict[str, Any]], iterations: int) -> None:
         """Minimise `term(terms)`, a weighted sum of the terms, from the best point so far."""
-        point = (self.best - self.lower)[self.free] / self.range[self.free] * self.unit
+        point = self._point
         # So that the first step moves a typical value by a few hundredths of its range.
         steepness = np.sqrt(np.mean((term @ self._terms(point, slopes=True)) ** 2))
         if not 0 < steepness < np.inf:
@@ -119,12 +134,14 @@ class _Round:
             | ({} if constraints else {"maxcor": 30, "gtol": 1e-10}),
         )
 
-    def run(self, iterations: int) -> None:
-        point = (self.start - self.lower)[self.free] / self.range[self.free] * self.unit
-        self._consider(point)
+    def run(self, iterations: int, rng: np.random.Generator) -> None:
+        self._consider(self._point)
         if not self.free.any() or np.isinf(self.grade[0]):
             return
-        constraints, terms = self._rate_constraints(), self._terms(point)
+        for _ in range(_WARP_STEPS):
+            if not self._warp(rng):
+                break
+        constraints, terms = self._rate_constraints(), self._terms(self._point)
         if self.grade[0] > 0:
             self._descend(np.append(0, terms[1:] > 0), constraints, iterations)
         if self.grade[0] == 0:
@@ -157,7 +174,8 @@ def refine(
         count, first = len(state["grades"]), state["rounds"] < len(state["grades"])
         i = int(state["rounds"]) if first else ranking(state["grades"])[0]
         search = _Round(config, scorer, state["values"][i], state["durations"][i])
-        search.run(_FIRST_ITERATIONS if first else _LATER_ITERATIONS)
+        rng = generator(config._sections.seed, Purpose.WARP, int(state["rounds"]))
+        search.run(_FIRST_ITERATIONS if first else _LATER_ITERATIONS, rng)
         state["rounds"] += 1
         if not first:
             gained = (state["grades"][i] - search.grade > _NO_GAIN * np.abs(search.grade)).any()

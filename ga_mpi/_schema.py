@@ -38,7 +38,8 @@ class Control(Section):
         for key, value in (("initial", self.initial), ("final", self.final)):
             if value != "free" and not low <= value <= high:
                 raise ValueError(
-                    f"{key} {value:g} lies outside the bounds [{low:g}, {high:g}]; move it or widen them"
+                    f"{key} {value:g} lies outside the bounds [{low:g}, "
+                    f"{high:g}]; move it or widen them"
                 )
         return self
 

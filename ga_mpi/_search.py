@@ -112,7 +112,7 @@ class Adaptive:
         step = (self.repair((weights @ chosen)[None])[0] - parent) / state["size"][f]
         parent += state["size"][f] * step
 
-        # Steps that keep pointing the same way call for larger mutations; steps that cancel, smaller.
+        # Steps that point the same way call for larger mutations; steps that cancel, smaller.
         rate = (mass + 2) / (n + mass + 5)
         whitened = np.linalg.solve(np.linalg.cholesky(shape), step)
         size_path += np.sqrt(rate * (2 - rate) * mass) * whitened - rate * size_path

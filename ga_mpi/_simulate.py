@@ -23,6 +23,7 @@ class Purpose(IntEnum):
     FINAL = 5
     EVALUATE = 6
     REPLAY = 7
+    WARP = 8
 
 
 def generator(

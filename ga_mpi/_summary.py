@@ -76,7 +76,7 @@ def _status_line(run: Run) -> str:
         )
         return f"finished, {result['generations']} generations, objective {outcome}"
     raw, running = run._raw, looks_held(run.path)
-    total = raw.get("search", {}).get("generations", 0)
+    total = (raw.get("search") or {}).get("generations") or run.config._sections.search.generations
     state = (
         "running"
         if running
@@ -88,7 +88,8 @@ def _status_line(run: Run) -> str:
         return f"{state}, generation 0/{total}"
     record = newest[0]
     done, best = record["generation"][-1] + 1, record["incumbent"][-1]
-    line = f"{state}, generation {done}/{total}, {format_grade('objective', record['violation'][-1, best], record['objective'][-1, best])}"
+    grade = format_grade("objective", record["violation"][-1, best], record["objective"][-1, best])
+    line = f"{state}, generation {done}/{total}, {grade}"
     return line + (
         f", up to {format_seconds(record['seconds'].mean() * (total - done))} left"
         if running

@@ -86,9 +86,8 @@ def learn_sweep(team: Team, config: Config, folder: Path, index: int | None) -> 
     costs = sweep_costs([run for run, _ in todo])
     with Lock(folder) if index is None else contextlib.nullcontext():
         store_config(config, folder)
-        say(
-            f"{folder}: {len(todo)} of {len(chosen)} runs to do, up to {sum(c.total for c in costs) / 3600:.2g} core-hours"
-        )
+        hours = sum(cost.total for cost in costs) / 3600
+        say(f"{folder}: {len(todo)} of {len(chosen)} runs to do, about {hours:.2g} core-hours")
         large, queues = plan(costs, team.size)
         try:
             for i in large:
@@ -97,7 +96,7 @@ def learn_sweep(team: Team, config: Config, folder: Path, index: int | None) -> 
             if queues:
                 for run in {type(run.model): run for run, _ in todo}.values():
                     Scorer(team, run)  # fills each node's cache before the teams could race to
-                # A model from a user's file cannot be pickled, so each team builds its configs anew.
+                # A model from a user's file cannot be pickled, so each team builds its own.
                 parts = [
                     (path, run.to_dict(), run.name, run._source, run._folder) for run, path in todo
                 ]

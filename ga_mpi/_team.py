@@ -1,4 +1,4 @@
-"""MPI: rank 0 leads, and has every rank, itself included, call a function. Works without MPI too."""
+"""MPI: rank 0 leads, and has every rank, itself too, call a function. Also works without MPI."""
 
 import os
 import sys
@@ -51,7 +51,7 @@ class Team:
             comm.Free()
 
     def lead(self, job: Callable[[], Result]) -> Result:
-        """Every rank calls this. Rank 0 does the job while the others serve; all get its outcome."""
+        """Every rank calls this. Rank 0 does the job, the others serve; all get its outcome."""
         if self.size == 1 or self._leading:
             return job()
         try:
@@ -150,8 +150,8 @@ def world() -> Team:
     if expected == 1:
         return Team()
     raise InputError(
-        f"{expected} processes were launched, but {problem}: the launcher does not match the library. "
-        "Use that library's own mpirun (`pip install 'ga-mpi[mpi]'` brings both), or srun --mpi=pmi2 or "
-        "--mpi=pmix, or build mpi4py against the cluster's MPI. If they are meant to be independent "
-        "runs, set GA_MPI_SERIAL=1"
+        f"{expected} processes were launched, but {problem}: the launcher does not match the "
+        "library. Use that library's own mpirun (the `mpi` extra brings both), or srun --mpi=pmi2 "
+        "or --mpi=pmix, or build mpi4py against the cluster's MPI. If they are meant to be "
+        "independent runs, set GA_MPI_SERIAL=1"
     )

@@ -17,7 +17,8 @@ def _require(
         shape = getattr(array, "shape", None)
         if shape is None or (shape if exactly else shape[: len(leading)]) != leading:
             raise ValueError(
-                f"after {method}, {name} has shape {shape}; here it should be an array of shape {leading}"
+                f"after {method}, {name} has shape {shape}; "
+                f"here it should be an array of shape {leading}"
             )
 
 

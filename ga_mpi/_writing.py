@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +10,7 @@ from ga_mpi._config import Config
 from ga_mpi._errors import InputError
 from ga_mpi._evolution import Evolution, first_state
 from ga_mpi._files import write_atomically
+from ga_mpi._keys import plain
 from ga_mpi._lock import Lock
 from ga_mpi._progress import warn
 from ga_mpi._protocol import Policy, Protocol
@@ -41,36 +42,48 @@ def _flat(content: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     return flat
 
 
-def require_same_run(config: Config, folder: Path) -> None:
-    """Refuse a folder that holds another run. More generations are no other run."""
-    stored = folder / "config.yaml"
-    if not stored.is_file():
+def _is_source(config: Config, folder: Path) -> bool:
+    return Path(config._source).resolve() == (folder / "config.yaml").resolve()
+
+
+def _as_begun(config: Config, folder: Path) -> dict[str, Any] | None:
+    """The config of the run in this folder. If the user works from that very file, it may have
+    been edited, and the records tell what it was."""
+    if not (folder / "config.yaml").is_file():
         for name in ("records", "protocol.csv", "result.json", "summary.csv"):
             if (folder / name).exists():
                 raise InputError(f"{folder}: holds {name} but no config.yaml; choose another --out")
+        return None
+    if not _is_source(config, folder):
+        return _flat(read_yaml(folder / "config.yaml"))
+    for path in generation_files(folder):
+        with suppress(DamagedError):
+            text = read_file(path, "config")[0]["yaml"].item().decode()
+            return _flat(parse_yaml(text, str(path))) | {_GENERATIONS: 0}
+    return None
+
+
+def require_same_run(config: Config, folder: Path) -> None:
+    """Refuse a folder that holds another run. More generations are no other run."""
+    if (old := _as_begun(config, folder)) is None:
         return
-    old, new = (
-        _flat(read_yaml(stored)),
-        _flat(parse_yaml(dump_yaml(config.to_dict()), config._source)),
-    )
+    new = _flat(parse_yaml(dump_yaml(config.to_dict()), config._source))
     usual = SearchSection().generations
     if new.get(_GENERATIONS, usual) >= old.get(_GENERATIONS, usual):
         old[_GENERATIONS] = new[_GENERATIONS] = None
-    changes = [
-        f"{key} ({old.get(key)} there, {new.get(key)} here)"
-        for key in old | new
-        if old.get(key) != new.get(key)
-    ]
-    if changes:
+    differing = [key for key in old | new if old.get(key) != new.get(key)]
+    if changes := [f"{key} ({old.get(key)} there, {new.get(key)} here)" for key in differing]:
         raise InputError(
-            f"{folder}: holds a run that differs in {', '.join(changes)}; only {_GENERATIONS} may grow. "
-            "Undo the change or choose another --out"
+            f"{folder}: holds a run that differs in {', '.join(changes)}; "
+            f"only {_GENERATIONS} may grow. Undo the change or choose another --out"
         )
 
 
 def store_config(config: Config, folder: Path) -> None:
+    """A file that already says the same stays, with any comments that the user put in it."""
     path, text = folder / "config.yaml", dump_yaml(config.to_dict())
-    if not path.exists() or read_yaml(path) != parse_yaml(text, str(path)):
+    same = [parse_yaml(text, str(path)), *[config._raw] * _is_source(config, folder)]
+    if not path.exists() or plain(read_yaml(path)) not in same:
         write_atomically(path, text)
 
 

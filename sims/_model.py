@@ -93,7 +93,7 @@ class Model(BaseModel):
         return np.ceil(np.asarray(durations) / self.dt * (1 - 1e-9)).astype(np.int64)
 
     def choose_dt(self, usual: float, largest: float) -> str | None:
-        """For `prepare`: set dt to `usual` unless the config gives one, and warn above `largest`."""
+        """For `prepare`: set dt to `usual` unless the config has one; warn above `largest`."""
         if "dt" not in self.model_fields_set:
             self.dt = float(f"{usual:.2g}")
         if self.dt <= largest:

@@ -129,7 +129,7 @@ class SpectralSolver:
         return phi[:-1] * np.exp(-variance * self.k**2 / 2)
 
     def radial_basis(self, r: np.ndarray) -> np.ndarray:
-        """(modes, wave numbers, *r.shape): turns a spectrum into the cos(nχ) terms of 2π P(r, χ)."""
+        """(modes, wave numbers, *r.shape): from a spectrum to the cos(nχ) terms of 2π P(r, χ)."""
         n, k = np.arange(self.modes)[:, None, None], self.k[:, None]
         basis = np.where(n, 2, 1) * r.ravel() * k * self._dk[:, None] * jv(n, k * r.ravel())
         # The quadrature does not resolve J_n beyond `radius`, where nothing is left.

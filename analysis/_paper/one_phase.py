@@ -1,4 +1,4 @@
-"""The form of protocol that the paper found for duration 10: one active phase, then a passive one."""
+"""The form that the paper found for duration 10: one active phase, then a passive one."""
 
 from dataclasses import replace
 

@@ -1,0 +1,35 @@
+PYTHON ?= python3
+VENV ?= .venv
+RANKS ?= $(shell n=$$(getconf _NPROCESSORS_ONLN); echo $$((n < 4 ? n : 4)))
+BIN := $(VENV)/bin
+MPIRUN := $(BIN)/mpirun -n $(RANKS) $(BIN)/python
+
+.PHONY: run test lint bench paper
+
+run: $(VENV)/.mpi
+	$(MPIRUN) -m ga_mpi.run configs/quickstart.yaml
+	$(BIN)/python -m analysis report runs/quickstart
+
+test: $(VENV)/.mpi $(VENV)/.dev
+	$(BIN)/python -m pytest -q -n 2 --dist loadgroup
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache
+
+bench: $(VENV)/.bench
+	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.scaling
+
+paper: $(VENV)/.mpi
+	$(MPIRUN) -m analysis paper
+
+# One stamp file for each extra of pyproject.toml.
+$(VENV)/.mpi $(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	@touch $@
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)

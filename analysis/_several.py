@@ -1,0 +1,87 @@
+"""The figures of a sweep, and of several runs side by side."""
+
+from collections.abc import Iterator
+from itertools import cycle
+from typing import Any
+
+import numpy as np
+
+from analysis import _panels as panels
+from analysis._figure import COLOURS, Figure, shades
+from analysis._page import Section
+from ga_mpi import Run
+
+_MOST_CURVES = 12
+
+
+def sweep_sections(runs: list[Run]) -> Iterator[Section]:
+    """Against the first swept key, with a curve for each combination of the others but the seed."""
+    if not (
+        finished := [(run.swept, result["objective"]) for run in runs if (result := run.result)]
+    ):
+        return
+    key, *others = [name for name in runs[0].swept if name != "seed"] or ["seed"]
+    numeric = all(isinstance(swept[key], int | float) for swept, _ in finished)
+    curves: dict[str, dict[Any, list[Any]]] = {}
+    for swept, objective in finished:
+        name = ", ".join(f"{other} = {swept[other]}" for other in others) or "mean over seeds"
+        curves.setdefault(name, {}).setdefault(
+            swept[key] if numeric else str(swept[key]), []
+        ).append(objective)
+    figure = Figure(["p"], 6, 3.6)
+    for (name, points), colour in zip(curves.items(), cycle(COLOURS)):
+        xs = sorted(points) if numeric else list(points)
+        groups = [np.array([each["mean"] for each in points[x]], float) for x in xs]
+        errors = [
+            group.std(ddof=1) if len(group) > 1 else points[x][0]["stderr"]
+            for x, group in zip(xs, groups, strict=True)
+        ]
+        figure.line(
+            "p", xs, [group.mean() for group in groups], name, errors, marker="o", color=colour
+        )
+        each_x = np.repeat(xs, list(map(len, groups)))
+        figure.line(
+            "p",
+            each_x,
+            np.concatenate(groups),
+            f"{name}: runs",
+            legend=False,
+            marker="_",
+            linestyle="",
+            color=colour,
+            markersize=9,
+        )
+    figure.name_axes("p", key, panels.goal(runs[0]))
+    figure.shared_legend()
+    caption = (
+        "The result against the swept key. Dashes are runs; "
+        "a bar is the standard deviation over seeds, or the standard error of a lone run."
+    )
+    yield "sweep", caption, figure
+
+
+def comparison_sections(runs: dict[str, Run]) -> Iterator[Section]:
+    begun = [(name, run) for name, run in runs.items() if run.generations]
+    begun = begun[:: -(-len(begun) // _MOST_CURVES) or 1]
+    if not begun:
+        return
+    learning = Figure(["p"], 8, 3.6)
+    protocols = Figure.grid(
+        list({control: None for _, run in begun for control in run.config.controls})
+    )
+    colours: Any = COLOURS if len(begun) <= len(COLOURS) else shades(len(begun))
+    for (name, run), colour in zip(begun, colours, strict=False):
+        history, protocol = run.history(), run.protocol
+        learning.line("p", history["generation"], panels.incumbent(history), name, color=colour)
+        for control in run.config.controls:
+            panels.control(protocols, control, run.config, protocol, control, name, color=colour)
+    goals = {panels.goal(run) for _, run in begun}
+    learning.name_axes("p", "generation", goals.pop() if len(goals) == 1 else "objective")
+    for figure in (learning, protocols):
+        figure.shared_legend()
+    yield (
+        "learning",
+        f"The best parent's score in each generation, for {len(begun)} of {len(runs)} runs.",
+        learning,
+    )
+    yield "protocols", "Their protocols.", protocols

@@ -1,0 +1,62 @@
+"""Dotted keys on a config's raw content: setting them, and sweeping over them."""
+
+import copy
+import itertools
+import math
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+MOST_RUNS = 2000
+
+
+def set_key(raw: dict[str, Any], dotted: str, value: Any) -> None:
+    """None removes the key. Under `sweep`, the rest of the dotted name is one key."""
+    *parents, last = dotted.split(".", 1) if dotted.startswith("sweep.") else dotted.split(".")
+    for depth, parent in enumerate(parents):
+        if raw.get(parent) is None:
+            raw[parent] = {}
+        raw = raw[parent]
+        if not isinstance(raw, dict):
+            raise ValueError(
+                f"{dotted}: {parent} holds no keys; set {'.'.join(parents[: depth + 1])} as a whole"
+            )
+    if value is None:
+        raw.pop(last, None)
+    else:
+        raw[last] = copy.deepcopy(value)
+
+
+def plain(value: Any) -> Any:
+    """A copy in YAML's types, in which an empty key is an absent one."""
+    if isinstance(value, Mapping):
+        return {key: plain(each) for key, each in value.items() if each is not None}
+    if isinstance(value, list | tuple | range | np.ndarray):
+        return [plain(each) for each in value]
+    return (
+        value.item()
+        if isinstance(value, np.generic)
+        else str(value)
+        if isinstance(value, Path)
+        else value
+    )
+
+
+def combinations(sweep: Any) -> list[dict[str, Any]]:
+    if not sweep:
+        return []
+    if not isinstance(sweep, dict):
+        raise ValueError("sweep: it should map keys to lists, as in {seed: [0, 1, 2]}")
+    for key, values in sweep.items():
+        if not isinstance(values, list) or not values:
+            raise ValueError(
+                f"sweep.{key}: give a dotted key and a list, as in model.particles: [1, 12]"
+            )
+    if (runs := math.prod(map(len, sweep.values()))) > MOST_RUNS:
+        raise ValueError(f"sweep: {runs} runs are past the limit of {MOST_RUNS}; split the sweep")
+    for key, values in sweep.items():
+        if any(value in values[:i] for i, value in enumerate(values)):
+            raise ValueError(f"sweep.{key}: a value is listed twice; remove one")
+    return [dict(zip(sweep, values, strict=True)) for values in itertools.product(*sweep.values())]

@@ -1,0 +1,43 @@
+#!/bin/bash
+# Submit with: sbatch -A ACCOUNT THIS_FILE
+#SBATCH --job-name=mb_N40
+#SBATCH --qos=regular
+#SBATCH --constraint=cpu
+#SBATCH --time=00:30:00
+#SBATCH --nodes=2
+#SBATCH --ntasks=256
+#SBATCH --ntasks-per-node=128
+#SBATCH --cpus-per-task=2
+#SBATCH --output=mb_N40-%j.log
+#SBATCH --open-mode=append
+#SBATCH --requeue
+#SBATCH --signal=B:USR1@120
+
+# Before the time limit Slurm warns this shell, which asks the ranks to stop cleanly.
+step= warned=
+trap 'warned=1 interrupted=1; [[ $step ]] && kill -USR1 "$step"' USR1
+
+export MPI4PY_RC_RECV_MPROBE=0
+export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 NUMBA_NUM_THREADS=1
+export NUMBA_CACHE_DIR="${NUMBA_CACHE_DIR:-/tmp/ga-mpi-$UID-$SLURM_JOB_ID}"  # on each node
+
+# In the background, since a shell runs no trap while it waits for a foreground command.
+srun --cpus-per-task=2 --kill-on-bad-exit=1 --cpu-bind=cores \
+    python -m ga_mpi.run mb_N40 --out=runs/mb_N40 &
+step=$!
+interrupted=1
+while [[ $interrupted ]]; do
+    interrupted=
+    wait "$step"
+    status=$?
+done
+
+# 75 means "stopped early, can continue". A warning during start-up gives another status.
+if [[ $status == 75 || ($status != 0 && $warned) ]]; then
+    if ((${SLURM_RESTART_COUNT:-0} < 50)); then
+        scontrol requeue "$SLURM_JOB_ID"
+    else
+        echo "Not finished after 50 restarts; submit again to continue." >&2
+    fi
+fi
+exit "$status"

@@ -1,0 +1,80 @@
+import runpy
+
+import numpy as np
+import pytest
+from support import ROOT, learn, score
+
+import ga_mpi
+
+
+@pytest.fixture
+def sheet(tmp_path):
+    learn("experiment", tmp_path, {"search.population": 4})
+    return ga_mpi.ask(tmp_path)
+
+
+def filled(sheet, values=("1.5", "2.25", "", "-3")):
+    header, *rows = sheet.read_text().splitlines()
+    return (
+        "\n".join([header, *(row + value for row, value in zip(rows, values, strict=True))]) + "\n"
+    )
+
+
+def test_asking_twice_gives_the_same_protocols_and_keeps_the_sheet(tmp_path, sheet):
+    sheet.write_text(filled(sheet))
+    before = {path: path.read_bytes() for path in sheet.parent.iterdir()}
+    assert ga_mpi.ask(tmp_path) == sheet
+    assert {path: path.read_bytes() for path in sheet.parent.iterdir()} == before
+    assert len(set(before.values())) == 4  # the parent is there twice
+
+
+@pytest.mark.parametrize(
+    "saved",
+    [
+        lambda text: (
+            text.replace(",", ";").replace(".", ",").replace("\n", "\r\n").encode("utf-8-sig")
+        ),
+        lambda text: text.replace(",", "\t").upper().encode("utf-16"),
+        lambda text: text.replace(",", " ").encode(),
+        lambda text: f"Work of Monday,\n\n{text},\n# done\n".encode(),
+        lambda text: "\n".join(
+            ",".join(line.split(",")[::-1]) for line in sorted(text.splitlines(), key=len)
+        ).encode(),
+    ],
+)
+def test_a_sheet_as_spreadsheets_save_it(tmp_path, sheet, saved):
+    sheet.write_bytes(saved(filled(sheet)))
+    np.testing.assert_array_equal(
+        ga_mpi.tell(tmp_path).history()["observables/work"], [[1.5, 2.25, np.nan, -3]]
+    )
+
+
+def test_an_empty_repeated_stale_or_mistyped_sheet_is_refused(tmp_path, sheet):
+    good = filled(sheet)
+    for text, message in (
+        (sheet.read_text(), "fewer than two"),
+        (good.replace("2.25", "2.2S"), "row 3: work is '2.2S'"),
+        (good.replace("p02", "p01"), "row 3: .* twice"),
+        ("\n".join(good.splitlines()[:-1]), "has no row"),
+    ):
+        sheet.write_text(text)
+        with pytest.raises(ga_mpi.InputError, match=message):
+            ga_mpi.tell(tmp_path)
+    sheet.write_text(good)
+    ga_mpi.tell(tmp_path)
+    with pytest.raises(ga_mpi.InputError, match="already told"):
+        ga_mpi.tell(tmp_path)
+    ga_mpi.ask(tmp_path)
+    with pytest.raises(ga_mpi.InputError, match="stale"):
+        ga_mpi.tell(tmp_path, sheet)
+    assert ga_mpi.open_run(tmp_path).generations == 1
+
+
+def test_the_stand_in_laboratory_learns_the_passive_trap(tmp_path):
+    runpy.run_path(ROOT / "examples/laboratory.py")["run_laboratory"](tmp_path, 10_000)
+    exact, measured = (
+        score("passive_trap", tmp_path / "protocol.csv")["work"][0],
+        ga_mpi.open_run(tmp_path).result["objective"],
+    )
+    assert exact - 1.056538 < (1.123952 - 1.056538) / 3
+    assert abs(measured["mean"] - exact) < 4 * measured["stderr"]
