@@ -23,7 +23,7 @@ COLOURS = BLUE, ORANGE, GREEN, RED, PINK, SKY = (
     "#56B4E9",
 )
 _STYLE: Any = {
-    "axes.prop_cycle": matplotlib.cycler(color=COLOURS),
+    "axes.prop_cycle": f"cycler(color={list(COLOURS)})",
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.titlelocation": "left",

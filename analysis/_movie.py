@@ -62,8 +62,7 @@ def write_movie(run: Run, out: Path | None, frames: int) -> Path:
     if "angle" in film:
         headings = scene.quiver(
             *position[0].T,
-            0 * position[0, :, 0],
-            0,
+            *np.zeros_like(position[0].T),
             angles="xy",
             scale_units="xy",
             scale=1,

@@ -21,9 +21,7 @@ def sampled(config: Config, trajectories: int | None = None) -> Config:
     """Pictures need trajectories, so for a replay an exact model is sampled if it can be."""
     if config.model.method == "exact":
         with contextlib.suppress(ga_mpi.InputError):
-            config = config.replace(
-                {"model.method": "langevin", "model.dt": None, "search.refine": None}
-            )
+            config = config.replace({"model.method": "langevin", "model.dt": None})
     if trajectories is None:
         trajectories = max(_PARTICLES // getattr(config.model, "particles", 1), 8)
     return config.replace({"model.trajectories": trajectories})

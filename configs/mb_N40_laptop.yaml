@@ -1,4 +1,4 @@
-# Work from 40 interacting active particles, in about five minutes on two cores.
+# Work from 40 interacting active particles, in under three minutes on two cores.
 model:
   kind: abp
   particles: 40
@@ -13,6 +13,6 @@ objective:
   minimize: work_per_particle
 search:
   population: 32
-  generations: 200
+  generations: 120
 evaluation:
   trajectories: 8000     # fresh ones, for the reported value

@@ -55,8 +55,6 @@ def check_sizes(sections: Sections, model: Model) -> None:
         raise ValueError(
             "search.parents: leaves no room for mutants; use fewer than search.population"
         )
-    if search.refine and model.method != "exact":
-        raise ValueError("search.refine: needs model.method: exact; remove it")
     outputs = len(model.controls) * (1 + bool(sections.feedback) * len(model.measurements))
     weights = (sections.network.units + 2) * (outputs + 2)
     if weights > MOST_WEIGHTS or search.families * weights**2 > MOST_VALUES:

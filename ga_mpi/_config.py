@@ -21,6 +21,7 @@ from sims import Model, Setting
 def _defaults(given: Sections, model: Model) -> dict[str, Any]:
     """Those that depend on what a score costs and on whether it is noisy."""
     search = given.search
+    defaults: dict[str, dict[str, Any]]
     if given.model["kind"] == EXTERNAL:
         sizes = {"population": 10, "generations": 20, "mutation": 0.4, "patience": 0}
         defaults = {"search": sizes, "network": {"units": 2}, "protocol": {"slices": 20}}
@@ -109,6 +110,8 @@ class Config:
             )
         for key, defaults in _defaults(given, self.model).items():
             raw[key] = defaults | raw.get(key, {})
+        if self.model.method != "exact":
+            raw["search"]["refine"] = False
         self._sections = validate(Sections, raw)
         start = self._folder / Path(self._sections.search.start).expanduser()
         self._start = str(start.resolve()) if start.exists() else self._sections.search.start

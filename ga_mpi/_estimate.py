@@ -6,6 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ga_mpi._config import Config
+from ga_mpi._errors import RunError
+from ga_mpi._models import blame, source_file
 from ga_mpi._progress import counted, format_seconds
 from ga_mpi._protocol import Batch
 from ga_mpi._scoring import search_task
@@ -43,7 +45,8 @@ def measure_cost(config: Config) -> Cost:
         times = np.tile(np.arange(tried + 1) * setting.duration / slices, (protocols, 1))
         values = np.tile((setting.lower + setting.upper) / 2, (protocols, tried, 1))
         began = time.perf_counter()
-        simulate(model, Batch(times, values, setting.final), start, count, rng, task.distances)
+        with blame(source_file(model), RunError):
+            simulate(model, Batch(times, values, setting.final), start, count, rng, task.distances)
         took = time.perf_counter() - began
     trajectory = took * slices / tried / protocols / count
     generation = trajectory * population * task.trajectories

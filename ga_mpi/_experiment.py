@@ -36,9 +36,8 @@ class _Round:
         self.batch = evolution.protocols(genomes)
         self.name = f"{'final' if evolution.done else 'round'}{evolution.generation + 1:03d}"
         self.sheet = folder / self.name / "results.csv"
-        # The mark tells this experiment's sheets from another's, and does not change with the CPU.
-        identity = self.config.to_dict() | {"search": None}
-        mark = zlib.crc32(repr(identity).encode()) % 16**4
+        # The mark tells these protocols from another experiment's. Rounding hides the CPU's bits.
+        mark = zlib.crc32(repr(self.batch.values.round(4).tolist()).encode()) % 16**4
         self.labels = [f"{self.name}-{mark:04x}-p{row + 1:02d}" for row in range(len(genomes))]
 
     def protocol(self, batch: Batch, row: int) -> Protocol:

@@ -98,13 +98,8 @@ def _evolve(evolution: Evolution, scorer: Scorer, recorder: Recorder, name: str,
     ):
         while not evolution.done:
             record = one_generation(evolution, scorer, recorder)
-            best = record["incumbent"]
-            show(
-                evolution.generation,
-                format_grade(
-                    config._objective.label, record["violation"][best], record["objective"][best]
-                ),
-            )
+            grade = (float(record[key][record["incumbent"]]) for key in ("violation", "objective"))
+            show(evolution.generation, format_grade(config._objective.label, *grade))
 
 
 def _keep_best_so_far(evolution: Evolution, folder: Path) -> None:

@@ -14,8 +14,8 @@ from ga_mpi._files import read_text
 MOST_BYTES, MOST_ROWS = 10_000_000, 100_000
 _ALIASES = {"time": "t", "κ": "kappa", "λ": "lambda", "α": "alpha"}
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
-_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2},\d{3}")
-_COMMENT = re.compile(r'\s*"?(#|%|//)')
+_THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")  # or a decimal with three digits
+_COMMENT = re.compile(r'\s*"?(#(?!N/A|[A-Z/0]+[!?]|#+\s*[,;\t]\s*\d)|%|//)')  # not #DIV/0! or ###
 _UNIT = re.compile(r"\s*(\([^()]{0,40}\)|\[[^\[\]]{0,40}\])")
 
 
@@ -30,18 +30,26 @@ class Table:
         return InputError(f"{self.path}: row {line}: {problem}")
 
     @cached_property
-    def _commas_are_decimal(self) -> bool:
+    def _decimal_marks(self) -> set[str]:
+        """Those that some number shows beyond doubt, or else the delimiter's usual one."""
         numbers = [cell for _, cells in self.rows for cell in cells if _NUMBER.fullmatch(cell)]
-        unmistakable = any("," in cell and not _THOUSANDS.fullmatch(cell) for cell in numbers)
-        return not any("." in cell for cell in numbers) and (unmistakable or self.delimiter == ";")
+        plain = {
+            mark
+            for cell in numbers
+            if not _THOUSANDS.fullmatch(cell)
+            for mark in ".,"
+            if mark in cell
+        }
+        dotted = any("." in cell for cell in numbers)
+        return plain or {"," if self.delimiter == ";" and not dotted else "."}
 
     def number(self, line: int, column: str, cell: str) -> float:
         if not _NUMBER.fullmatch(cell) or not math.isfinite(value := float(cell.replace(",", "."))):
             raise self.refusal(
                 line, f"{column} is {cell[:40]!r}; write a finite number, such as 2.5"
             )
-        if _THOUSANDS.fullmatch(cell) and not self._commas_are_decimal:
-            meanings = f"{cell.replace(',', '.')} or {cell.replace(',', '')}"
+        if (doubt := _THOUSANDS.fullmatch(cell)) and self._decimal_marks != {doubt[1]}:
+            meanings = f"{cell}0 for a decimal, or {cell.replace(doubt[1], '')}"
             raise self.refusal(line, f"{column} is {cell}, which is ambiguous; write {meanings}")
         return value
 

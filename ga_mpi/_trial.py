@@ -27,7 +27,7 @@ def _attempt(model: Model, setting: Setting, protocols: int) -> State:
     state = model.start(setting.initial, count, rng)
     _require("start", state, (), (count,), exactly=False)
     state, shape = copies(state, protocols), (protocols, count)
-    levels = np.array([[0.4, 0.7], [0.6, 0.3]])[:, None, :protocols, None]
+    levels = np.array([[0.4, 0.7], [0.6, 0.3]])[:, None, -protocols:, None]
     controls = (
         setting.lower[:, None, None] + levels * (setting.upper - setting.lower)[:, None, None]
     )
@@ -49,7 +49,7 @@ def try_model(model: Model, setting: Setting) -> None:
         alone, in_batch = _attempt(model, setting, 1), _attempt(model, setting, min(model.batch, 2))
         for name in alone:
             if not np.allclose(
-                alone[name][0], in_batch[name][0], rtol=1e-9, atol=0, equal_nan=True
+                alone[name][0], in_batch[name][-1], rtol=1e-9, atol=0, equal_nan=True
             ):
                 raise ValueError(
                     f"{name} is not reproducible; draw all noise from rng, with shape (count, ...) "

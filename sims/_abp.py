@@ -23,6 +23,10 @@ class Abp(Model):
 
     def prepare(self, setting: Setting) -> str | None:
         require_confinement(setting, "kappa")
+        if setting.initial[0] < 1e-3:
+            raise ValueError(
+                "protocol.controls.kappa.initial: takes too long to settle; use 1e-3 or more"
+            )
         if setting.lower[1] < 0:
             raise ValueError(
                 "protocol.controls.lambda: a speed is never negative; use bounds from 0"

@@ -61,6 +61,7 @@ class Distances:
         """The same for a grid that is fine and wide enough to stand for the integral."""
         width, sectors = self.solver.narrowest / 7, 3 * self.solver.modes
         radial = self.solver.radial_basis(np.arange(width / 2, self.solver.radius, width)) * width
+        radial[..., 0] *= 11 / 12  # the midpoint rule's end correction, since P grows like r
         chi = (np.arange(sectors) + 0.5) * math.pi / sectors
         return radial, np.cos(np.arange(self.solver.modes)[:, None] * chi) / sectors
 

@@ -34,7 +34,7 @@ KILLS = int(os.environ.get("GA_MPI_TEST_KILLS", 4))
     [
         ("quickstart", TINY_CROWD, (2, 3, 4)),
         ("abp_sst", TINY | {"model.method": "langevin", "model.trajectories": 2100}, (3,)),
-        ("abp_fastest", TINY | {"protocol.slices": 4, "search.families": 1}, (3,)),
+        ("aoup_sst", TINY | {"protocol.slices": 4, "search.families": 1}, (2,)),
         (ROOT / "examples/moving_trap_feedback.yaml", TINY, (3,)),
     ],
 )

@@ -65,6 +65,8 @@ def test_without_a_header_the_columns_follow_the_config(tmp_path):
         (CLEAN.replace(".", ","), "row 3: has 5 values"),
         (CLEAN.replace("t,", "Zeit,"), "row 1: unknown column zeit"),
         (CLEAN.replace("5.5", '"5,500"'), "row 3: kappa is 5,500, which is ambiguous"),
+        ("t;kappa;lambda\n0;1.250;2,5\n", "row 2: kappa is 1.250, which is ambiguous"),
+        (CLEAN.replace("0.25", "#DIV/0!"), "row 3: t is '#DIV/0!'"),
         ("t,kappa\n0,7\n", "row 1: the control lambda is missing"),
         ("t,kappa,kappa,lambda\n0,7,6,1\n", "twice"),
         ("speed,stiffness\n3,7\n", "no column is known"),

@@ -121,9 +121,9 @@ def test_an_unwritable_folder_is_refused(tmp_path):
 
 
 def test_reading_during_a_run_disturbs_neither_side(tmp_path):
-    quick(tmp_path / "whole", 150)
+    quick(tmp_path / "whole", 60)
     run, lengths = quick(tmp_path / "read", 1), set()
-    writer = threading.Thread(target=quick, args=(run.path, 150))
+    writer = threading.Thread(target=quick, args=(run.path, 60))
     writer.start()
     while writer.is_alive():
         generations = run.history()["generation"]

@@ -10,8 +10,8 @@ from sims._noise import NORMALS, cos_sin, draw, new_streams
 
 @numba.njit
 def _draws(streams, out):
-    for normals in out:
-        draw(streams, normals)
+    for i in range(len(out)):
+        draw(streams, out[i])
 
 
 def normals(rng, draws, rows=4):
