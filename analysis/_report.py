@@ -35,7 +35,7 @@ def _protocol_sections(run: Run, protocol: Protocol) -> Iterator[Section]:
     )
     yield (
         "protocol",
-        f"The protocol with its jumps, beside the baselines. Dots mark the bounds.{typical}",
+        f"The protocol with its jumps, beside the baselines. The bounds are dotted.{typical}",
         figure,
     )
     if len(config.controls) > 1:

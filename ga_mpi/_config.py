@@ -18,31 +18,45 @@ from ga_mpi._yaml import read_yaml
 from sims import Model, Setting
 
 
-def _defaults(given: Sections, model: Model) -> dict[str, Any]:
+def _objective(given: Sections) -> Objective:
+    goal = given.objective
+    weights = {goal.minimize: 1.0} if isinstance(goal.minimize, str) else goal.minimize
+    return Objective(weights, goal.subject_to)
+
+
+def _model(section: dict[str, Any], given: Sections) -> Model:
+    if section["kind"] == EXTERNAL:
+        measured = [name for name in _objective(given).names if name != DURATION]
+        return external_model(section, list(given.protocol.controls), measured)
+    return build_model({"method": "langevin"} | section if given.feedback else section)
+
+
+def _with_defaults(raw: dict[str, Any], given: Sections, model: Model) -> Sections:
     """Those that depend on what a score costs and on whether it is noisy."""
-    search = given.search
-    defaults: dict[str, dict[str, Any]]
+    population = given.search.population
+    search: dict[str, Any] = {"parents": max(population // 10, 1)}
+    defaults = {"search": search}
     if given.model["kind"] == EXTERNAL:
-        sizes = {"population": 10, "generations": 20, "mutation": 0.4, "patience": 0}
-        defaults = {"search": sizes, "network": {"units": 2}, "protocol": {"slices": 20}}
-    elif model.method == "exact" and search.method == "adaptive":
-        population = search.population if "population" in search.model_fields_set else 96
-        families = min(max(population // 12, 1), 8)
-        defaults = {
-            "search": {
-                "population": population,
-                "families": families,
-                "patience": 25,
-                "refine": True,
-            }
-        }
-    else:
-        defaults = {
-            "search": {},
-            "evaluation": {"trajectories": min(10 * model.trajectories, 10**8)},
-        }
-    defaults["search"]["parents"] = max(search.population // 10, 1)
-    return defaults
+        search |= {"population": 10, "generations": 20, "mutation": 0.4, "patience": 0}
+        defaults |= {"network": {"units": 2}, "protocol": {"slices": 20}}
+    elif model.method != "exact":
+        defaults["evaluation"] = {"trajectories": min(10 * model.trajectories, 10**8)}
+    elif given.search.method == "adaptive":
+        population = population if "population" in given.search.model_fields_set else 96
+        search |= {"population": population, "families": min(max(population // 12, 1), 8)}
+        search |= {"patience": 25, "refine": True}
+    filled = raw | {key: values | raw.get(key, {}) for key, values in defaults.items()}
+    if model.method != "exact":
+        filled["search"]["refine"] = False
+    return validate(Sections, filled)
+
+
+def _setting(given: Sections, model: Model) -> Setting:
+    controls = [given.protocol.controls[name] for name in model.controls]
+    rows = [(c.initial, np.nan if c.final == "free" else c.final, *c.bounds) for c in controls]
+    initial, final, lower, upper = np.array(rows).T.copy()
+    goal = frozenset(_objective(given).names)
+    return Setting(initial, final, lower, upper, given.protocol.duration, goal)
 
 
 class Config:
@@ -94,36 +108,17 @@ class Config:
                 f"{key}: unknown key; {suggest(key, [*Sections.model_fields, 'sweep'])}"
             )
         given = validate(Sections, raw)
-        section = raw["model"] = given.model | {
-            "kind": absolute_kind(given.model.get("kind"), self._folder)
-        }
-        goal = given.objective
-        weights = {goal.minimize: 1.0} if isinstance(goal.minimize, str) else goal.minimize
-        self._objective = Objective(weights, goal.subject_to)
-        self._external = section["kind"] == EXTERNAL
-        if self._external:
-            measured = [name for name in self._objective.names if name != DURATION]
-            self.model = external_model(section, list(given.protocol.controls), measured)
-        else:
-            self.model = build_model(
-                section | ({"method": section.get("method", "langevin")} if given.feedback else {})
-            )
-        for key, defaults in _defaults(given, self.model).items():
-            raw[key] = defaults | raw.get(key, {})
-        if self.model.method != "exact":
-            raw["search"]["refine"] = False
-        self._sections = validate(Sections, raw)
-        start = self._folder / Path(self._sections.search.start).expanduser()
-        self._start = str(start.resolve()) if start.exists() else self._sections.search.start
-        self.controls = tuple(given.protocol.controls)
+        raw["model"]["kind"] = absolute_kind(given.model.get("kind"), self._folder)
+        self.model, self.controls = _model(raw["model"], given), tuple(given.protocol.controls)
+        self._external, self._objective = raw["model"]["kind"] == EXTERNAL, _objective(given)
+        self._sections = _with_defaults(raw, given, self.model)
+        self._start = given.search.start
+        if self._start != "linear" and (path := self._folder / self._start).exists():
+            self._start = str(path.resolve())
         check_names(self._sections, self.model, self._objective)
-        controls = [given.protocol.controls[name] for name in self.model.controls]
-        self._rates = np.array([each.max_rate or np.inf for each in controls])
-        rows = [(c.initial, np.nan if c.final == "free" else c.final, *c.bounds) for c in controls]
-        initial, final, lower, upper = np.array(rows).T.copy()
-        self.setting = Setting(
-            initial, final, lower, upper, given.protocol.duration, frozenset(self._objective.names)
-        )
+        self.setting = _setting(given, self.model)
+        rates = [given.protocol.controls[name].max_rate for name in self.model.controls]
+        self._rates = np.array([rate or np.inf for rate in rates])
         self._warning = self._prepare()
         check_sizes(self._sections, self.model)
         check_feedback(self._sections, self.model)

@@ -62,9 +62,6 @@ class _Round:
         )
         return self.scorer.score(batch, Purpose.SEARCH).means
 
-    def _consider(self, point: np.ndarray) -> None:
-        self._keep_best(self._expand(point[None]))
-
     def _keep_best(self, full: np.ndarray) -> bool:
         """Make the rows obey the rate limits, and keep the best if it beats the best so far."""
         values = limit_rates(
@@ -129,13 +126,13 @@ class _Round:
             method="SLSQP" if constraints else "L-BFGS-B",
             bounds=[(0, top) for top in self.unit],
             constraints=constraints,
-            callback=self._consider,
+            callback=lambda x: self._keep_best(self._expand(x[None])),
             options={"maxiter": iterations, "ftol": 1e-12}
             | ({} if constraints else {"maxcor": 30, "gtol": 1e-10}),
         )
 
     def run(self, iterations: int, rng: np.random.Generator) -> None:
-        self._consider(self._point)
+        self._keep_best(np.array([self.start]))
         if not self.free.any() or np.isinf(self.grade[0]):
             return
         for _ in range(_WARP_STEPS):
