@@ -74,9 +74,7 @@ def _jax_scan(steps: int, dt: float):
     import jax.numpy as jnp
 
     def step(state, key):
-        x, y, theta, kappa, speed = (
-            state  # (particles, replicas), so that replicas fill the vectors
-        )
+        x, y, theta, kappa, speed = state  # (particles, replicas): replicas fill the vectors
         fx, fy = speed * jnp.cos(theta) - kappa * x, speed * jnp.sin(theta) - kappa * y
         if len(x) > 1:
             dx, dy = x[None] - x[:, None], y[None] - y[:, None]
@@ -99,17 +97,10 @@ def _jax_scan(steps: int, dt: float):
 class Jax:
     """One compiled float32 scan over the steps, for all replicas at once."""
 
-    def __init__(
-        self,
-        position: np.ndarray,
-        angle: np.ndarray,
-        dt: float,
-        seed: int = 1,
-        generator: str = "threefry2x32",
-    ) -> None:
+    def __init__(self, position: np.ndarray, angle: np.ndarray, dt: float, seed: int = 1) -> None:
         import jax
 
-        self.dt, self.key = dt, jax.random.key(seed, impl=generator)
+        self.dt, self.key = dt, jax.random.key(seed)  # on a CPU the default generator is fastest
         self.state = [
             array.T.astype(np.float32) for array in (position[..., 0], position[..., 1], angle)
         ]

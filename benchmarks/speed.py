@@ -16,7 +16,7 @@ from ga_mpi._simulate import Purpose, copies, steady_state
 from ga_mpi._team import Team
 
 ROUNDS, DT = 5, 1e-4
-CONTROLS, DURATION = (3.0, 11.0), 0.2  # from the passive steady state, so that R² has to grow
+CONTROLS, DURATION = (5.0, 11.0), 1.0  # from the passive steady state, as in the paper's problem
 Case = tuple[str, float, Callable[[], np.ndarray | None]]  # a name, its particle-steps, the work
 
 
@@ -43,7 +43,7 @@ def settled(model, count: int, rng):
 
 def peer_cases(seed: int) -> Iterator[Case]:
     rng, steps = np.random.default_rng(seed), DURATION / DT
-    for n, count, sizes in ((40, 256, (8, 32)), (1, 8192, (1024, 8192))):
+    for n, count, sizes in ((40, 128, (32, 64, 128)), (1, 4096, (1024, 4096))):
         model = ga_mpi.load_config("mb_N40", {"model.particles": n, "model.dt": DT}).model
         start = settled(model, count, rng)
         position, angle = start["position"], 2 * np.pi * start["turns"]
@@ -61,12 +61,10 @@ def peer_cases(seed: int) -> Iterator[Case]:
                 n * size * steps,
                 partial(peer.hold, *CONTROLS, DURATION),
             )
-        for size, generator in (
-            (size, each) for size in sizes for each in ("threefry2x32", "unsafe_rbg")
-        ):
-            peer = Jax(position[-size:], angle[-size:], DT, seed, generator)
+        for size in sizes:
+            peer = Jax(position[-size:], angle[-size:], DT, seed)
             yield (
-                f"N={n} JAX ({size} replicas, {generator})",
+                f"N={n} JAX ({size} replicas)",
                 n * size * steps,
                 partial(peer.hold, *CONTROLS, DURATION),
             )

@@ -33,7 +33,7 @@ def _power_law(config: Config, exponent: float, slices: int = 1000) -> Protocol:
     """(t / duration)^exponent, in slices that are short in both time and value."""
     edges = np.arange(slices + 1) / slices
     if exponent != 1:
-        edges = np.union1d(edges, edges ** (1 / exponent))
+        edges = np.union1d(edges, np.round(edges ** (1 / exponent), 12))  # rounding merges twins
     return _ramp(config, edges, ((edges[1:] + edges[:-1]) / 2) ** exponent)
 
 

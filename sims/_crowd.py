@@ -1,5 +1,6 @@
 """Many active Brownian particles that repel each other: the time step, the start, the books."""
 
+import functools
 import math
 from typing import ClassVar, Literal
 
@@ -7,12 +8,20 @@ import numpy as np
 
 from sims._abp import Abp
 from sims._crowd_kernel import CUTOFF, LABEL, NOISE_X, NOISE_Y, TURNS, X, Y, advance_crowd
-from sims._lanes import LANES
+from sims._lanes import LANES, aligned
 from sims._model import Setting, State
 from sims._noise import new_streams
 from sims._trap import add_work
 
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
+
+
+@functools.lru_cache
+def _distance_at(force: float, sigma: float, epsilon: float) -> float:
+    """Where the WCA force is `force`."""
+    s = np.geomspace(CUTOFF, 0.05, 2000) ** -1.0
+    forces = 24 * epsilon / sigma * (2 * s**13 - s**7)
+    return sigma / float(np.interp(force, forces, s)) if epsilon else sigma
 
 
 class Crowd(Abp):
@@ -22,15 +31,9 @@ class Crowd(Abp):
 
     method: Literal["langevin"] = "langevin"
 
-    def _distance_at(self, force: float) -> float:
-        """Where the WCA force is `force`."""
-        s = np.geomspace(CUTOFF, 0.05, 2000) ** -1.0
-        forces = 24 * self.epsilon / self.sigma * (2 * s**13 - s**7)
-        return self.sigma / float(np.interp(force, forces, s)) if self.epsilon else self.sigma
-
     def _curvature_at(self, force: float) -> float:
         """V″ is about 14 |V′| / r."""
-        return 14 * force / self._distance_at(force)
+        return 14 * force / _distance_at(force, self.sigma, self.epsilon)
 
     def _contact_force(self, kappa: float, speed: float) -> float:
         """Between neighbours at the centre, which bears the pressure of the whole cluster."""
@@ -57,7 +60,7 @@ class Crowd(Abp):
     def start(self, controls: np.ndarray, count: int, rng: np.random.Generator) -> State:
         """A sunflower pattern at about the right density."""
         rank = np.arange(self.particles) + 0.5
-        spacing = self._distance_at(self._contact_force(controls[0], 0) / 2)
+        spacing = _distance_at(self._contact_force(controls[0], 0) / 2, self.sigma, self.epsilon)
         angle = _GOLDEN_ANGLE * rank + rng.uniform(0, 2 * math.pi, (count, 1))
         direction = np.stack([np.cos(angle), np.sin(angle)], axis=-1)
         return {
@@ -78,26 +81,17 @@ class Crowd(Abp):
         self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator
     ) -> None:
         position, turns, noise = state["position"][0], state["turns"][0], state["noise"][0]
-        body = np.empty((self.particles, 6, LANES), np.float32)
-        fields = body.transpose(2, 0, 1)
-        fields[..., [X, Y]], fields[..., TURNS], fields[..., [NOISE_X, NOISE_Y]] = (
-            position,
-            turns,
-            noise,
-        )
-        fields[..., LABEL] = np.arange(self.particles)
-        drive = np.broadcast_to(controls[:, :, 0], (len(durations), 2, LANES)).astype(
-            np.float32, "C"
-        )
-        core = self._distance_at(0.15 * self.sigma / self.dt)
+        labels = np.broadcast_to(np.arange(self.particles), turns.shape)
+        body = aligned(np.dstack([position, turns, noise, labels]).transpose(1, 2, 0))
+        drive = aligned(np.broadcast_to(controls[:, :, 0], (len(durations), 2, LANES)))
+        core = _distance_at(0.15 * self.sigma / self.dt, self.sigma, self.epsilon)
         streams, steps = new_streams(rng, self.particles), self.steps(durations)
         sum_r2 = advance_crowd(
             body, streams, drive, durations, steps, (self.sigma, self.epsilon, core)
         )
-        fields = np.take_along_axis(fields, np.argsort(fields[..., LABEL])[..., None], axis=1)
-        position[:], turns[:], noise[:] = (
-            fields[..., [X, Y]],
-            fields[..., TURNS],
-            fields[..., [NOISE_X, NOISE_Y]],
-        )
+        fields = body.transpose(2, 0, 1)
+        places = np.arange(LANES)[:, None], fields[..., LABEL].astype(int)
+        position[places] = fields[..., X : Y + 1]
+        turns[places] = fields[..., TURNS]
+        noise[places] = fields[..., NOISE_X : NOISE_Y + 1]
         add_work(state, controls[:, 0], sum_r2.astype(float))

@@ -11,8 +11,8 @@ import math
 import numpy as np
 
 from sims._compile import inline, kernel
-from sims._lanes import LANES, Lanes, any_less, if_less, load, spread, store
-from sims._neighbours import list_pairs, reorder, spatial_order
+from sims._lanes import LANES, Lanes, any_less, load, maximum, spread, store
+from sims._neighbours import list_neighbours, reorder, spatial_order
 from sims._noise import NORMALS, cos_sin, diffuse_angle, draw
 
 # A particle's fields: position, angle in turns, the last step's noise, and its own number.
@@ -24,30 +24,38 @@ _LISTS_PER_SORT = 16
 
 @inline
 def wca_force_over_r(r2: Lanes, sigma: float, epsilon: float) -> Lanes:
-    """−V′(r) / r inside the cutoff, and negative beyond it."""
-    inverse2 = 1 / r2
-    inverse4 = inverse2 * inverse2
-    return (48 * epsilon * sigma**12 * inverse2 * inverse4 - 24 * epsilon * sigma**6) * (
-        inverse4 * inverse4
-    )
+    """48 ε σ¹² / r¹⁴ − 24 ε σ⁶ / r⁸, which is negative beyond the cutoff.
+
+    It is written as q⁴ (q³ − q_c³) with q ∝ 1 / r², which takes the fewest multiplications.
+    """
+    scale = (48 * epsilon * sigma**12) ** (1 / 7)
+    q, q_cutoff = scale / r2, scale / (CUTOFF * sigma) ** 2
+    q2 = q * q
+    return q2 * q2 * (q2 * q - q_cutoff**3)
 
 
 @inline
-def add_forces(
-    force: np.ndarray, body: np.ndarray, pairs: np.ndarray, potential: tuple[float, float, float]
+def find_forces(
+    force: np.ndarray,
+    body: np.ndarray,
+    starts: np.ndarray,
+    neighbours: np.ndarray,
+    potential: tuple[float, float, float],
 ) -> None:
     """Inside `core` the force stops growing, so a close encounter cannot fling a particle away."""
     sigma, epsilon, core = potential
-    for k in range(len(pairs)):
-        i, j = pairs[k, 0], pairs[k, 1]
-        dx, dy = load(body, i, X) - load(body, j, X), load(body, i, Y) - load(body, j, Y)
-        r2 = dx * dx + dy * dy
-        push = wca_force_over_r(if_less(r2, core**2, core**2, r2), sigma, epsilon)
-        push = if_less(push, 0, 0, push)
-        store(force, i, X, load(force, i, X) + push * dx)
-        store(force, i, Y, load(force, i, Y) + push * dy)
-        store(force, j, X, load(force, j, X) - push * dx)
-        store(force, j, Y, load(force, j, Y) - push * dy)
+    for i in range(len(body)):
+        x, y, force_x, force_y = load(body, i, X), load(body, i, Y), spread(0), spread(0)
+        for k in range(starts[i], starts[i + 1]):
+            j = neighbours[k]
+            dx, dy = x - load(body, j, X), y - load(body, j, Y)
+            r2 = maximum(core**2, dx * dx + dy * dy)
+            push = maximum(0, wca_force_over_r(r2, sigma, epsilon))
+            force_x, force_y = force_x + push * dx, force_y + push * dy
+            store(force, j, X, load(force, j, X) - push * dx)
+            store(force, j, Y, load(force, j, Y) - push * dy)
+        store(force, i, X, force_x)
+        store(force, i, Y, force_y)
 
 
 @inline
@@ -59,7 +67,7 @@ def _move(
     first: int,
     step: tuple[Lanes, Lanes, float],
 ) -> Lanes:
-    """Take one step and clear the forces. Returns the largest squared `travel` in each lane."""
+    """Take one step. Returns the largest squared `travel` in each lane."""
     kappa, speed, h = step
     farthest = spread(0)
     for i in range(len(body)):
@@ -73,11 +81,10 @@ def _move(
             dr = drift * h + math.sqrt(h / 2) * (noise + load(body, i, NOISE_X + axis))
             store(body, i, X + axis, r + dr)
             store(body, i, NOISE_X + axis, noise)
-            store(force, i, axis, spread(0))
             dr = dr + load(travel, i, axis)
             store(travel, i, axis, dr)
             travelled = travelled + dr * dr
-        farthest = if_less(farthest, travelled, travelled, farthest)
+        farthest = maximum(travelled, farthest)
     return farthest
 
 
@@ -98,7 +105,7 @@ def advance_crowd(
     force, travel = np.zeros((n, 2, LANES), np.float32), np.zeros((n, 2, LANES), np.float32)
     normals = np.zeros((n, NORMALS, LANES), np.float32)
     sum_r2 = np.empty((len(steps), 1, LANES), np.float32)
-    pairs, count = np.empty((0, 2), np.int32), 0
+    starts, neighbours = np.zeros(n + 1, np.uint32), np.empty(0, np.uint32)
     lists, first, stale = 0, 0, True
     for s in range(len(steps)):
         total = spread(0)
@@ -114,12 +121,12 @@ def advance_crowd(
                     reorder(body, order)
                     reorder(streams.view(np.float32), order)
                     reorder(normals, order)
-                pairs, count = list_pairs(body, (CUTOFF + _SKIN) * sigma, pairs)
+                neighbours = list_neighbours(body, (CUTOFF + _SKIN) * sigma, starts, neighbours)
                 travel.fill(0)
                 lists += 1
             if first == 0:
                 draw(streams, normals)
-            add_forces(force, body, pairs[:count], potential)
+            find_forces(force, body, starts, neighbours, potential)
             farthest = _move(body, force, travel, normals, first, step)
             stale = any_less((_SKIN * sigma / 2) ** 2, farthest)
             first = 3 - first

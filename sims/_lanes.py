@@ -10,6 +10,7 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -17,6 +18,15 @@ from numba.extending import intrinsic, models, overload, register_model
 
 LANES = 8
 Lanes = Any  # a vector of floats or of 32-bit words; it exists only inside kernels
+
+
+def aligned(array: np.ndarray, dtype: type = np.float32) -> np.ndarray:
+    """A copy in which no vector straddles two cache lines. numpy does not promise that."""
+    room: np.ndarray = np.empty(array.size + LANES, dtype)
+    first = -room.ctypes.data // room.itemsize % LANES
+    copy = room[first : first + array.size].reshape(array.shape)
+    copy[...] = array
+    return copy
 
 
 class _Vector(types.Type):
@@ -92,8 +102,12 @@ spread = _instruction(_FLOATS, _FLOATS, lambda ll, a: a)
 sqrt = _instruction(_FLOATS, _FLOATS, _llvm("sqrt"))
 nearest_integer = _instruction(_FLOATS, _FLOATS, _llvm("rint"))
 any_less = _instruction(_FLOATS, types.boolean, _any_less)
-if_less = _instruction(
-    _FLOATS, _FLOATS, lambda ll, a, b, yes, no: ll.select(ll.fcmp_ordered("<", a, b), yes, no)
+# Both give their second argument if either is NaN.
+minimum = _instruction(
+    _FLOATS, _FLOATS, lambda ll, a, b: ll.select(ll.fcmp_ordered("<", a, b), a, b)
+)
+maximum = _instruction(
+    _FLOATS, _FLOATS, lambda ll, a, b: ll.select(ll.fcmp_ordered(">", a, b), a, b)
 )
 bits_of = _instruction(_FLOATS, _WORDS, lambda ll, a: ll.bitcast(a, _WORDS_IR))
 from_bits = _instruction(_WORDS, _FLOATS, lambda ll, a: ll.bitcast(a, _FLOATS_IR))

@@ -8,7 +8,7 @@ The sorting affects speed alone: the list is complete in any order.
 import numpy as np
 
 from sims._compile import inline
-from sims._lanes import LANES, any_less, load
+from sims._lanes import LANES, any_less, load, maximum, minimum, store
 
 _GROUP = 8  # consecutive rows that share a bounding box
 
@@ -61,41 +61,52 @@ def reorder(array: np.ndarray, order: np.ndarray) -> None:
 
 @inline
 def _boxes(position: np.ndarray, margin: float) -> np.ndarray:
-    """The corners of each group of rows over all lanes: shape (groups, axis, low or high)."""
-    boxes = np.empty(((len(position) + _GROUP - 1) // _GROUP, 2, 2), np.float32)
+    """Around each group of rows. The fields are the low x and y, and the high x and y."""
+    boxes = np.empty(((len(position) + _GROUP - 1) // _GROUP, 4, LANES), np.float32)
     for group in range(len(boxes)):
         for axis in range(2):
-            low = high = position[group * _GROUP, axis, 0]
+            low = high = load(position, group * _GROUP, axis)
             for i in range(group * _GROUP, min((group + 1) * _GROUP, len(position))):
-                for lane in range(LANES):
-                    low, high = (
-                        min(low, position[i, axis, lane]),
-                        max(high, position[i, axis, lane]),
-                    )
-            boxes[group, axis, 0], boxes[group, axis, 1] = low - margin, high + margin
+                r = load(position, i, axis)
+                low, high = minimum(low, r), maximum(high, r)
+            store(boxes, group, axis, low - margin)
+            store(boxes, group, 2 + axis, high + margin)
     return boxes
 
 
 @inline
-def list_pairs(position: np.ndarray, reach: float, pairs: np.ndarray) -> tuple[np.ndarray, int]:
-    """The pairs of rows closer than `reach`, in `pairs` or a larger array, and their number."""
-    boxes = _boxes(position, reach / 2)
-    count = 0
+def _overlap(boxes: np.ndarray, a: int, b: int) -> bool:
+    gap_x = maximum(load(boxes, a, 0) - load(boxes, b, 2), load(boxes, b, 0) - load(boxes, a, 2))
+    gap_y = maximum(load(boxes, a, 1) - load(boxes, b, 3), load(boxes, b, 1) - load(boxes, a, 3))
+    return any_less(maximum(gap_x, gap_y), 0)
+
+
+@inline
+def list_neighbours(
+    position: np.ndarray, reach: float, starts: np.ndarray, neighbours: np.ndarray
+) -> np.ndarray:
+    """The earlier rows within `reach` of row i become neighbours[starts[i]:starts[i + 1]].
+
+    Returns `neighbours`, or a larger array in its place.
+    """
+    n, boxes = len(position), _boxes(position, reach / 2)
+    near, count = np.empty(len(boxes), np.int64), 0
     for a in range(len(boxes)):
-        if count + _GROUP * len(position) > len(pairs):
-            larger = np.empty((2 * count + _GROUP * len(position), 2), np.int32)
+        if count + _GROUP * n > len(neighbours):
+            larger = np.empty(2 * count + _GROUP * n, np.uint32)
             for k in range(count):
-                larger[k, 0], larger[k, 1] = pairs[k, 0], pairs[k, 1]
-            pairs = larger
+                larger[k] = neighbours[k]
+            neighbours = larger
+        groups = 0
         for b in range(a + 1):
-            gap_x = max(boxes[a, 0, 0] - boxes[b, 0, 1], boxes[b, 0, 0] - boxes[a, 0, 1])
-            gap_y = max(boxes[a, 1, 0] - boxes[b, 1, 1], boxes[b, 1, 0] - boxes[a, 1, 1])
-            if max(gap_x, gap_y) > 0:
-                continue
-            for i in range(a * _GROUP, min((a + 1) * _GROUP, len(position))):
-                x, y = load(position, i, 0), load(position, i, 1)
-                for j in range(b * _GROUP, min((b + 1) * _GROUP, i)):
+            near[groups] = b
+            groups += _overlap(boxes, a, b)
+        for i in range(a * _GROUP, min((a + 1) * _GROUP, n)):
+            x, y = load(position, i, 0), load(position, i, 1)
+            for k in range(groups):
+                for j in range(near[k] * _GROUP, min((near[k] + 1) * _GROUP, i)):
                     dx, dy = x - load(position, j, 0), y - load(position, j, 1)
-                    pairs[count, 0], pairs[count, 1] = i, j
+                    neighbours[count] = j
                     count += any_less(dx * dx + dy * dy, reach * reach)
-    return pairs, count
+            starts[i + 1] = count
+    return neighbours

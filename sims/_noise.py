@@ -6,18 +6,22 @@ with tails out to 6.6 standard deviations.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
 
 from sims._compile import inline
 from sims._lanes import (
     LANES,
     Lanes,
+    aligned,
     bits_of,
     from_bits,
     load,
     nearest_integer,
     signed_value,
+    spread,
     sqrt,
     store,
 )
@@ -27,20 +31,26 @@ _BITS_OF_SQRT_HALF = 0x3F3504F3
 
 
 def new_streams(rng: np.random.Generator, rows: int) -> np.ndarray:
-    return rng.integers(2**32, size=(rows, 4, LANES), dtype=np.uint32)
+    return aligned(rng.integers(2**32, size=(rows, 4, LANES), dtype=np.uint32), np.uint32)
+
+
+def _fit(even: Callable[[np.ndarray], np.ndarray]) -> tuple[float, ...]:
+    """An even function on [−½, ½] as a polynomial in its argument squared, highest power first."""
+    series = Chebyshev.interpolate(lambda square: even(np.sqrt(square)), 5, [0, 0.25])
+    return tuple(series.convert(kind=Polynomial).coef[::-1].astype(np.float32))
+
+
+_COS = _fit(lambda turns: np.cos(2 * np.pi * turns))
+_SIN_OVER_TURNS = _fit(lambda turns: 2 * np.pi * np.sinc(2 * turns))
 
 
 @inline
 def cos_sin(turns: Lanes) -> tuple[Lanes, Lanes]:
-    """Of the angle 2π turns, |turns| ≤ ½: Taylor series at a quarter of it, doubled twice."""
-    a = turns * (math.pi / 2)
-    a2 = a * a
-    sin = a + a * a2 * (-1 / 6 + a2 * (1 / 120 + a2 * (-1 / 5040)))
-    cos = 1 + a2 * (-1 / 2 + a2 * (1 / 24 + a2 * (-1 / 720 + a2 * (1 / 40320))))
-    twice_sin = sin + sin
-    cos, sin = 1 - twice_sin * sin, twice_sin * cos
-    twice_sin = sin + sin
-    return 1 - twice_sin * sin, twice_sin * cos
+    """Of the angle 2π turns, |turns| ≤ ½, to about 1e-6."""
+    square, cos, sin = turns * turns, spread(_COS[0]), spread(_SIN_OVER_TURNS[0])
+    for k in range(1, len(_COS)):
+        cos, sin = cos * square + _COS[k], sin * square + _SIN_OVER_TURNS[k]
+    return cos, sin * turns
 
 
 @inline
@@ -70,21 +80,22 @@ def _next_word(state: tuple[Lanes, ...]) -> tuple[Lanes, tuple[Lanes, ...]]:
 
 @inline
 def draw(streams: np.ndarray, normals: np.ndarray) -> None:
-    """Fill `normals`, of shape (rows, an even number, LANES), from the rows' streams."""
+    """Fill `normals`, of shape (rows, NORMALS, LANES), from the rows' streams."""
     for i in range(len(streams)):
         state = load(streams, i, 0), load(streams, i, 1), load(streams, i, 2), load(streams, i, 3)
-        for k in range(normals.shape[1]):
+        for k in range(NORMALS):
             word, state = _next_word(state)
             store(normals, i, k, from_bits(word))
         for k in range(4):
             store(streams, i, k, state[k])
     # Short loops of their own let the CPU overlap the long chains of dependent instructions.
-    pairs = normals.reshape(-1, 2, LANES)
-    for i in range(len(pairs)):
-        uniform = signed_value(bits_of(load(pairs, i, 0)) >> 1) * 2.0**-31 + 2.0**-32
-        store(pairs, i, 0, _log(uniform))
-    for i in range(len(pairs)):
-        radius = sqrt(-2 * load(pairs, i, 0))
-        cos, sin = cos_sin(signed_value(bits_of(load(pairs, i, 1))) * 2.0**-32)
-        store(pairs, i, 0, radius * cos)
-        store(pairs, i, 1, radius * sin)
+    for i in range(len(streams)):
+        for k in range(0, NORMALS, 2):
+            uniform = signed_value(bits_of(load(normals, i, k)) >> 1) * 2.0**-31 + 2.0**-32
+            store(normals, i, k, _log(uniform))
+    for i in range(len(streams)):
+        for k in range(0, NORMALS, 2):
+            radius = sqrt(-2 * load(normals, i, k))
+            cos, sin = cos_sin(signed_value(bits_of(load(normals, i, k + 1))) * 2.0**-32)
+            store(normals, i, k, radius * cos)
+            store(normals, i, k + 1, radius * sin)

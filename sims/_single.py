@@ -8,7 +8,7 @@ import numpy as np
 from sims._abp import Abp
 from sims._analytic import analytic_protocol
 from sims._distances import Distances
-from sims._lanes import LANES
+from sims._lanes import LANES, aligned
 from sims._model import Setting, State, Table
 from sims._noise import new_streams
 from sims._single_kernel import STIFFNESS, WORK, X, Y, advance_single
@@ -80,7 +80,7 @@ class SingleExact(_Single):
 def _to_lanes(array: np.ndarray) -> np.ndarray:
     """(..., count) → (rows, everything else, LANES)"""
     rows = array.reshape(-1, array.shape[-1] // LANES, LANES).transpose(1, 0, 2)
-    return rows.astype(np.float32, "C")
+    return aligned(rows)
 
 
 class SingleLangevin(_Single):
@@ -125,17 +125,13 @@ class SingleLangevin(_Single):
             STIFFNESS: state["stiffness"],
             WORK: state["work"],
         }
-        body, turns = (
-            np.empty((count // LANES, protocols, 4, LANES), np.float32),
-            _to_lanes(state["turns"][0, :, 0]),
-        )
-        for field, view in views.items():
-            body[:, :, field] = view.reshape(protocols, -1, LANES).transpose(1, 0, 2)
+        body = _to_lanes(np.stack([views[field] for field in range(4)], axis=1))
+        turns = _to_lanes(state["turns"][0, :, 0])
         drive = np.broadcast_to(controls, (*controls.shape[:3], max(controls.shape[3], LANES)))
         drive, streams = _to_lanes(drive.transpose(0, 2, 1, 3)), new_streams(rng, len(body))
-        advance_single(body.reshape(len(body), -1, LANES), turns, streams, drive, durations, steps)
+        advance_single(body, turns, streams, drive, durations, steps)
         for field, view in views.items():
-            view[:] = body[:, :, field].transpose(1, 0, 2).reshape(protocols, count)
+            view[:] = body[:, field::4].transpose(1, 0, 2).reshape(protocols, count)
         state["turns"][:] = turns.reshape(count, 1)
 
     def tally(self, state: State) -> np.ndarray:

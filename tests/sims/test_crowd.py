@@ -12,8 +12,8 @@ from support import protocol_of, score
 
 import ga_mpi
 from ga_mpi._simulate import copies, steady_state
-from sims._crowd_kernel import CUTOFF, add_forces, advance_crowd
-from sims._neighbours import list_pairs, reorder, spatial_order
+from sims._crowd_kernel import CUTOFF, advance_crowd, find_forces
+from sims._neighbours import list_neighbours, reorder, spatial_order
 from sims._noise import new_streams
 
 TIMES, VALUES = [0, 0.25, 0.5, 0.9, 1], [[7, 11], [5, 11], [3, 11], [1, 0]]
@@ -118,9 +118,10 @@ def test_two_passive_particles_follow_boltzmann():
 @numba.njit
 def listed_forces(body, potential):
     reorder(body, spatial_order(body))
-    pairs, count = list_pairs(body, CUTOFF * potential[0], np.empty((0, 2), np.int32))
+    starts = np.zeros(len(body) + 1, np.uint32)
+    neighbours = list_neighbours(body, CUTOFF * potential[0], starts, np.empty(0, np.uint32))
     force = np.zeros((len(body), 2, 8), np.float32)
-    add_forces(force, body, pairs[:count], potential)
+    find_forces(force, body, starts, neighbours, potential)
     return force
 
 
