@@ -19,7 +19,7 @@ from sims._noise import NORMALS, cos_sin, diffuse_angle, draw
 X, Y, TURNS, NOISE_X, NOISE_Y, LABEL = range(6)
 CUTOFF = 2 ** (1 / 6)
 _SKIN = 0.45  # in units of σ
-_LISTS_PER_SORT = 16
+_LISTS_PER_SORT = 32
 
 
 @inline

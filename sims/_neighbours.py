@@ -90,23 +90,26 @@ def list_neighbours(
     Returns `neighbours`, or a larger array in its place.
     """
     n, boxes = len(position), _boxes(position, reach / 2)
-    near, count = np.empty(len(boxes), np.int64), 0
+    candidates, count = np.empty(n, np.uint32), 0
     for a in range(len(boxes)):
         if count + _GROUP * n > len(neighbours):
             larger = np.empty(2 * count + _GROUP * n, np.uint32)
             for k in range(count):
                 larger[k] = neighbours[k]
             neighbours = larger
-        groups = 0
-        for b in range(a + 1):
-            near[groups] = b
-            groups += _overlap(boxes, a, b)
+        near = 0
+        for b in range(a):
+            if _overlap(boxes, a, b):
+                for k in range(_GROUP):
+                    candidates[near + k] = b * _GROUP + k
+                near += _GROUP
         for i in range(a * _GROUP, min((a + 1) * _GROUP, n)):
             x, y = load(position, i, 0), load(position, i, 1)
-            for k in range(groups):
-                for j in range(near[k] * _GROUP, min((near[k] + 1) * _GROUP, i)):
-                    dx, dy = x - load(position, j, 0), y - load(position, j, 1)
-                    neighbours[count] = j
-                    count += any_less(dx * dx + dy * dy, reach * reach)
-            starts[i + 1] = count
+            for k in range(near):
+                j = candidates[k]
+                dx, dy = x - load(position, j, 0), y - load(position, j, 1)
+                neighbours[np.uint32(count)] = j  # unsigned, so numba skips its test for < 0
+                count += any_less(dx * dx + dy * dy, reach * reach)
+            starts[i + 1], candidates[near] = count, i
+            near += 1
     return neighbours

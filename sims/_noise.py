@@ -2,7 +2,7 @@
 
 Each lane of each row has a stream of its own: xoshiro128+ (Blackman and Vigna), seeded with
 128 bits from the block's numpy generator. Box and Muller's method makes the numbers Gaussian,
-with tails out to 6.6 standard deviations.
+with tails out to 6.5 standard deviations.
 """
 
 import math
@@ -61,14 +61,15 @@ def diffuse_angle(turns: Lanes, h: float, normal: Lanes) -> Lanes:
 
 
 @inline
-def _log(u: Lanes) -> Lanes:
-    """With u = 2^e m and m near 1, ln u = e ln 2 + 2 artanh((m − 1) / (m + 1))."""
-    exponent = (bits_of(u) - _BITS_OF_SQRT_HALF) & 0xFF800000
-    m = from_bits(bits_of(u) - exponent)
-    s = (m - 1) / (m + 1)
+def _radius_squared(word: Lanes) -> Lanes:
+    """−2 ln u for a uniform u = 2^e m with m near 1: ln m = 2 artanh((m − 1) / (m + 1))."""
+    bits = bits_of(signed_value(word >> 1 | 1)) - (31 << 23)  # of u = an odd number / 2³¹
+    exponent = (bits - _BITS_OF_SQRT_HALF) & 0xFF800000
+    m = from_bits(bits - exponent)
+    s = (1 - m) / (1 + m)
     s2 = s * s
-    artanh_twice = s * (2 + s2 * (2 / 3 + s2 * (2 / 5 + s2 * (2 / 7))))
-    return signed_value(exponent) * (math.log(2) / 2**23) + artanh_twice
+    series = 4 + s2 * (4 / 3 + s2 * (4 / 5 + s2 * (4 / 7)))
+    return s * series - signed_value(exponent) * (2 * math.log(2) / 2**23)
 
 
 @inline
@@ -91,11 +92,10 @@ def draw(streams: np.ndarray, normals: np.ndarray) -> None:
     # Short loops of their own let the CPU overlap the long chains of dependent instructions.
     for i in range(len(streams)):
         for k in range(0, NORMALS, 2):
-            uniform = signed_value(bits_of(load(normals, i, k)) >> 1) * 2.0**-31 + 2.0**-32
-            store(normals, i, k, _log(uniform))
+            store(normals, i, k, _radius_squared(bits_of(load(normals, i, k))))
     for i in range(len(streams)):
         for k in range(0, NORMALS, 2):
-            radius = sqrt(-2 * load(normals, i, k))
+            radius = sqrt(load(normals, i, k))
             cos, sin = cos_sin(signed_value(bits_of(load(normals, i, k + 1))) * 2.0**-32)
             store(normals, i, k, radius * cos)
             store(normals, i, k + 1, radius * sin)
