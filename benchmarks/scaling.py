@@ -51,12 +51,10 @@ def run(config: str, ranks: int, *settings: str) -> tuple[dict, float]:
 
 
 def ranks_on_two_cores() -> None:
-    settings = "mb_N40_laptop", "search.generations=5"
-    rounds = [
-        [np.median(run(settings[0], n, settings[1])[0]["seconds"][1:]) for n in (1, 2, 4)]
-        for _ in range(3)
-    ]
-    one, two, four = np.median(rounds, axis=0)
+    def generation(ranks: int) -> float:
+        return np.median(run("mb_N40_laptop", ranks, "search.generations=8")[0]["seconds"][1:])
+
+    one, two, four = np.median([[generation(n) for n in (1, 2, 4)] for _ in range(5)], axis=0)
     print(f"mb_N40_laptop, seconds a generation: {one:.2f}, {two:.2f}, {four:.2f} on 1, 2, 4 ranks")
     print(
         f"two ranks are {one / two:.2f} times as fast as one; "

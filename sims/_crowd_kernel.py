@@ -35,7 +35,25 @@ def wca_force_over_r(r2: Lanes, sigma: float, epsilon: float) -> Lanes:
 
 
 @inline
-def find_forces(
+def _swim(
+    force: np.ndarray,
+    body: np.ndarray,
+    normals: np.ndarray,
+    first: int,
+    step: tuple[Lanes, Lanes, float],
+) -> None:
+    """Set the force to λ e(θ) − κ r, and let θ diffuse."""
+    kappa, speed, h = step
+    for i in range(len(body)):
+        turns = load(body, i, TURNS)
+        cos, sin = cos_sin(turns)
+        store(force, i, X, speed * cos - kappa * load(body, i, X))
+        store(force, i, Y, speed * sin - kappa * load(body, i, Y))
+        store(body, i, TURNS, diffuse_angle(turns, h, load(normals, i, first + 2)))
+
+
+@inline
+def add_repulsion(
     force: np.ndarray,
     body: np.ndarray,
     starts: np.ndarray,
@@ -45,7 +63,8 @@ def find_forces(
     """Inside `core` the force stops growing, so a close encounter cannot fling a particle away."""
     sigma, epsilon, core = potential
     for i in range(len(body)):
-        x, y, force_x, force_y = load(body, i, X), load(body, i, Y), spread(0), spread(0)
+        x, y = load(body, i, X), load(body, i, Y)
+        force_x, force_y = load(force, i, X), load(force, i, Y)
         for k in range(starts[i], starts[i + 1]):
             j = neighbours[k]
             dx, dy = x - load(body, j, X), y - load(body, j, Y)
@@ -65,21 +84,16 @@ def _move(
     travel: np.ndarray,
     normals: np.ndarray,
     first: int,
-    step: tuple[Lanes, Lanes, float],
+    h: float,
 ) -> Lanes:
-    """Take one step. Returns the largest squared `travel` in each lane."""
-    kappa, speed, h = step
+    """Returns the largest squared `travel` in each lane."""
     farthest = spread(0)
     for i in range(len(body)):
-        turns = load(body, i, TURNS)
-        heading = cos_sin(turns)
-        store(body, i, TURNS, diffuse_angle(turns, h, load(normals, i, first + 2)))
         travelled = spread(0)
         for axis in range(2):
-            r, noise = load(body, i, X + axis), load(normals, i, first + axis)
-            drift = speed * heading[axis] - kappa * r + load(force, i, axis)
-            dr = drift * h + math.sqrt(h / 2) * (noise + load(body, i, NOISE_X + axis))
-            store(body, i, X + axis, r + dr)
+            noise, last_noise = load(normals, i, first + axis), load(body, i, NOISE_X + axis)
+            dr = load(force, i, axis) * h + math.sqrt(h / 2) * (noise + last_noise)
+            store(body, i, X + axis, load(body, i, X + axis) + dr)
             store(body, i, NOISE_X + axis, noise)
             dr = dr + load(travel, i, axis)
             store(travel, i, axis, dr)
@@ -113,7 +127,11 @@ def advance_crowd(
             x, y = load(body, i, X), load(body, i, Y)
             total = total + (x * x + y * y)
         store(sum_r2, s, 0, total)
-        step = load(controls, s, 0), load(controls, s, 1), durations[s] / max(steps[s], 1)
+        kappa, speed, h = (
+            load(controls, s, 0),
+            load(controls, s, 1),
+            durations[s] / max(steps[s], 1),
+        )
         for _ in range(steps[s]):
             if stale:
                 if lists % _LISTS_PER_SORT == 0:
@@ -126,8 +144,9 @@ def advance_crowd(
                 lists += 1
             if first == 0:
                 draw(streams, normals)
-            find_forces(force, body, starts, neighbours, potential)
-            farthest = _move(body, force, travel, normals, first, step)
+            _swim(force, body, normals, first, (kappa, speed, h))
+            add_repulsion(force, body, starts, neighbours, potential)
+            farthest = _move(body, force, travel, normals, first, h)
             stale = any_less((_SKIN * sigma / 2) ** 2, farthest)
             first = 3 - first
     return sum_r2

@@ -12,7 +12,7 @@ from support import protocol_of, score
 
 import ga_mpi
 from ga_mpi._simulate import copies, steady_state
-from sims._crowd_kernel import CUTOFF, advance_crowd, find_forces
+from sims._crowd_kernel import CUTOFF, add_repulsion, advance_crowd
 from sims._neighbours import list_neighbours, reorder, spatial_order
 from sims._noise import new_streams
 
@@ -121,7 +121,7 @@ def listed_forces(body, potential):
     starts = np.zeros(len(body) + 1, np.uint32)
     neighbours = list_neighbours(body, CUTOFF * potential[0], starts, np.empty(0, np.uint32))
     force = np.zeros((len(body), 2, 8), np.float32)
-    find_forces(force, body, starts, neighbours, potential)
+    add_repulsion(force, body, starts, neighbours, potential)
     return force
 
 
