@@ -11,10 +11,9 @@ from ga_mpi._launcher import launched
 
 def execute(app: App, arguments: list[str]) -> int:
     """Only the first process reports an error, so that no launcher kills it before it has."""
+    # Ranks are the parallelism, and threads would change bits.
     for name in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
-        os.environ[f"{name}_NUM_THREADS"] = (
-            "1"  # ranks are the parallelism, and threads change bits
-        )
+        os.environ[f"{name}_NUM_THREADS"] = "1"
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="replace")
@@ -29,10 +28,8 @@ def execute(app: App, arguments: list[str]) -> int:
         failure = error
     except KeyboardInterrupt:
         failure = StoppedError("interrupted")
-    except BrokenPipeError:
-        os.dup2(
-            os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno()
-        )  # as in `ga-mpi export | head`
+    except BrokenPipeError:  # as in `ga-mpi export | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
     except OSError as error:
         failure = ReportedError(str(error))

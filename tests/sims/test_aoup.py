@@ -41,6 +41,11 @@ def test_power_laws(k, heat):
     assert means(aoup(5, active_diffusion=0.01), f"power:{k}")[1] == pytest.approx(heat, abs=2e-5)
 
 
+@pytest.mark.parametrize("k", [0.01, 0.5, 1.5, 3, 1e4])
+def test_a_power_law_has_rising_times(k):
+    assert (np.diff(ga_mpi.load_protocol(aoup(5), f"power:{k}").times) > 0).all()
+
+
 def test_passive_trap():
     assert means("passive_trap", "schmiedl_seifert")[0] == pytest.approx(1.056538, abs=1e-6)
     assert means("passive_trap", "linear")[0] == pytest.approx(1.123952, abs=1e-6)
