@@ -51,6 +51,11 @@ def label(name: str) -> str:
     return _LABELS.get(name, name)
 
 
+def _power_of_ten(value: float, _position: int) -> str:
+    raised = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+    return "10" + str(round(np.log10(value))).translate(raised)
+
+
 def shades(count: int) -> np.ndarray:
     """For curves in an order, such as that of time."""
     return np.array(matplotlib.colormaps["viridis"](np.linspace(0, 0.88, count)))
@@ -106,6 +111,9 @@ class Figure:
 
     def name_axes(self, panel: str, x: str, y: str, **settings: Any) -> None:
         self[panel].set(xlabel=label(x), ylabel=label(y), **settings)
+        for axis in (self[panel].xaxis, self[panel].yaxis):
+            if axis.get_scale() == "log":  # the usual labels are TeX, which is switched off
+                axis.set(major_formatter=_power_of_ten, minor_formatter="")
 
     def legend(self, panel: str, columns: int = 2, **options: Any) -> None:
         """Above the panel, where it can cover no data."""

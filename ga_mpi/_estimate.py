@@ -65,6 +65,10 @@ def forecast(config: Config, cost: Cost, cores: int) -> str:
         f"for {counted(search.generations, 'generation')} ({cost.total / 3600:.2g} core-hours; "
         f"{format_seconds(cost.generation / cores / cost.efficiency(cores))} a generation)"
     )
+    if cost.total < 10:  # then the search's own work, which is not timed, takes the longest
+        text = (
+            f"a few seconds for {counted(search.generations, 'generation')} (under 0.01 core-hours)"
+        )
     if search.refine:
         text += ", then the refinement"
     if laptop in shipped_files("configs") and cores < 64:

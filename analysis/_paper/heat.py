@@ -109,10 +109,8 @@ def power_law_heats(study: Study) -> list[float]:
 
 
 def figure_s2(study: Study) -> Figure:
-    figure, runs = (
-        Figure([["a", "before and after", "b"], ["c", "d", "."]], 3.7, 3.1),
-        study.sweep("low_activity"),
-    )
+    figure = Figure([["a", "before and after", "b"], ["c", "d", "."]], 3.7, 3.1)
+    runs = study.sweep("low_activity")
     run, q1 = runs[5], heat_q1(5, 1, active_diffusion=0.01)
     history = run.history()
     # The first family starts from the linear protocol.
