@@ -28,6 +28,7 @@ _STYLE: Any = {
     "axes.spines.top": False,
     "axes.titlelocation": "left",
     "axes.titlesize": 10,
+    "figure.constrained_layout.w_pad": 0.08,
     "font.size": 10,
     "legend.fontsize": 8.5,
     "legend.frameon": False,
@@ -62,12 +63,14 @@ def shades(count: int) -> np.ndarray:
 
 
 class Figure:
-    def __init__(self, layout: Any, width: float = 3.5, height: float = 2.8) -> None:
-        """`layout` is rows of panel names, as for subplot_mosaic. The sizes are a cell's."""
+    def __init__(self, layout: Any, width: float = 3.5, height: float = 2.8, **grid: Any) -> None:
+        """`layout` and `grid` are as for subplot_mosaic. The sizes are a cell's."""
         matplotlib.rcParams.update(_STYLE)
         size = width * len(layout[0]), height * len(layout)
         self.canvas = matplotlib.figure.Figure(size, layout="constrained")
-        self.axes: dict[str, Axes] = self.canvas.subplot_mosaic([list(row) for row in layout])
+        self.axes: dict[str, Axes] = self.canvas.subplot_mosaic(
+            [list(row) for row in layout], **grid
+        )
         self._rows: list[tuple[Any, ...]] = []
 
     @classmethod

@@ -122,7 +122,8 @@ def discs(
 
 def density_maps(figure: Figure, maps: dict[str, tuple[Arrays, int, str]]) -> None:
     """By panel: a series, a row of it and a title. One replica's particles are drawn in white."""
-    densest = max(series["density"][row].max() for series, row, _ in maps.values())
+    # The scale's palest end stays unused, since white would not show on it.
+    densest = 1.3 * max(series["density"][row].max() for series, row, _ in maps.values())
     reach = max(series["grid"][-1] for series, _, _ in maps.values())
     for panel, (series, row, title) in maps.items():
         axes, grid = figure[panel], series["grid"]

@@ -7,6 +7,7 @@ import numpy as np
 from analysis._paper.heat import EXPONENTS, power_law_heats
 from analysis._paper.single import analytic
 from analysis._paper.study import Study, outcome
+from ga_mpi import Protocol
 from ga_mpi._summary import format_estimate
 from sims import heat_q1, heat_q2
 
@@ -18,11 +19,13 @@ def _near(ours: float, theirs: float, tolerance: float = 0.1) -> bool:
 
 
 def _linear_settles_at(study: Study) -> float:
+    """In finer slices than the baseline's, whose last step would add 1% to so long a time."""
     config, durations = study.run("heat_fastest").config, np.arange(40, 71, 2.0)
-    misses = [
-        study.score(config.replace({"protocol.duration": t}), "linear", "delta")[0]
-        for t in durations
-    ]
+    edges, setting, misses = np.linspace(0, 1, 20_001), config.setting, []
+    ramp = np.linspace(setting.initial, setting.final, 2 * len(edges) - 1)[1::2]
+    for t in durations:
+        protocol = Protocol(config.controls, t * edges, ramp, setting.final)
+        misses.append(study.score(config.replace({"protocol.duration": t}), protocol, "delta")[0])
     return float(np.interp(1e3, 1 / np.array(misses), durations))
 
 
@@ -116,16 +119,23 @@ def _crowd_claims(study: Study) -> Iterator[Claim]:
     slope = abs(work[30][0] - work[20][0]) / 10
     text = f"from N = {format_estimate(float(crossing), work[25][1] / slope)}"
     yield "From N = 25, many particles beat one", text, _near(float(crossing), 25)
-    one, best = (outcome(study.run(name), "work_per_particle") for name in ("one_phase", "long"))
+    one, long, from_one = (
+        outcome(study.run(name), "work_per_particle") for name in ("one_phase", "long", "from_one")
+    )
+    best = min(long, from_one)
     text = f"W/N = {format_estimate(*best)} against {format_estimate(*work[9])}"
     yield "For N = 9, duration 10 gives much more work than 1", text, best[0] < 1.5 * work[9][0]
     text = (
-        f"one active phase gives {format_estimate(*one)}; the best found {format_estimate(*best)}"
+        f"one phase gives {format_estimate(*one)}; a search from the linear protocol "
+        f"{format_estimate(*long)}, and from one particle's protocol {format_estimate(*from_one)}"
     )
     yield "That protocol has one active phase", text, _near(one[0], best[0])
 
 
 def claims_table(study: Study) -> str:
     claims = [*_heat_claims(study), *_single_claims(study), *_crowd_claims(study)]
-    rows = [f"| {claim} | {ours} | {'yes' if agree else 'no'} |" for claim, ours, agree in claims]
+    rows = [
+        f"| {claim} | {ours.replace('-', '−')} | {'yes' if agree else 'no'} |"
+        for claim, ours, agree in claims
+    ]
     return "\n".join(["| The paper | Measured here | Agree |", "|---|---|---|", *rows]) + "\n"

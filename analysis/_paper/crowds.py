@@ -4,7 +4,7 @@ import numpy as np
 
 import ga_mpi
 from analysis import _panels as panels
-from analysis._figure import BLUE, GREEN, ORANGE, Figure
+from analysis._figure import BLUE, GREEN, ORANGE, PINK, Figure
 from analysis._paper.one_phase import as_applied
 from analysis._paper.study import Study, outcome
 from analysis._series import MOMENTS, held_at
@@ -12,18 +12,10 @@ from analysis._series import MOMENTS, held_at
 
 def figure_4(study: Study) -> Figure:
     runs = study.by_particles()
-    figure = Figure(
-        [
-            list("aaaabbbbdddd"),
-            [name for name in ("c", "map 2", "map 3", "map 4") for _ in range(3)],
-        ],
-        0.95,
-        3.1,
-    )
-    counts, (work, error) = (
-        list(runs),
-        np.transpose([outcome(run, "work_per_particle") for run in runs.values()]),
-    )
+    curves, places = [["a", "b", "d"]], ["c", "map 2", "map 3", "map 4"]
+    figure = Figure([[curves], [[places]]], 11.4, 3.1)
+    counts = list(runs)
+    work, error = np.transpose([outcome(run, "work_per_particle") for run in runs.values()])
     figure.line("a", counts, work, "learned", error, marker="o", color=BLUE)
     figure["a"].axhline(work[0], color="black", linestyle=":", label="one particle")
     figure.name_axes("a", "particles N", "work_per_particle")
@@ -47,9 +39,7 @@ def figure_4(study: Study) -> Figure:
     )
     figure.name_axes("d", "particles N", "work_per_particle")
     maps = {}
-    for panel, (count, speed) in zip(
-        ("c", "map 2", "map 3", "map 4"), ((12, 0), (12, 11), (40, 0), (40, 11)), strict=True
-    ):
+    for panel, (count, speed) in zip(places, ((12, 0), (12, 11), (40, 0), (40, 11)), strict=True):
         config = held_at(runs[count].config, np.array([5, speed]))
         series = study.series(config, ga_mpi.load_protocol(config, "final_jump"), 2000)
         maps[panel] = series, 0, f"N = {count}, λ = {speed}"
@@ -60,45 +50,31 @@ def figure_4(study: Study) -> Figure:
 
 
 def figure_s3(study: Study) -> Figure:
-    figure = Figure(
-        [["a", "b", "short κ"], ["a", "one phase λ", "one phase κ"], ["a", "best λ", "best κ"]],
-        3.8,
-        1.9,
-    )
     short, long = study.sweep("crowd")[9], study.run("long")
-    cases = (
-        ("duration 1", short.config, short.protocol, GREEN, "b", "short κ"),
-        (
-            "10, one active phase",
-            long.config,
-            as_applied(study.run("one_phase").protocol),
-            ORANGE,
-            "one phase λ",
-            "one phase κ",
-        ),
-        ("10, best found", long.config, long.protocol, BLUE, "best λ", "best κ"),
-    )
-    for name, config, protocol, colour, left, right in cases:
-        panels.over_time(
-            figure,
-            "a",
-            study.series(config, protocol, 1000),
-            "work_per_particle",
-            name,
-            color=colour,
-        )
-        panels.control(figure, left, config, protocol, "lambda", name, color=colour)
-        panels.control(figure, right, config, protocol, "kappa", name, color=colour)
+    cases = {
+        "duration 1": (short.config, short.protocol),
+        "10, one active phase": (long.config, as_applied(study.run("one_phase").protocol)),
+        "10, from the linear protocol": (long.config, long.protocol),
+        "10, from one particle's protocol": (long.config, study.run("from_one").protocol),
+    }
+    rows = [["a", f"{name}: λ", f"{name}: κ"] for name in cases]
+    rows[0][1] = "b"
+    figure = Figure(rows, 3.8, 1.6)
+    for (name, case), row, colour in zip(
+        cases.items(), rows, (GREEN, ORANGE, PINK, BLUE), strict=True
+    ):
+        series = study.series(*case, 1000)
+        panels.over_time(figure, "a", series, "work_per_particle", name, color=colour)
+        for panel, control in zip(row[1:], ("lambda", "kappa"), strict=True):
+            panels.control(figure, panel, *case, control, name, color=colour)
     figure["a"].legend(loc="lower left")
     return figure
 
 
 def _details(study: Study, particles: int) -> Figure:
     run, maps = study.sweep("crowd")[particles], ["e", *(f"frame {frame}" for frame in MOMENTS[1:])]
-    rows = [(["a", "b", "c"], 5), (["activity", "d", "."], 5), (maps, 3)]
-    figure = Figure(
-        [[name for name in names for _ in range(span)] for names, span in rows], 0.78, 2.7
-    )
+    curves = [["a", "b", "c"], ["activity", "d", "."]]
+    figure = Figure([[curves], [[maps]]], 11.4, 3.8, height_ratios=[2.2, 1])
     series = study.series(run.config, run.protocol, 2000)
     panels.control(figure, "a", run.config, run.protocol, "kappa", "learned")
     panels.control(figure, "activity", run.config, run.protocol, "lambda", "learned")

@@ -31,11 +31,13 @@ _ONE_PARTICLE: dict[str, tuple[str, dict[str, Any]]] = {
     "fastest": ("abp_fastest", {}),
     "work": ("abp_work", {}),
     "engine": ("abp_engine", {}),
+    "engine_long": ("abp_engine", {"protocol.duration": 10}),
 }
 _CROWDS: dict[str, tuple[str, dict[str, Any]]] = {
     "crowd": ("mb_sweep", {_N: [2, 4, 6, 9, 12, 16, 20, 25, 30, 40]}),
     "long": ("mb_N9_long", {}),
     "one_phase": ("mb_N9_long", _ONE_PHASE),
+    "from_one": ("mb_N9_long", {"search.families": 1, "search.population": 50}),
 }
 _FEW = {"model.trajectories": 16, "evaluation.trajectories": 4000}
 _LAPTOP: dict[str, dict[str, Any]] = {
@@ -48,6 +50,7 @@ _LAPTOP: dict[str, dict[str, Any]] = {
     },
     "long": _FEW | {"search.population": 72, "search.families": 6, "search.generations": 200},
     "one_phase": _FEW | {"search.population": 32, "search.generations": 120},
+    "from_one": _FEW | {"search.population": 32, "search.generations": 120},
 }
 _SMOKE = {
     "search.population": 4,
@@ -70,6 +73,8 @@ class Study:
 
     def _config(self, name: str) -> Config:
         shipped, changes = (_ONE_PARTICLE | _CROWDS)[name]
+        if name == "from_one":
+            changes = changes | {"search.start": str(self.run("engine_long").path.resolve())}
         if self.size == "smoke":
             changes = changes | _SMOKE | (_SMOKE_CROWDS if name in _CROWDS else {})
         elif self.size == "laptop":
