@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.collections import EllipseCollection
+from matplotlib.colors import PowerNorm
 from matplotlib.patches import Rectangle
 
 from analysis._figure import BLUE, ORANGE, Figure, label, shades
@@ -122,13 +123,14 @@ def discs(
 
 def density_maps(figure: Figure, maps: dict[str, tuple[Arrays, int, str]]) -> None:
     """By panel: a series, a row of it and a title. One replica's particles are drawn in white."""
-    # The scale's palest end stays unused, since white would not show on it.
-    densest = 1.3 * max(series["density"][row].max() for series, row, _ in maps.values())
+    densest = max(series["density"][row].max() for series, row, _ in maps.values())
+    # Thin clouds must show beside dense ones, and white circles on both.
+    norm = PowerNorm(0.6, 0, 1.6 * densest)
     reach = max(series["grid"][-1] for series, _, _ in maps.values())
     for panel, (series, row, title) in maps.items():
         axes, grid = figure[panel], series["grid"]
         image = axes.pcolormesh(
-            grid, grid, series["density"][row], cmap="magma", vmin=0, vmax=densest, rasterized=True
+            grid, grid, series["density"][row], cmap="magma", norm=norm, rasterized=True
         )
         centres = (grid[1:] + grid[:-1]) / 2
         figure.record(panel, f"density, {title}", centres, centres[:, None], series["density"][row])

@@ -108,8 +108,9 @@ def _results_table(runs: dict[str, Run]) -> list[list[str]]:
                 f"{result['duration']:.5g}",
                 *(format_estimate(**found[key]) if key in found else "" for key in columns),
             ]
-        table.append(row)
-    return table
+        table.append(row + [""] * (len(table[0]) - len(row)))
+    too_wide = len(table) < len(table[0]) - 3
+    return list(map(list, zip(*table, strict=True))) if too_wide else table
 
 
 def write_report(run: Run, out: Path, trajectories: int | None) -> Path:

@@ -5,7 +5,8 @@ import sys
 import numpy as np
 
 import ga_mpi
-from benchmarks.peers import Lammps
+from benchmarks.peers import Jax, Lammps
+from benchmarks.speed import settled
 
 TIMES = np.array([0, 0.25, 0.5, 0.9, 1])
 VALUES = np.array([[7, 11], [5, 11], [3, 11], [1, 0.0]])
@@ -25,6 +26,22 @@ def time_step() -> None:
                 ),
                 flush=True,
             )
+
+
+def integrator(replicas: int = 512) -> None:
+    """R² after a time 1 at (7, 11), from the passive steady state. JAX takes Euler's step."""
+    rng = np.random.default_rng(0)
+    config = ga_mpi.load_config("mb_N40", {"model.trajectories": 4 * replicas})
+    start = settled(config.model, replicas, rng)
+    held = ga_mpi.Protocol(PROTOCOL.controls, np.array([0, 1]), VALUES[:1], PROTOCOL.final)
+    for dt in (1e-4, 2e-4, 4e-4):
+        ours = ga_mpi.evaluate(config.replace({"model.dt": dt}), held)["observables"]["r2"]
+        euler = Jax(start["position"], 2 * np.pi * start["turns"], dt).hold(*VALUES[0], 1)
+        print(
+            f"dt = {dt:g}: R² = {ours['mean']:.3f} ± {ours['stderr']:.3f}; "
+            f"with Euler's step {euler.mean():.3f} ± {euler.std() / replicas**0.5:.3f}",
+            flush=True,
+        )
 
 
 def lammps(replicas: int = 32, cycles: int = 12, dt: float = 1e-4) -> None:
@@ -51,5 +68,6 @@ def lammps(replicas: int = 32, cycles: int = 12, dt: float = 1e-4) -> None:
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ("time_step", "lammps"):
-        {"time_step": time_step, "lammps": lammps}[name]()
+    parts = {part.__name__: part for part in (time_step, integrator, lammps)}
+    for name in sys.argv[1:] or parts:
+        parts[name]()

@@ -16,6 +16,7 @@ from ga_mpi._simulate import Purpose, padded, simulate
 from ga_mpi._trial import try_model
 
 _PROBE_SECONDS = 0.02
+_SEARCH_SECONDS = 0.005  # its own work in a generation, roughly; it counts for cheap models
 
 
 @dataclass(frozen=True)
@@ -49,7 +50,7 @@ def measure_cost(config: Config) -> Cost:
             simulate(model, Batch(times, values, setting.final), start, count, rng, task.distances)
         took = time.perf_counter() - began
     trajectory = took * slices / tried / protocols / count
-    generation = trajectory * population * task.trajectories
+    generation = trajectory * population * task.trajectories + _SEARCH_SECONDS
     closing = 0 if model.method == "exact" else 3 * trajectory * sections.evaluation.trajectories
     return Cost(
         generation,
@@ -65,10 +66,6 @@ def forecast(config: Config, cost: Cost, cores: int) -> str:
         f"for {counted(search.generations, 'generation')} ({cost.total / 3600:.2g} core-hours; "
         f"{format_seconds(cost.generation / cores / cost.efficiency(cores))} a generation)"
     )
-    if cost.total < 10:  # then the search's own work, which is not timed, takes the longest
-        text = (
-            f"a few seconds for {counted(search.generations, 'generation')} (under 0.01 core-hours)"
-        )
     if search.refine:
         text += ", then the refinement"
     if laptop in shipped_files("configs") and cores < 64:

@@ -102,7 +102,7 @@ class Evolution:
             "parent": brood.parent,
             "best": np.array(best),
             "incumbent": np.array(incumbent),
-            "best_protocol": batch.values[best],
+            "best_protocol": batch.values[best].copy(),  # a view would keep the whole batch alive
             "best_duration": scores.means[DURATION][best],
             **{f"observables/{name}": means for name, means in scores.means.items()},
         }

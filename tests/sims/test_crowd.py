@@ -56,7 +56,7 @@ def test_steady_state(particles, kappa, speed, r2, error):
 
 
 @pytest.mark.parametrize(
-    ("particles", "work", "error"), [(1, -10.2018, 0), (12, -9.61, 0.05), (40, -11.80, 0.04)]
+    ("particles", "work", "error"), [(1, -10.2018, 0), (12, -9.605, 0.057), (40, -11.832, 0.033)]
 )
 def test_work_from_the_steady_state(particles, work, error):
     """The LAMMPS values are those of `python -m benchmarks.accuracy lammps`."""
