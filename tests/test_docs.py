@@ -15,7 +15,7 @@ def snippets(page):
     return re.findall(r"```python\n(.*?)```", page.read_text(), re.DOTALL)
 
 
-@pytest.mark.parametrize("page", filter(snippets, PAGES), ids=lambda page: page.name)
+@pytest.mark.parametrize("page", list(filter(snippets, PAGES)), ids=lambda page: page.name)
 def test_a_pages_python_runs(tmp_path, page):
     (tmp_path / "page.py").write_text("\n".join(snippets(page)))
     launcher = [BIN / "mpirun", "-n", "2"] if page.name == "python.md" else []
