@@ -130,6 +130,7 @@ def check(config: ConfigName, /, *, settings: Settings = (), ranks: int | None =
     """
     from ga_mpi._api import show_warnings
     from ga_mpi._estimate import forecast
+    from ga_mpi._progress import counted
     from ga_mpi._protocol_sources import starting_values
     from ga_mpi._sweep import sweep_costs
 
@@ -145,7 +146,7 @@ def check(config: ConfigName, /, *, settings: Settings = (), ranks: int | None =
         extent = f"{search.generations + 1} rounds of {search.population} measurements"
     elif loaded._runs:
         hours = sum(cost.total for cost in sweep_costs(runs)) / 3600
-        extent = f"{len(runs)} runs, about {hours:.2g} core-hours"
+        extent = f"{counted(len(runs), 'run')}, about {hours:.2g} core-hours"
     else:
         extent = forecast(loaded, sweep_costs(runs)[0], ranks or os.cpu_count() or 1)
     print(f"{config} is valid: {extent}")
