@@ -13,6 +13,7 @@ objective:
   minimize: work_per_particle
 search:
   population: 32
+  families: 1            # a short search; more families would guard against local optima
   generations: 120
 evaluation:
   trajectories: 8000     # fresh ones, for the reported value

@@ -11,8 +11,7 @@ protocol:
 objective:
   minimize: work_per_particle
 search:
-  population: 192
-  families: 8            # diverse starts, since each number of cycles is an optimum of its own
+  population: 192        # large families, since each number of cycles is an optimum of its own
   generations: 300
 evaluation:
   trajectories: 10000

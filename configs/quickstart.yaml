@@ -12,6 +12,7 @@ objective:
   minimize: work_per_particle
 search:
   population: 32
+  families: 1            # a short search; more families would guard against local optima
   generations: 100
 evaluation:
   trajectories: 4000     # fresh ones, for the reported value

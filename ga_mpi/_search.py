@@ -12,6 +12,18 @@ import numpy as np
 from ga_mpi._schema import SearchSection
 
 State = dict[str, np.ndarray]
+_FAMILY = (
+    "parent",
+    "elite",
+    "average",
+    "size_path",
+    "shape_path",
+    "size",
+    "shape",
+    "origin",
+    "age",
+)
+_HALVING_AGE = 25  # generations, in which a family gets near its own optimum
 
 
 @dataclass(frozen=True)
@@ -54,14 +66,15 @@ class Adaptive:
     A family scores its parent, its best member so far, and mutants of the parent. The next parent
     is a weighted mean of the better half of the mutants, which averages noise away. The mutations
     adapt in size and shape by the rules of covariance matrix adaptation (Hansen and Ostermeier).
+    With noise, only a large family can finish the job, so the worse families die out early.
     """
 
     settings: SearchSection
     repair: Callable[[np.ndarray], np.ndarray]  # applied to each new parent
     noisy: bool
 
-    def _families(self) -> list[np.ndarray]:
-        return np.array_split(np.arange(self.settings.population), self.settings.families)
+    def _families(self, state: State) -> list[np.ndarray]:
+        return np.array_split(np.arange(self.settings.population), len(state["parent"]))
 
     def start(self, founders: np.ndarray) -> State:
         count, size = founders.shape
@@ -76,7 +89,7 @@ class Adaptive:
 
     def ask(self, state: State, rng: np.random.Generator) -> Brood:
         genomes, parent, kept = [], [], []
-        for f, slots in enumerate(self._families()):
+        for f, slots in enumerate(self._families(state)):
             normal = rng.standard_normal((len(slots) - 2, state["parent"].shape[1]))
             mutations = state["size"][f] * normal @ np.linalg.cholesky(state["shape"][f]).T
             genomes += [state["parent"][f], state["elite"][f], *(state["parent"][f] + mutations)]
@@ -85,8 +98,8 @@ class Adaptive:
         return Brood(np.array(genomes), np.array(parent), np.array(kept))
 
     def tell(self, state: State, genomes: np.ndarray, order: np.ndarray) -> State:
-        state = {name: array.copy() for name, array in state.items()}
-        for f, slots in enumerate(self._families()):
+        state = {name: state[name].copy() for name in _FAMILY}
+        for f, slots in enumerate(self._families(state)):
             ranked = order[(slots[0] <= order) & (order <= slots[-1])]
             if len(ranked):
                 state["elite"][f], state["origin"][f] = genomes[ranked[0]], ranked[0]
@@ -96,7 +109,16 @@ class Adaptive:
         # The parent jitters with the noise. Its mean over the last fifth or so of the run does not.
         state["age"] += 1
         state["average"] += (state["parent"] - state["average"]) * 8 / (state["age"][:, None] + 7)
+        if self.noisy and state["age"][0] % _HALVING_AGE == 0:
+            return self._better_half(state, order)
         return state
+
+    def _better_half(self, state: State, order: np.ndarray) -> State:
+        """The families with the best members. They take over the others' share of the mutants."""
+        place = np.full(self.settings.population, np.inf)
+        place[order] = np.arange(len(order))
+        best = np.argsort([place[slots].min() for slots in self._families(state)], kind="stable")
+        return {name: array[best[: (len(best) + 1) // 2]] for name, array in state.items()}
 
     def _breed(self, state: State, f: int, chosen: np.ndarray) -> None:
         """Update family f from its chosen mutants, best first."""

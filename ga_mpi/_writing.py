@@ -71,8 +71,12 @@ def require_same_run(config: Config, folder: Path) -> None:
     usual = SearchSection().generations
     if new.get(_GENERATIONS, usual) >= old.get(_GENERATIONS, usual):
         old[_GENERATIONS] = new[_GENERATIONS] = None
-    differing = [key for key in old | new if old.get(key) != new.get(key)]
-    if changes := [f"{key} ({old.get(key)} there, {new.get(key)} here)" for key in differing]:
+    changes = [
+        f"{key} ({old.get(key, 'not set')} there, {new.get(key, 'not set')} here)"
+        for key in old | new
+        if old.get(key) != new.get(key)
+    ]
+    if changes:
         raise InputError(
             f"{folder}: holds a run that differs in {', '.join(changes)}; "
             f"only {_GENERATIONS} may grow. Undo the change or choose another --out"
@@ -109,13 +113,8 @@ def claim(config: Config, folder: Path) -> Iterator[tuple[Lock, Evolution]]:
         store_config(config, folder)
         for leftover in (folder / "records").glob(".*.tmp"):
             leftover.unlink()
-        yield (
-            lock,
-            Evolution(
-                config,
-                state or first_state(config, starting_values(config) if base is None else base),
-            ),
-        )
+        state = state or first_state(config, starting_values(config) if base is None else base)
+        yield lock, Evolution(config, state)
 
 
 def write_protocol(config: Config, folder: Path, protocol: Protocol) -> None:

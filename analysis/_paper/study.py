@@ -15,7 +15,7 @@ from ga_mpi._job import job_script
 from ga_mpi._yaml import dump_yaml
 
 _DURATION, _N = "sweep.protocol.duration", "sweep.model.particles"
-_ONE_PHASE = {"model.kind": "analysis._paper.one_phase:OnePhase", "search.families": 2}
+_ONE_PHASE = {"model.kind": "analysis._paper.one_phase:OnePhase"}
 
 # A shipped config, and what to change in it.
 _ONE_PARTICLE: dict[str, tuple[str, dict[str, Any]]] = {
@@ -45,10 +45,11 @@ _LAPTOP: dict[str, dict[str, Any]] = {
         "sweep.seed": None,
         "model.trajectories": 48,
         "search.population": 32,
+        "search.families": 1,
         "search.generations": 150,
         "evaluation.trajectories": 16000,
     },
-    "long": _FEW | {"search.population": 72, "search.families": 6, "search.generations": 200},
+    "long": _FEW | {"search.population": 72, "search.generations": 200},
     "one_phase": _FEW | {"search.population": 32, "search.generations": 120},
     "from_one": _FEW | {"search.population": 32, "search.generations": 120},
 }

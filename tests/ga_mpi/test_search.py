@@ -150,6 +150,16 @@ def test_mutants_share_their_noise_and_the_result_has_its_own(tmp_path):
     assert np.abs(scores - run.result["objective"]["mean"]).min() > 1e-4
 
 
+def test_families_lead_a_noisy_search_past_one_engine_cycle(tmp_path):
+    """One active phase gives about −30 in this duration."""
+    noisy = {"model.method": "langevin", "model.trajectories": 128, "model.dt": 0.04}
+    exact = ga_mpi.load_config("abp_engine", {"protocol.duration": 10})
+    run = ga_mpi.learn(exact.replace(noisy | {"search.generations": 100}), tmp_path)
+    assert ga_mpi.evaluate(exact, tmp_path)["objective"]["mean"] < -36
+    families = [len(set(parents)) for parents in run.history()["parent"][[24, 25, 50, 75]]]
+    assert families == [7, 4, 2, 1]
+
+
 def test_feedback_beats_the_best_open_loop_protocol(tmp_path):
     changes = {
         "model.trajectories": 256,
