@@ -41,7 +41,8 @@ def _with_defaults(raw: dict[str, Any], given: Sections, model: Model) -> Sectio
         defaults |= {"network": {"units": 2}, "protocol": {"slices": 20}}
     elif model.method != "exact":
         defaults["evaluation"] = {"trajectories": min(10 * model.trajectories, 10**8)}
-        search["families"] = min(max(population // 7, 1), 8)
+        if not given.feedback:  # a policy has too many weights for a small family to learn
+            search["families"] = min(max(population // 7, 1), 8)
     elif given.search.method == "adaptive":
         population = population if "population" in given.search.model_fields_set else 96
         search |= {"population": population, "families": min(max(population // 12, 1), 8)}
