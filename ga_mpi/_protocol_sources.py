@@ -29,7 +29,7 @@ def _ramp(config: Config, edges: np.ndarray, progress: np.ndarray) -> Protocol:
     return _finished(config, edges * setting.duration, values)
 
 
-def _power_law(config: Config, exponent: float, slices: int = 1000) -> Protocol:
+def power_law(config: Config, exponent: float, slices: int = 1000) -> Protocol:
     """(t / duration)^exponent, in slices that are short in both time and value."""
     edges = np.arange(slices + 1) / slices
     if exponent != 1:
@@ -42,7 +42,7 @@ def baselines(config: ConfigSource) -> dict[str, Protocol]:
     config = load_config(config)
     whole = np.array([0.0, 1.0])
     return {
-        "linear": _power_law(config, 1),
+        "linear": power_law(config, 1),
         "initial_jump": _ramp(config, whole, np.ones(1)),
         "final_jump": _ramp(config, whole, np.zeros(1)),
     } | {
@@ -98,7 +98,7 @@ def load_protocol(config: ConfigSource, source: ProtocolSource, *, clip: bool = 
     if str(source) in known:
         protocol = known[str(source)]
     elif (power := re.fullmatch(r"power:(\d+\.?\d*(?:e\d)?)", str(source))) and float(power[1]) > 0:
-        protocol = _power_law(config, float(power[1]))
+        protocol = power_law(config, float(power[1]))
     elif path.is_dir():
         protocol = open_run(path).protocol
     elif not path.exists():
@@ -127,7 +127,7 @@ def starting_values(config: Config) -> np.ndarray:
     """What the network's output is added to: `search.start`, stretched to the config's slices."""
     slices = config._sections.protocol.slices
     if config._start == "linear":
-        return _power_law(config, 1, slices).values
+        return power_law(config, 1, slices).values
     try:
         return resample(load_protocol(config, config._start, clip=True), slices)
     except InputError as error:

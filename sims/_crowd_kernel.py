@@ -127,11 +127,8 @@ def advance_crowd(
             x, y = load(body, i, X), load(body, i, Y)
             total = total + (x * x + y * y)
         store(sum_r2, s, 0, total)
-        kappa, speed, h = (
-            load(controls, s, 0),
-            load(controls, s, 1),
-            durations[s] / max(steps[s], 1),
-        )
+        kappa, speed = load(controls, s, 0), load(controls, s, 1)
+        h = durations[s] / max(steps[s], 1)
         for _ in range(steps[s]):
             if stale:
                 if lists % _LISTS_PER_SORT == 0:

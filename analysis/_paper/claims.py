@@ -7,7 +7,7 @@ import numpy as np
 from analysis._paper.heat import EXPONENTS, power_law_heats
 from analysis._paper.single import analytic
 from analysis._paper.study import Study, outcome
-from ga_mpi import Protocol
+from ga_mpi._protocol_sources import power_law
 from ga_mpi._summary import format_estimate
 from sims import heat_q1, heat_q2
 
@@ -21,11 +21,8 @@ def _near(ours: float, theirs: float, tolerance: float = 0.1) -> bool:
 def _linear_settles_at(study: Study) -> float:
     """In finer slices than the baseline's, whose last step would add 1% to so long a time."""
     config, durations = study.run("heat_fastest").config, np.arange(40, 71, 2.0)
-    edges, setting, misses = np.linspace(0, 1, 20_001), config.setting, []
-    ramp = np.linspace(setting.initial, setting.final, 2 * len(edges) - 1)[1::2]
-    for t in durations:
-        protocol = Protocol(config.controls, t * edges, ramp, setting.final)
-        misses.append(study.score(config.replace({"protocol.duration": t}), protocol, "delta")[0])
+    configs = [config.replace({"protocol.duration": t}) for t in durations]
+    misses = [study.score(each, power_law(each, 1, 20_000), "delta")[0] for each in configs]
     return float(np.interp(1e3, 1 / np.array(misses), durations))
 
 
