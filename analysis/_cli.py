@@ -8,7 +8,7 @@ from typing import Literal
 from cyclopts import App, Parameter
 
 import ga_mpi
-from ga_mpi._command import execute
+from ga_mpi._ground.command import execute
 
 app = App(
     name="ga-mpi-analysis",
@@ -78,8 +78,8 @@ def paper(
         With paper, the many-body runs become configs and job scripts, and are drawn once they
         have finished. With smoke, everything is tiny and only shows that it works.
     """
-    from ga_mpi._stop import requests
-    from ga_mpi._team import world
+    from ga_mpi._ground.stop import requests
+    from ga_mpi._ground.team import world
 
     def lead() -> None:
         from analysis._paper.figures import reproduce

@@ -13,7 +13,7 @@ from analysis._page import Section, write_page
 from analysis._series import MOMENTS, Arrays, time_series
 from analysis._several import comparison_sections, sweep_sections
 from ga_mpi import Policy, Protocol, Run
-from ga_mpi._summary import format_estimate, status
+from ga_mpi._workflows.summary import format_estimate, status
 
 
 def _protocol_sections(run: Run, protocol: Protocol) -> Iterator[Section]:

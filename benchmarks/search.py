@@ -9,7 +9,7 @@ import time
 from pathlib import Path
 
 import ga_mpi
-from ga_mpi._team import world
+from ga_mpi._ground.team import world
 
 # By direct optimal control on 400 slices; for 40 particles, by CMA-ES on ten parameters.
 LEAST_HEAT = {

@@ -10,10 +10,10 @@ import numpy as np
 
 import ga_mpi
 from benchmarks.peers import Jax, Lammps
-from ga_mpi._protocol import Batch
-from ga_mpi._scoring import Scorer
-from ga_mpi._simulate import Purpose, copies, steady_state
-from ga_mpi._team import Team
+from ga_mpi._ground.team import Team
+from ga_mpi._protocol.protocols import Batch
+from ga_mpi._scoring.scorer import Scorer
+from ga_mpi._scoring.simulate import Purpose, copies, steady_state
 
 ROUNDS, DT = 5, 1e-4
 CONTROLS, DURATION = (5.0, 11.0), 1.0  # from the passive steady state, as in the paper's problem

@@ -13,13 +13,13 @@ def builtin_model(kind: str, parameters: Mapping[str, Any]) -> type[Model]:
     sampled = "trajectories" in parameters
     exact = parameters.get("method", "langevin" if sampled else "exact") == "exact"
     if kind == "aoup":
-        from sims._aoup import AoupExact, AoupLangevin
+        from sims._aoup.models import AoupExact, AoupLangevin
 
         return AoupExact if exact else AoupLangevin
     if str(parameters.get("particles", 1)) not in ("1", "1.0"):
-        from sims._crowd import Crowd
+        from sims._abp.crowd import Crowd
 
         return Crowd
-    from sims._single import SingleExact, SingleLangevin
+    from sims._abp.single import SingleExact, SingleLangevin
 
     return SingleExact if exact else SingleLangevin

@@ -7,7 +7,7 @@ from analysis._paper import crowds, heat, single
 from analysis._paper.claims import claims_table
 from analysis._paper.study import AwaitedError, Study
 from ga_mpi import InputError
-from ga_mpi._files import write_atomically
+from ga_mpi._ground.files import write_atomically
 
 _FIGURES = {
     "S1": heat.figure_s1,

@@ -6,7 +6,7 @@ import numpy as np
 
 from ga_mpi import Protocol
 from sims import State
-from sims._crowd import Crowd
+from sims._abp.crowd import Crowd
 
 
 def _never_rising(controls: np.ndarray) -> np.ndarray:

@@ -1,0 +1,148 @@
+"""The sections of a config: their keys, defaults and limits, and the wording of mistakes."""
+
+import typing
+from typing import Any, Literal, Self, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+
+from ga_mpi._ground.errors import suggest
+
+Schema = TypeVar("Schema", bound=BaseModel)
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True)
+
+
+class Control(Section):
+    initial: float
+    final: float | Literal["free"]
+    bounds: tuple[float, float]
+    max_rate: float | None = Field(default=None, gt=0)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _expand_fixed(cls, given: Any) -> Any:
+        if not isinstance(given, dict) or "fixed" not in given:
+            return given
+        value = given["fixed"]
+        if len(given) > 1 or not isinstance(value, int | float):
+            raise ValueError("a fixed control has one number and no other key; write {fixed: 5}")
+        return {"initial": value, "final": value, "bounds": [value, value]}
+
+    @model_validator(mode="after")
+    def _within_bounds(self) -> Self:
+        low, high = self.bounds
+        if low > high:
+            raise ValueError(f"bounds are reversed; write [{high:g}, {low:g}]")
+        for key, value in (("initial", self.initial), ("final", self.final)):
+            if value != "free" and not low <= value <= high:
+                raise ValueError(
+                    f"{key} {value:g} lies outside the bounds [{low:g}, "
+                    f"{high:g}]; move it or widen them"
+                )
+        return self
+
+
+class ProtocolSection(Section):
+    duration: float = Field(gt=0)
+    slices: int = Field(default=100, ge=1, le=1000)
+    controls: dict[str, Control] = Field(min_length=1, max_length=16)
+
+
+class ObjectiveSection(Section):
+    minimize: str | dict[str, float]
+    subject_to: dict[str, float] = {}
+
+
+class NetworkSection(Section):
+    units: int = Field(default=16, ge=1, le=128)
+
+
+class SearchSection(Section):
+    method: Literal["adaptive", "plain"] = "adaptive"
+    population: int = Field(default=50, ge=4, le=10_000)
+    generations: int = Field(default=200, ge=1, le=10**7)
+    families: int = Field(default=1, ge=1, le=64)
+    parents: int = Field(default=5, ge=1)
+    mutation: float = Field(default=0.3, gt=0, le=10)
+    patience: int = Field(default=100, ge=0, le=10_000)
+    refine: bool = False
+    start: str = "linear"
+
+
+class FeedbackSection(Section):
+    times: int = Field(ge=1)
+    noise: float | dict[str, float] = 0.0
+
+    @field_validator("noise")
+    @classmethod
+    def _not_negative(cls, noise: float | dict[str, float]) -> float | dict[str, float]:
+        if min(noise.values() if isinstance(noise, dict) else [noise], default=0) < 0:
+            raise ValueError("this is a standard deviation; use 0 or more")
+        return noise
+
+
+class EvaluationSection(Section):
+    trajectories: int = Field(default=10_000, ge=2, le=10**8)
+
+
+class Sections(Section):
+    model: dict[str, Any]
+    protocol: ProtocolSection
+    objective: ObjectiveSection
+    network: NetworkSection = NetworkSection()
+    search: SearchSection = SearchSection()
+    feedback: FeedbackSection | None = None
+    evaluation: EvaluationSection = EvaluationSection()
+    seed: int = Field(default=0, ge=0, lt=2**63)
+    checkpoint_seconds: float = Field(default=8, ge=0)
+
+
+def _locate(schema: Any, location: tuple[int | str, ...]) -> tuple[str, list[str]]:
+    """An error's dotted key, without pydantic's names for union members, and the keys beside it."""
+    parts, beside = [], []
+    for part in location:
+        members = [each for each in typing.get_args(schema) if each is not type(None)]
+        if isinstance(schema, type) and issubclass(schema, BaseModel):
+            beside = list(schema.model_fields)
+            schema = schema.model_fields[str(part)].annotation if part in beside else None
+        elif typing.get_origin(schema) is dict:
+            schema = members[1]
+        elif len(members) == 1 and isinstance(part, str):
+            beside, schema = list(getattr(members[0], "model_fields", ())), None
+        else:
+            break
+        parts.append(str(part))
+    return ".".join(parts), beside
+
+
+def validate(schema: type[Schema], given: Any, prefix: str = "") -> Schema:
+    """Raises ValueError with one line: the key, the mistake and the fix."""
+    try:
+        return schema.model_validate(given)
+    except ValidationError as failure:
+        # A misspelt key is also a missing one; the misspelling is the better hint.
+        errors = sorted(failure.errors(), key=lambda error: error["type"] != "extra_forbidden")
+    error = errors[0]
+    key, beside = _locate(schema, error["loc"])
+    found = repr(error["input"])[:60]
+    if error["type"] == "extra_forbidden":
+        problem = f"unknown key; {suggest(error['loc'][-1], beside)}"
+    elif key.endswith(".bounds") and (error["type"] != "missing" or error["loc"][-1] != "bounds"):
+        problem = f"found {found}; write two numbers, as in [1, 7.5]"
+    elif error["type"] == "missing":
+        problem = "is missing; add it"
+    elif error["type"] == "value_error":
+        problem = error["msg"].removeprefix("Value error, ")
+    elif error["type"] in ("model_type", "dict_type"):
+        problem = f"found {found}; it should hold `key: value` entries, indented or in braces"
+    else:
+        wishes = [e["msg"] for e in errors if _locate(schema, e["loc"])[0] == key]
+        wish = " or ".join(
+            each.split(", unable")[0].removeprefix("Input should be ") for each in wishes
+        )
+        problem = f"found {found}; it should be {wish}"
+        if isinstance(error["input"], str) and "," in error["input"]:
+            problem += ", with a decimal point and no comma"
+    raise ValueError(f"{(prefix + key).strip('.')}: {problem}")

@@ -1,0 +1,39 @@
+"""What every command line shares: one thread, one message, and the exit status."""
+
+import os
+import sys
+
+from cyclopts import App, CycloptsError
+
+from ga_mpi._ground.errors import InputError, ReportedError, StoppedError
+from ga_mpi._ground.launcher import launched
+
+
+def execute(app: App, arguments: list[str]) -> int:
+    """Only the first process reports an error, so that no launcher kills it before it has."""
+    # Ranks are the parallelism, and threads would change bits.
+    for name in ("OMP", "OPENBLAS", "MKL", "NUMBA"):
+        os.environ[f"{name}_NUM_THREADS"] = "1"
+    for stream in (sys.stdout, sys.stderr):
+        if reconfigure := getattr(stream, "reconfigure", None):
+            reconfigure(errors="replace")
+    failure: ReportedError
+    try:
+        app(arguments, exit_on_error=False, print_error=False, result_action="return_value")
+        sys.stdout.flush()
+        return 0
+    except CycloptsError as error:
+        failure = InputError(f"{' '.join(str(error).split())} See --help.")
+    except ReportedError as error:
+        failure = error
+    except KeyboardInterrupt:
+        failure = StoppedError("interrupted")
+    except BrokenPipeError:  # as in `ga-mpi export | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    except OSError as error:
+        failure = ReportedError(str(error))
+    if launched()[1]:
+        return 0
+    print("" if isinstance(failure, StoppedError) else "error: ", failure, sep="", file=sys.stderr)
+    return failure.status

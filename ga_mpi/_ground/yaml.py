@@ -1,0 +1,102 @@
+"""YAML without its traps.
+
+A scalar is a number if it looks like one (`1e-3`, `010`), None if it is null, and else text
+(`12:00:00`, `no`, `2026-01-01`). Duplicate keys are refused, and so are very deep or large files.
+"""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from ga_mpi._ground.errors import InputError
+from ga_mpi._ground.files import read_text
+
+MOST_BYTES, MOST_DEPTH, MOST_VALUES = 100_000, 20, 50_000
+_INTEGER = re.compile(r"[-+]?\d[\d_]{0,30}(?<!_)")
+_FLOAT = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+
+
+def _scalar(node: yaml.ScalarNode) -> Any:
+    if node.style:
+        return node.value
+    if _INTEGER.fullmatch(node.value):
+        return int(node.value.replace("_", ""))
+    if _FLOAT.fullmatch(node.value):
+        return float(node.value)
+    return None if node.value.lower() in ("", "~", "null") else node.value
+
+
+def _refusal(problem: str, mark: Any) -> yaml.MarkedYAMLError:
+    return yaml.MarkedYAMLError(problem=problem, problem_mark=mark)
+
+
+def _build(node: yaml.Node, depth: int, budget: Iterator[int]) -> Any:
+    if depth > MOST_DEPTH or next(budget, None) is None:
+        limits = f"{MOST_DEPTH} levels or {MOST_VALUES} values"
+        raise _refusal(f"aliases expand past the limit of {limits}; use fewer", node.start_mark)
+    if isinstance(node, yaml.ScalarNode):
+        return _scalar(node)
+    if isinstance(node, yaml.SequenceNode):
+        return [_build(item, depth + 1, budget) for item in node.value]
+    mapping: dict[str, Any] = {}
+    for key, value in node.value:
+        if not isinstance(key, yaml.ScalarNode):
+            raise _refusal("a key must be a plain name; remove the brackets", key.start_mark)
+        if key.value in mapping:
+            raise _refusal(f"the key {key.value} is given twice; remove one", key.start_mark)
+        mapping[key.value] = _build(value, depth + 1, budget)
+    inherited = mapping.pop("<<") if isinstance(mapping.get("<<"), dict) else {}
+    return inherited | mapping
+
+
+def parse_yaml(text: str, source: str) -> Any:
+    try:
+        depth = 0
+        for event in yaml.parse(text, yaml.BaseLoader):  # composing would recurse without limit
+            depth += isinstance(event, yaml.CollectionStartEvent)
+            depth -= isinstance(event, yaml.CollectionEndEvent)
+            if depth > MOST_DEPTH:
+                raise _refusal(
+                    f"nested past the limit of {MOST_DEPTH} levels; flatten it", event.start_mark
+                )
+        node = yaml.compose(text, yaml.BaseLoader)
+        return _build(node, 0, iter(range(MOST_VALUES))) if node else None
+    except yaml.MarkedYAMLError as error:
+        line, problem = error.problem_mark.line if error.problem_mark else 0, error.problem
+        if "\t" in text.split("\n")[line]:
+            problem = "YAML allows no tabs; replace them with spaces"
+        elif type(error) is not yaml.MarkedYAMLError:
+            problem = f"{problem}; check the indentation, brackets and the space after each colon"
+        raise InputError(f"{source}: line {line + 1}: {problem}") from None
+    except yaml.reader.ReaderError as error:
+        line = text.count("\n", 0, error.position)
+        raise InputError(
+            f"{source}: line {line + 1}: holds a control character; remove it"
+        ) from None
+
+
+def read_yaml(path: Path) -> dict[str, Any]:
+    content = parse_yaml(read_text(path, MOST_BYTES), str(path))
+    if not isinstance(content, dict):
+        problem = "is empty" if content is None else "has no `key: value` lines"
+        raise InputError(f"{path}: {problem}; `ga-mpi init` lists configs to start from")
+    return content
+
+
+class _Dumper(yaml.SafeDumper):
+    """Quotes text that `parse_yaml` would take for a number, and writes no aliases."""
+
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+
+_Dumper.add_implicit_resolver("tag:yaml.org,2002:float", re.compile(_FLOAT.pattern + "$"), None)
+
+
+def dump_yaml(content: dict[str, Any]) -> str:
+    return yaml.dump(
+        content, Dumper=_Dumper, sort_keys=False, default_flow_style=None, allow_unicode=True
+    )

@@ -1,0 +1,121 @@
+"""How a generation is cut into units of work, and what a rank does with its share of them.
+
+Trajectories come in blocks, each with noise of its own, and consecutive blocks form a part.
+A unit is one protocol on one part. Blocks and parts do not depend on the number of ranks.
+"""
+
+import copy
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ga_mpi._config.models import blame, build_model, source_file
+from ga_mpi._ground.errors import RunError
+from ga_mpi._ground.stop import requests
+from ga_mpi._ground.team import Team
+from ga_mpi._protocol.protocols import Batch
+from ga_mpi._scoring.simulate import Purpose, generator, padded, simulate, steady_state
+from ga_mpi._scoring.trial import try_model
+from sims import Model, Setting, State
+
+
+@dataclass(frozen=True)
+class Task:
+    key: tuple[int, Purpose, int]  # seed, purpose, generation
+    trajectories: int
+    block: int
+    distances: bool = False
+    pooled: bool = False
+
+    def parts(self, protocols: int) -> list[list[tuple[int, int]]]:
+        """Each part's blocks, as (number, trajectories). Their number is capped to bound memory."""
+        return [self.blocks(part, protocols) for part in range(self.part_count(protocols))]
+
+    def part_count(self, protocols: int) -> int:
+        return min(-(-self.trajectories // self.block), max(8192 // protocols, 32))
+
+    def blocks(self, part: int, protocols: int) -> list[tuple[int, int]]:
+        numbers = share(-(-self.trajectories // self.block), part, self.part_count(protocols))
+        return [(n, min(self.block, self.trajectories - n * self.block)) for n in numbers]
+
+
+def share(total: int, index: int, count: int) -> range:
+    return range(total * index // count, total * (index + 1) // count)
+
+
+def install(team: Team, section: dict[str, Any], setting: Setting, first_on_node: bool) -> None:
+    """Build the model, first on one rank of each node, which fills numba's cache for the rest."""
+    if team.rank and team.first_on_node == first_on_node:
+        model = build_model(section)
+        model.prepare(setting)
+        if first_on_node:
+            try_model(model, setting)
+        team.memory.update(model=model, setting=setting)
+
+
+def _interrupted(team: Team) -> str | None:
+    team.check()
+    return requests.reason()
+
+
+def make_pool(team: Team, task: Task) -> list[State] | str:
+    """This rank's share of the starting states, or the reason to stop."""
+    model, blocks = team.memory["model"], []
+    for block in share(task.trajectories // task.block, team.rank, team.size):
+        if reason := _interrupted(team):
+            return reason
+        with blame(source_file(model), RunError):
+            blocks.append(
+                steady_state(
+                    model, team.memory["setting"].initial, task.block, generator(*task.key, block)
+                )
+            )
+    return blocks
+
+
+def keep_pool(team: Team, pool: State) -> None:
+    team.memory["pool"] = pool
+
+
+def _start(team: Team, task: Task, count: int, rng: np.random.Generator) -> State:
+    if not task.pooled:
+        return steady_state(team.memory["model"], team.memory["setting"].initial, count, rng)
+    pool = team.memory["pool"]
+    chosen = rng.integers(len(next(iter(pool.values()))), size=padded(count))
+    return {name: array[chosen] for name, array in pool.items()}
+
+
+def _calls(model: Model, batch: Batch) -> Iterator[Batch]:
+    """As many protocols at once as the model takes, if they share their times."""
+    first, durations = 0, batch.times[:, -1].tolist()
+    for last in range(1, len(batch) + 1):
+        if last == len(batch) or last - first == model.batch or durations[last] != durations[first]:
+            yield batch[first:last]
+            first = last
+
+
+def simulate_share(team: Team, task: Task, batch: Batch) -> list[tuple[int, slice, State]] | str:
+    """The sums of this rank's units, by part and rows of the batch, or the reason to stop."""
+    model, size, results = team.memory["model"], len(batch), []
+    units = share(task.part_count(size) * size, team.rank, team.size)
+    for part in range(units.start // size, -(-units.stop // size)) if units else ():
+        rows = slice(max(units.start - part * size, 0), min(units.stop - part * size, size))
+        total: State = {}
+        for block, count in task.blocks(part, size):
+            rng, sums = generator(*task.key, block), []
+            with blame(source_file(model), RunError):
+                start = _start(team, task, count, rng)
+                for some in _calls(model, batch[rows]):
+                    if reason := _interrupted(team):
+                        return reason
+                    sums.append(
+                        simulate(model, some, start, count, copy.deepcopy(rng), task.distances)
+                    )
+            total = {
+                name: total.get(name, 0) + np.concatenate([each[name] for each in sums])
+                for name in sums[0]
+            }
+        results.append((part, rows, total))
+    return results

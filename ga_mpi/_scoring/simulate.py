@@ -1,0 +1,110 @@
+"""One block of trajectories under a batch of protocols: the work that ranks do."""
+
+from collections.abc import Iterable, Iterator
+from enum import IntEnum
+from itertools import pairwise
+
+import numpy as np
+
+from ga_mpi._protocol.protocols import Batch
+from sims import Model, State
+
+COUNT_MULTIPLE = 8  # models get whole vectors of trajectories
+
+
+class Purpose(IntEnum):
+    """Part of the key of all noise. The numbers belong to the record format."""
+
+    FOUNDERS = 0
+    MUTATION = 1
+    POOL = 2
+    SEARCH = 3
+    PLAYOFF = 4
+    FINAL = 5
+    EVALUATE = 6
+    REPLAY = 7
+    WARP = 8
+
+
+def generator(
+    seed: int, purpose: Purpose, generation: int = 0, block: int = 0
+) -> np.random.Generator:
+    return np.random.default_rng(
+        np.random.SeedSequence(seed, spawn_key=(purpose, generation, block))
+    )
+
+
+def padded(count: int) -> int:
+    return -(-count // COUNT_MULTIPLE) * COUNT_MULTIPLE
+
+
+def copies(state: State, protocols: int) -> State:
+    return {name: np.repeat(array[None], protocols, axis=0) for name, array in state.items()}
+
+
+def steady_state(model: Model, controls: np.ndarray, count: int, rng: np.random.Generator) -> State:
+    count = 1 if model.method == "exact" else padded(count)
+    state = copies(model.start(controls, count, rng), 1)
+    model.settle(state, controls, rng)
+    return {name: array[0] for name, array in state.items()}
+
+
+def play(
+    model: Model, batch: Batch, state: State, rng: np.random.Generator, pauses: Iterable[int] = ()
+) -> Iterator[tuple[int, np.ndarray | None]]:
+    """Drive `state` through a batch whose protocols share their times, both jumps included.
+
+    Yields before each measurement, at `pauses` and at the end: the number of slices done, and
+    the readings (measurements, protocols, count) if some were taken since the last yield.
+    """
+    feedback, durations = batch.feedback, np.diff(batch.times[0])
+    measured_at = set(feedback.measured_at.tolist()) if feedback else set()
+    for first, last in pairwise(sorted({0, len(durations), *measured_at, *pauses})):
+        if not feedback:
+            controls = batch.values[:, first:last].transpose(1, 2, 0)[..., None]
+        else:
+            if first in measured_at:
+                measured = model.measure(state)
+                readings = np.array([measured[name] for name in model.measurements], float)
+                errors = rng.standard_normal((len(readings), 1, readings.shape[2]))
+                readings += feedback.noise[:, None, None] * errors
+            controls = feedback.offsets[:, first:last].transpose(1, 2, 0)[..., None]
+            for gain, reading in zip(
+                feedback.gains[:, first:last].transpose(3, 1, 2, 0), readings, strict=True
+            ):
+                controls = controls + gain[..., None] * reading
+            controls = np.clip(controls, *feedback.bounds[..., None, None])
+        held = durations[first:last]
+        if last == len(durations):
+            final = batch.final[:, None, None]
+            final = np.where(np.isnan(final), controls[-1], final)
+            held, controls = np.append(held, 0), np.concatenate([controls, final[None]])
+        model.advance(state, held, controls, rng)
+        yield last, readings if first in measured_at else None
+
+
+def _moments(samples: np.ndarray) -> np.ndarray:
+    """(…, protocols, count) → (protocols, sum and sum of squares, …)"""
+    samples = np.ascontiguousarray(samples, float)
+    return np.moveaxis(np.array([samples.sum(axis=-1), (samples**2).sum(axis=-1)]), -1, 0)
+
+
+def simulate(
+    model: Model, batch: Batch, start: State, count: int, rng: np.random.Generator, distances: bool
+) -> State:
+    """Sums over the first `count` trajectories of `start`, with a row for each protocol."""
+    state = copies(start, len(batch))
+    with np.errstate(all="ignore"):  # a score that is not finite is counted, not warned of
+        readings = [
+            _moments(seen[..., :count])
+            for _, seen in play(model, batch, state, rng)
+            if seen is not None
+        ]
+        state = {name: array[:, :count] for name, array in state.items()}
+        observed = model.observe(state)
+        sums = {"observables": _moments(np.array([observed[name] for name in model.observables]))}
+        if readings:
+            sums["readings"] = np.stack(readings, axis=2)
+        if distances:
+            sums["tally"] = np.asarray(model.tally(state), float)
+    return sums

@@ -1,0 +1,116 @@
+"""Reading a run's folder, finished or not."""
+
+import json
+import re
+import zlib
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ga_mpi._config.config import Config, load_config
+from ga_mpi._config.keys import combinations
+from ga_mpi._ground.errors import InputError
+from ga_mpi._ground.progress import warn
+from ga_mpi._ground.yaml import read_yaml
+from ga_mpi._protocol.files import read_policy, read_protocol
+from ga_mpi._protocol.protocols import Batch, Protocol
+from ga_mpi._store.records import Arrays, DamagedError, generation_files, read_file
+
+
+def run_name(combination: dict[str, Any]) -> str:
+    """The folder of one run of a sweep. The checksum tells apart values that had to be altered."""
+    full = ",".join(f"{key}={value}" for key, value in combination.items())
+    safe = re.sub(r"[^\w.,=+-]+", "_", full)[:150]
+    return safe if safe == full else f"{safe}-{zlib.crc32(full.encode()):08x}"
+
+
+def newest_record(folder: Path) -> tuple[Arrays, Arrays] | None:
+    """The generations and the state in the newest file that can be read."""
+    for path in reversed(generation_files(folder)):
+        try:
+            generations, state = read_file(path, "generations", "state")
+            return generations, state
+        except DamagedError as error:
+            warn(f"{error}; using the generations before it")
+    return None
+
+
+class Run:
+    """A run or sweep on disk; `open_run` makes one. It only reads, also while the run is going."""
+
+    def __init__(self, path: Path, swept: dict[str, Any] | None = None) -> None:
+        self.path = path
+        self.swept = swept or {}  # for one run of a sweep: its keys and values
+
+    def __repr__(self) -> str:
+        return f"Run({str(self.path)!r})"
+
+    @cached_property
+    def config(self) -> Config:
+        """Loading it runs the code of a user's own model."""
+        return load_config(self.path / "config.yaml")
+
+    @property
+    def _raw(self) -> dict[str, Any]:
+        return read_yaml(self.path / "config.yaml")
+
+    @property
+    def runs(self) -> list["Run"]:
+        """Those of a sweep that have begun. Empty for a single run."""
+        return [run for run in self._planned() if (run.path / "config.yaml").exists()]
+
+    def _planned(self) -> list["Run"]:
+        return [
+            Run(self.path / run_name(each), each) for each in combinations(self._raw.get("sweep"))
+        ]
+
+    @property
+    def generations(self) -> int:
+        """How many are on record."""
+        files = generation_files(self.path)
+        return int(files[-1].stem.rpartition("-")[2]) + 1 if files else 0
+
+    @property
+    def result(self) -> dict[str, Any] | None:
+        """The content of result.json; None until the run has finished."""
+        try:
+            result: dict[str, Any] = json.loads((self.path / "result.json").read_text())
+        except (FileNotFoundError, ValueError):
+            return None
+        return result if result["generations"] == self.generations else None
+
+    @property
+    def protocol(self) -> Protocol:
+        """The learned protocol or policy; before the end, the best of the newest generation."""
+        if self.result:
+            if (self.path / "policy.json").exists():
+                return read_policy(self.path / "policy.json")
+            return read_protocol(self.path / "protocol.csv", self.config, clip=False)
+        if not (newest := newest_record(self.path)):
+            fix = "name one of its runs" if self._planned() else "wait for the first generation"
+            raise InputError(f"{self.path}: holds no protocol; {fix}")
+        best = newest[0]["best_duration"][-1:], newest[0]["best_protocol"][-1:]
+        return Batch.in_equal_slices(*best, self.config.setting.final).protocol(
+            0, self.config.model.controls, ()
+        )
+
+    def history(self) -> dict[str, np.ndarray]:
+        """Every recorded array, with the generation as its first axis. See docs/records.md."""
+        pieces = []
+        for path in generation_files(self.path):
+            try:
+                pieces += read_file(path, "generations")
+            except DamagedError as error:
+                warn(f"{error}; its generations are left out")
+        return {
+            name: np.concatenate([piece[name] for piece in pieces])
+            for name in (pieces[0] if pieces else ())
+        }
+
+
+def open_run(path: str | Path) -> Run:
+    if not (Path(path) / "config.yaml").is_file():
+        raise InputError(f"{path}: not a run's folder, since it has no config.yaml; check the path")
+    return Run(Path(path))

@@ -1,0 +1,97 @@
+"""Many active Brownian particles that repel each other: the time step, the start, the books."""
+
+import functools
+import math
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from sims._abp.crowd_kernel import CUTOFF, LABEL, NOISE_X, NOISE_Y, TURNS, X, Y, advance_crowd
+from sims._abp.shared import Abp
+from sims._kernels.lanes import LANES, aligned
+from sims._kernels.noise import new_streams
+from sims._kernels.trap import add_work
+from sims._model import Setting, State
+
+_GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
+
+
+@functools.lru_cache
+def _distance_at(force: float, sigma: float, epsilon: float) -> float:
+    """Where the WCA force is `force`."""
+    s = np.geomspace(CUTOFF, 0.05, 2000) ** -1.0
+    forces = 24 * epsilon / sigma * (2 * s**13 - s**7)
+    return sigma / float(np.interp(force, forces, s)) if epsilon else sigma
+
+
+class Crowd(Abp):
+    block: ClassVar = LANES
+    batch: ClassVar = 1
+    pool: ClassVar = 512
+
+    method: Literal["langevin"] = "langevin"
+
+    def _curvature_at(self, force: float) -> float:
+        """V″ is about 14 |V′| / r."""
+        return 14 * force / _distance_at(force, self.sigma, self.epsilon)
+
+    def _contact_force(self, kappa: float, speed: float) -> float:
+        """Between neighbours at the centre, which bears the pressure of the whole cluster."""
+        pressure = kappa * self.particles / (2 * math.pi) + speed * math.sqrt(self.particles) / 2
+        return pressure * self.sigma / math.sqrt(3)
+
+    def prepare(self, setting: Setting) -> str | None:
+        super().prepare(setting)
+        kappa, speed = setting.upper
+        packed = self._contact_force(kappa, speed)
+        # The step must resolve the packed core, whose fastest mode has the rate 6 V″, and a hard
+        # thermal collision on top of the pressure, at a little over 2 V″.
+        rate = max(
+            6 * self._curvature_at(packed), 2.4 * self._curvature_at(packed + 100 / self.sigma)
+        )
+        usual = 1.3 / (rate + 100 * kappa)
+        if usual < 1e-6:
+            raise ValueError(
+                "model.particles: this crowd is so dense that it needs a dt below the smallest, "
+                "1e-6; use fewer particles or a lower bound on kappa"
+            )
+        return self.choose_dt(usual, largest=1.4 * usual)
+
+    def start(self, controls: np.ndarray, count: int, rng: np.random.Generator) -> State:
+        """A sunflower pattern at about the right density."""
+        rank = np.arange(self.particles) + 0.5
+        spacing = _distance_at(self._contact_force(controls[0], 0) / 2, self.sigma, self.epsilon)
+        angle = _GOLDEN_ANGLE * rank + rng.uniform(0, 2 * math.pi, (count, 1))
+        direction = np.stack([np.cos(angle), np.sin(angle)], axis=-1)
+        return {
+            "position": (0.55 * spacing * np.sqrt(rank)[:, None] * direction).astype(np.float32),
+            "turns": rng.uniform(-0.5, 0.5, angle.shape).astype(np.float32),
+            "noise": np.zeros(direction.shape, np.float32),
+            "stiffness": np.full(count, controls[0]),
+            "work": np.zeros(count),
+        }
+
+    def settle(self, state: State, controls: np.ndarray, rng: np.random.Generator) -> None:
+        """Twelve relaxation times of R². An active crowd must also sort itself by heading."""
+        kappa, speed = controls
+        duration = np.array([6 / kappa + (2 if speed else 0)])
+        self.advance(state, duration, controls.reshape(1, 2, 1, 1), rng)
+
+    def advance(
+        self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator
+    ) -> None:
+        position, turns, noise = state["position"][0], state["turns"][0], state["noise"][0]
+        labels = np.broadcast_to(np.arange(self.particles), turns.shape)
+        body = aligned(np.dstack([position, turns, noise, labels]).transpose(1, 2, 0))
+        drive = aligned(np.broadcast_to(controls[:, :, 0], (len(durations), 2, LANES)))
+        core = _distance_at(0.15 * self.sigma / self.dt, self.sigma, self.epsilon)
+        streams, steps = new_streams(rng, self.particles), self.steps(durations)
+        sum_r2 = advance_crowd(
+            body, streams, drive, durations, steps, (self.sigma, self.epsilon, core)
+        )
+        fields = body.transpose(2, 0, 1)
+        places = np.arange(LANES)[:, None], fields[..., LABEL].astype(int)
+        position[places] = fields[..., X : Y + 1]
+        turns[places] = fields[..., TURNS]
+        noise[places] = fields[..., NOISE_X : NOISE_Y + 1]
+        add_work(state, controls[:, 0], sum_r2.astype(float))

@@ -1,0 +1,145 @@
+"""One active Brownian particle: exactly, or by sampling."""
+
+import math
+from typing import ClassVar, Literal
+
+import numpy as np
+
+from sims._abp.analytic import analytic_protocol
+from sims._abp.distances import Distances
+from sims._abp.shared import Abp
+from sims._abp.single_kernel import STIFFNESS, WORK, X, Y, advance_single
+from sims._abp.spectrum import SpectralSolver
+from sims._kernels.lanes import LANES, aligned
+from sims._kernels.noise import new_streams
+from sims._kernels.trap import add_work, relax_moments
+from sims._model import Setting, State, Table
+
+
+class _Single(Abp):
+    distances: ClassVar = ("delta", "total_variation", "radial_mse")
+
+    _distances: Distances | None = None
+
+    def prepare(self, setting: Setting) -> str | None:
+        super().prepare(setting)
+        try:
+            self._distances = Distances(SpectralSolver(setting))
+        except OverflowError:
+            reason = "protocol.controls: the exact solver cannot resolve bounds this wide, so "
+            if setting.goal & set(self.distances):
+                fix = "raise kappa's lower bound, or lower the upper bounds or the duration"
+                raise ValueError(f"{reason}distances are out of reach; {fix}") from None
+            return f"{reason}{', '.join(self.distances)} are left out"
+        return None
+
+    def baselines(self, setting: Setting) -> dict[str, Table]:
+        table = analytic_protocol(setting)
+        return {"analytic": table} if table else {}
+
+
+class SingleExact(_Single):
+    """x = ⟨r²⟩ and y = ⟨r·e⟩ close:  x′ = −2κx + 2λy + 4,  y′ = −(κ + 1) y + λ."""
+
+    batch: ClassVar = 256
+    measurements: ClassVar = ()
+
+    method: Literal["langevin", "exact"] = "exact"
+
+    def start(self, controls: np.ndarray, count: int, rng: np.random.Generator) -> State:
+        kappa, speed = np.tile(controls[:, None], count)
+        y = speed / (kappa + 1)
+        books = {"stiffness": kappa, "work": np.zeros(count), "history": np.zeros((count, 0, 3))}
+        return {"x": (speed * y + 2) / kappa, "y": y, **books}
+
+    def advance(
+        self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator
+    ) -> None:
+        kappa, speed = controls[:, 0], controls[:, 1]
+        x, _ = relax_moments(state, durations, 2 * kappa, 2 * speed, 4, kappa + 1, speed)
+        add_work(state, kappa, x[:-1])
+        rows = np.stack(np.broadcast_arrays(durations, kappa[..., 0].T, speed[..., 0].T), axis=-1)
+        state["history"] = np.concatenate([state["history"], rows[:, None]], axis=2)
+
+    def mean_r2(self, state: State) -> np.ndarray:
+        return state["x"]
+
+    def tally(self, state: State) -> np.ndarray:
+        if not self._distances:
+            return np.zeros((len(state["x"]), 0))
+        after = self._distances.solver.after
+        return np.array([after(np.ascontiguousarray(history[0])) for history in state["history"]])
+
+    def compare(self, mean_tally: np.ndarray, final: np.ndarray) -> State:
+        return self._distances.of_spectra(mean_tally, final) if self._distances else {}
+
+    def snapshot(self, state: State) -> State:
+        return {}
+
+
+def _to_lanes(array: np.ndarray) -> np.ndarray:
+    """(..., count) → (rows, everything else, LANES)"""
+    rows = array.reshape(-1, array.shape[-1] // LANES, LANES).transpose(1, 0, 2)
+    return aligned(rows)
+
+
+class SingleLangevin(_Single):
+    def prepare(self, setting: Setting) -> str | None:
+        fastest = max(setting.upper[0], 7)
+        unresolved = super().prepare(setting)
+        return self.choose_dt(usual=0.007 / fastest, largest=0.07 / fastest) or unresolved
+
+    def start(self, controls: np.ndarray, count: int, rng: np.random.Generator) -> State:
+        """The passive steady state is Gaussian. An active one grows out of it."""
+        kappa, speed = controls
+        state = {
+            "position": rng.standard_normal((1, count, 1, 2), np.float32) / math.sqrt(kappa),
+            "turns": rng.random((1, count, 1), np.float32) - 0.5,
+            "stiffness": np.full((1, count), kappa, np.float32),
+            "work": np.zeros((1, count), np.float32),
+        }
+        if speed:
+            # Long steps do for the distant past. Each is short against 1/κ and the angle's 1.
+            durations = np.array([7, 3]) / kappa
+            steps = np.ceil(durations * max(kappa, 4) / [0.1, 0.02]).astype(np.int64)
+            self._move(state, durations, steps, np.tile(controls[:, None, None], (2, 1, 1, 1)), rng)
+        return {name: array[0] for name, array in state.items()}
+
+    def advance(
+        self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator
+    ) -> None:
+        self._move(state, durations, self.steps(durations), controls, rng)
+
+    def _move(
+        self,
+        state: State,
+        durations: np.ndarray,
+        steps: np.ndarray,
+        controls: np.ndarray,
+        rng: np.random.Generator,
+    ) -> None:
+        position, (protocols, count) = state["position"], state["work"].shape
+        views = {
+            X: position[..., 0, 0],
+            Y: position[..., 0, 1],
+            STIFFNESS: state["stiffness"],
+            WORK: state["work"],
+        }
+        body = _to_lanes(np.stack([views[field] for field in range(4)], axis=1))
+        turns = _to_lanes(state["turns"][0, :, 0])
+        drive = np.broadcast_to(controls, (*controls.shape[:3], max(controls.shape[3], LANES)))
+        drive, streams = _to_lanes(drive.transpose(0, 2, 1, 3)), new_streams(rng, len(body))
+        advance_single(body, turns, streams, drive, durations, steps)
+        for field, view in views.items():
+            view[:] = body[:, field::4].transpose(1, 0, 2).reshape(protocols, count)
+        state["turns"][:] = turns.reshape(count, 1)
+
+    def tally(self, state: State) -> np.ndarray:
+        return (
+            self._distances.histograms(state)
+            if self._distances
+            else np.zeros((len(state["work"]), 0))
+        )
+
+    def compare(self, mean_tally: np.ndarray, final: np.ndarray) -> State:
+        return self._distances.of_histograms(mean_tally, final) if self._distances else {}

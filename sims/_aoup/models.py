@@ -1,0 +1,151 @@
+"""An active Ornstein-Uhlenbeck particle in a one-dimensional trap of stiffness α.
+
+    dr = (v − μ α r) dt + √(2D) dW,        τ dv = −v dt + √(2 D₁) dW′
+
+With x = ⟨r²⟩ and y = ⟨r v⟩, a slice of constant α gives off the heat
+−½ α Δx + ∫ (D₁ / (τ μ) − α y) dt. A jump of α gives off none.
+"""
+
+import math
+from typing import ClassVar, Literal
+
+import numpy as np
+from pydantic import Field
+
+from sims._kernels.trap import add_work, ordered_sum, relax_moments, require_confinement
+from sims._model import Model, Setting, State, Table
+
+
+class _Aoup(Model):
+    controls: ClassVar = ("alpha",)
+    observables: ClassVar = ("work", "heat")
+    distances: ClassVar = ("delta",)
+
+    diffusion: float = Field(default=1, ge=0)
+    mobility: float = Field(default=1, gt=0)
+    persistence_time: float = Field(default=1, gt=0)
+    active_diffusion: float = Field(default=2, ge=0)
+
+    def prepare(self, setting: Setting) -> str | None:
+        require_confinement(setting, "alpha")
+        return None
+
+    def steady_moments(self, alpha: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        y = self.active_diffusion / (1 + self.mobility * self.persistence_time * alpha)
+        return (y + self.diffusion) / (self.mobility * alpha), y
+
+    def slice_heat(
+        self, alpha: np.ndarray, duration: np.ndarray, x_change: np.ndarray, y_integral: np.ndarray
+    ) -> np.ndarray:
+        upkeep = self.active_diffusion / (self.persistence_time * self.mobility)
+        return upkeep * duration - alpha * (x_change / 2 + y_integral)
+
+    def observe(self, state: State) -> State:
+        return {"work": state["work"], "heat": state["heat"]}
+
+    def compare(self, mean_tally: np.ndarray, final: np.ndarray) -> State:
+        x, y = self.steady_moments(final[:, 0])
+        return {"delta": np.hypot(mean_tally[:, 0] - x, mean_tally[:, 1] - y)}
+
+    def baselines(self, setting: Setting) -> dict[str, Table]:
+        """The least work for a passive particle: Schmiedl and Seifert."""
+        if np.isnan(setting.final[0]):
+            return {}
+        scale = self.mobility * setting.duration
+        first, last = scale * setting.initial, scale * setting.final
+        c = (np.sqrt(1 + 2 * first + first * last) - 1 - last) / (2 + last)
+        edges = np.linspace(0, 1, 1001)
+        width = 1 + c * (edges[1:, None] + edges[:-1, None]) / 2
+        return {
+            "schmiedl_seifert": (edges * setting.duration, (first - c * width) / width**2 / scale)
+        }
+
+
+def _books(alpha: float, count: int) -> State:
+    return {
+        "stiffness": np.full(count, alpha, float),
+        "work": np.zeros(count),
+        "heat": np.zeros(count),
+    }
+
+
+class AoupExact(_Aoup):
+    batch: ClassVar = 256
+
+    method: Literal["langevin", "exact"] = "exact"
+
+    def start(self, controls: np.ndarray, count: int, rng: np.random.Generator) -> State:
+        x, y = self.steady_moments(np.full(count, controls[0]))
+        return {"x": x, "y": y, **_books(controls[0], count)}
+
+    def advance(
+        self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator
+    ) -> None:
+        alpha, tau = controls[:, 0], self.persistence_time
+        rate = self.mobility * alpha
+        x, y_integral = relax_moments(
+            state,
+            durations,
+            2 * rate,
+            2,
+            2 * self.diffusion,
+            1 / tau + rate,
+            self.active_diffusion / tau,
+        )
+        add_work(state, alpha, x[:-1])
+        heat = self.slice_heat(alpha, durations[:, None, None], np.diff(x, axis=0), y_integral)
+        state["heat"] = state["heat"] + ordered_sum(heat)
+
+    def tally(self, state: State) -> np.ndarray:
+        return np.hstack([state["x"], state["y"]])
+
+
+class AoupLangevin(_Aoup):
+    """v moves exactly and r by the trapezoidal rule, so the error is of second order in dt."""
+
+    measurements: ClassVar = ("r2",)
+
+    def prepare(self, setting: Setting) -> str | None:
+        super().prepare(setting)
+        fastest = max(self.mobility * setting.upper[0], 1 / self.persistence_time)
+        return self.choose_dt(usual=0.025 / fastest, largest=0.1 / fastest)
+
+    def start(self, controls: np.ndarray, count: int, rng: np.random.Generator) -> State:
+        x, y = self.steady_moments(controls[0])
+        v_variance = self.active_diffusion / self.persistence_time
+        slope = y / v_variance if v_variance else 0
+        v = math.sqrt(v_variance) * rng.standard_normal(count)
+        r = slope * v + math.sqrt(x - slope * y) * rng.standard_normal(count)
+        return {"r": r, "v": v, **_books(controls[0], count)}
+
+    def advance(
+        self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator
+    ) -> None:
+        r, v, tau = state["r"], state["v"][0], self.persistence_time
+        for duration, steps, (alpha,) in zip(
+            durations, self.steps(durations), controls, strict=True
+        ):
+            r2, h = r**2, duration / max(steps, 1)
+            add_work(state, alpha[None], r2[None])
+            pull, memory = self.mobility * alpha * h / 2, math.exp(-h / tau)
+            rv_sum = -r * v / 2
+            for _ in range(steps):
+                rv_sum += r * v
+                v_noise, r_noise = rng.standard_normal((2, len(v)))
+                after = (
+                    memory * v + math.sqrt(self.active_diffusion / tau * (1 - memory**2)) * v_noise
+                )
+                push = (v + after) * h / 2 + math.sqrt(2 * self.diffusion * h) * r_noise
+                r, v = ((1 - pull) * r + push) / (1 + pull), after
+            state["heat"] += self.slice_heat(alpha, duration, r**2 - r2, (rv_sum + r * v / 2) * h)
+        state["r"], state["v"] = r, np.broadcast_to(v, r.shape)
+
+    def measure(self, state: State) -> State:
+        return {"r2": state["r"] ** 2}
+
+    def tally(self, state: State) -> np.ndarray:
+        r = state["r"]
+        return np.stack([(r * r).sum(axis=1), (r * state["v"]).sum(axis=1)], axis=1)
+
+    def snapshot(self, state: State) -> State:
+        return {"position": state["r"][..., None, None], "stiffness": state["stiffness"]}

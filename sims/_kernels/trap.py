@@ -1,0 +1,70 @@
+"""What the models with a harmonic trap share: its work, and its two moment equations."""
+
+import math
+
+import numpy as np
+
+from sims._kernels.compile import inline, kernel
+from sims._model import Setting, State
+
+
+def require_confinement(setting: Setting, name: str) -> None:
+    """The stiffness is the first control."""
+    if setting.lower[0] < 0 or setting.initial[0] <= 0 or setting.final[0] <= 0:
+        raise ValueError(
+            f"protocol.controls.{name}: only a trap that confines has a steady state; "
+            "make initial and final positive, and the lower bound at least 0"
+        )
+
+
+def add_work(state: State, stiffness: np.ndarray, r2: np.ndarray) -> None:
+    """Book ½ Δκ r² for the jump at the start of each slice (the first axis)."""
+    stiffness = np.broadcast_to(stiffness, r2.shape)
+    jumps = np.diff(stiffness, axis=0, prepend=state["stiffness"][None])
+    state["work"] = state["work"] + ordered_sum(0.5 * jumps * r2)
+    state["stiffness"] = stiffness[-1]
+
+
+def ordered_sum(terms: np.ndarray) -> np.ndarray:
+    """Over the first axis. np.sum picks its order by shape, so its bits depend on the batch."""
+    return np.cumsum(terms, axis=0)[-1]
+
+
+@inline
+def _integral_of_decay(rate: float, h: float) -> float:
+    return h if rate == 0 else -math.expm1(-rate * h) / rate
+
+
+@kernel
+def _relax(x: np.ndarray, y: np.ndarray, coefficients: np.ndarray) -> np.ndarray:
+    integral = np.empty((len(x) - 1, len(y)))
+    for s in range(len(integral)):
+        for p in range(len(y)):
+            h, x_rate, coupling, x_source, y_rate, y_source = coefficients[:, s, p]
+            y_steady = y_source / y_rate
+            excess = y[p] - y_steady
+            # Written so that it also holds at the resonance x_rate = y_rate.
+            overlap = math.exp(-min(x_rate, y_rate) * h) * _integral_of_decay(
+                abs(x_rate - y_rate), h
+            )
+            x_memory, y_memory = _integral_of_decay(x_rate, h), _integral_of_decay(y_rate, h)
+            drift = coupling * y_steady + x_source - x_rate * x[s, p]
+            x[s + 1, p] = x[s, p] + drift * x_memory + coupling * excess * overlap
+            y[p] -= y_rate * excess * y_memory
+            integral[s, p] = y_steady * h + excess * y_memory
+    return integral
+
+
+def relax_moments(
+    state: State, durations: np.ndarray, *coefficients: np.ndarray | float
+) -> tuple[np.ndarray, np.ndarray]:
+    """Solve  x′ = −a x + b y + c,  y′ = −d y + e  exactly on each slice, given a, b, c, d, e.
+
+    Updates the state's x and y. Returns x at the slices' edges and ∫ y dt over each slice.
+    """
+    table = np.array(np.broadcast_arrays(durations[:, None, None], *coefficients))[..., 0]
+    x, y = np.empty((len(durations) + 1, len(state["x"]))), state["y"][:, 0].copy()
+    x[0] = state["x"][:, 0]
+    integral = _relax(x, y, np.ascontiguousarray(table))
+    state["x"], state["y"] = x[-1, :, None], y[:, None]
+    return x[..., None], integral[..., None]

@@ -1,0 +1,215 @@
+"""Interacting particles against LAMMPS (22 Jul 2025), all pairs in numpy, and the exact solver."""
+
+import platform
+import re
+
+import numba
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import protocol_of, score
+
+import ga_mpi
+from ga_mpi._scoring.simulate import copies, steady_state
+from sims._abp.crowd_kernel import CUTOFF, add_repulsion, advance_crowd
+from sims._kernels.neighbours import list_neighbours, reorder, spatial_order
+from sims._kernels.noise import new_streams
+
+TIMES, VALUES = [0, 0.25, 0.5, 0.9, 1], [[7, 11], [5, 11], [3, 11], [1, 0]]
+
+
+def crowd(particles, trajectories=8, **more):
+    return ga_mpi.load_config(
+        "mb_N40",
+        {"model.particles": particles, "model.trajectories": trajectories, "model.dt": None} | more,
+    )
+
+
+def assert_meets(found, reference, error):
+    """Within three combined standard errors plus 0.5%."""
+    mean, stderr = found
+    assert abs(mean - reference) <= 3 * np.hypot(stderr, error) + 0.005 * abs(reference)
+
+
+@pytest.mark.parametrize(
+    ("particles", "kappa", "speed", "r2", "error"),
+    [
+        (1, 5, 0, 0.4, 0),
+        (1, 5, 11, 4.4333, 0),
+        (1, 7, 11, 2.4464, 0),
+        (12, 5, 0, 2.342, 0.002),
+        (12, 5, 11, 4.988, 0.015),
+        (12, 7, 11, 3.331, 0.007),
+        (40, 5, 0, 6.302, 0.002),
+        (40, 5, 11, 7.579, 0.012),
+        (40, 7, 11, 6.547, 0.006),
+    ],
+)
+def test_steady_state(particles, kappa, speed, r2, error):
+    held = {
+        "protocol.controls": {"kappa": {"fixed": kappa}, "lambda": {"fixed": speed}},
+        "protocol.duration": 0.01,
+    }
+    config = crowd(particles, 50_000 if particles == 1 else 8000 // particles, **held)
+    assert_meets(score(config, "final_jump")["r2"], r2, error)
+
+
+@pytest.mark.parametrize(
+    ("particles", "work", "error"), [(1, -10.2018, 0), (12, -9.605, 0.057), (40, -11.832, 0.033)]
+)
+def test_work_from_the_steady_state(particles, work, error):
+    """The LAMMPS values are those of `python -m benchmarks.accuracy lammps`."""
+    config = crowd(particles, 100_000 if particles == 1 else 1000)
+    assert_meets(
+        score(config, protocol_of(config, TIMES, VALUES))["work_per_particle"], work, error
+    )
+
+
+@pytest.mark.parametrize(
+    ("particles", "work", "error"), [(1, -10.2018, 0), (12, -10.00, 0.05), (40, -12.16, 0.04)]
+)
+def test_work_in_repeated_cycles(particles, work, error):
+    """With a rest of 1 between cycles, caged particles still point outwards and give more work."""
+    model, rng = crowd(particles).model, np.random.default_rng(5)
+    state, works = copies(steady_state(model, np.array([5.0, 0]), model.block, rng), 1), []
+    for _ in range(61):
+        model.advance(state, np.ones(1), np.reshape([5.0, 0], (1, 2, 1, 1)), rng)
+        state["work"][:] = 0
+        model.advance(
+            state, np.append(np.diff(TIMES), 0), np.reshape([*VALUES, [2.0, 0]], (5, 2, 1, 1)), rng
+        )
+        works.append(model.observe(state)["work_per_particle"])
+    works = np.ravel(works[1:])
+    assert_meets((works.mean(), works.std() / np.sqrt(len(works))), work, error)
+
+
+def test_without_repulsion_a_crowd_is_many_single_particles():
+    controls = {
+        "kappa": {"initial": 3, "final": 6, "bounds": [1, 7]},
+        "lambda": {"initial": 4, "final": 1, "bounds": [0, 9]},
+    }
+    changes = {"protocol.controls": controls, "protocol.duration": 0.6}
+    exact = score(ga_mpi.load_config("abp_engine", changes), "linear")
+    found = score(crowd(10, 2000, **changes, **{"model.epsilon": 0}), "linear")
+    for name in ("r2", "work_per_particle"):
+        assert abs(found[name][0] - exact[name][0]) < 3.5 * found[name][1]
+
+
+def test_two_passive_particles_follow_boltzmann():
+    sigma, epsilon, kappa = 1.7, 0.4, 3.0
+    r = np.linspace(0.5 * sigma, 12, 20_000)
+    potential = np.where(
+        r < CUTOFF * sigma, 4 * epsilon * ((sigma / r) ** 12 - (sigma / r) ** 6) + epsilon, 0
+    )
+    weight = r * np.exp(-potential - kappa * r**2 / 4)
+    expected = 1 / kappa + np.sum(weight * r**2) / np.sum(weight) / 4
+    changes = {"model.sigma": sigma, "model.epsilon": epsilon, "protocol.duration": 0.01}
+    config = crowd(
+        2,
+        6000,
+        **changes,
+        **{"protocol.controls": {"kappa": {"fixed": kappa}, "lambda": {"fixed": 0}}},
+    )
+    mean, stderr = score(config, "final_jump")["r2"]
+    assert abs(mean - expected) < 3.5 * stderr
+
+
+@numba.njit
+def listed_forces(body, potential):
+    reorder(body, spatial_order(body))
+    starts = np.zeros(len(body) + 1, np.uint32)
+    neighbours = list_neighbours(body, CUTOFF * potential[0], starts, np.empty(0, np.uint32))
+    force = np.zeros((len(body), 2, 8), np.float32)
+    add_repulsion(force, body, starts, neighbours, potential)
+    return force
+
+
+def all_pairs(position, sigma, epsilon, core):
+    apart = position[:, None] - position[None].astype(float)
+    r = np.maximum(np.linalg.norm(apart, axis=2, keepdims=True), core)
+    push = np.where(r < CUTOFF * sigma, 24 * epsilon * (2 * sigma**12 / r**14 - sigma**6 / r**8), 0)
+    return (push * apart).sum(axis=1)
+
+
+@given(st.integers(2, 400), st.floats(0.5, 2), st.floats(0.3, 3), st.integers(0, 1000))
+def test_the_neighbour_list_gives_the_forces_of_all_pairs(particles, sigma, spread, seed):
+    body = (
+        np.random.default_rng(seed)
+        .normal(0, spread * sigma * np.sqrt(particles) / 3, (particles, 2, 8))
+        .astype(np.float32)
+    )
+    before, potential = np.sort(body, axis=0), (sigma, 0.7, 0.8 * sigma)
+    force = listed_forces(body, potential)
+    np.testing.assert_array_equal(np.sort(body, axis=0), before)
+    np.testing.assert_allclose(force, all_pairs(body, *potential), rtol=1e-3, atol=0.02)
+
+
+def test_no_pair_is_missed_while_the_particles_move():
+    """Calls of one step make a new list each time, and get the same noise if two make one draw."""
+    model, rng = crowd(60).model, np.random.default_rng(1)
+    start = steady_state(model, np.array([2.0, 11]), 8, rng)
+    body = np.zeros((60, 6, 8), np.float32)
+    body[:, :2], body[:, 2], body[:, 5] = (
+        start["position"].transpose(1, 2, 0),
+        start["turns"].T,
+        np.arange(60)[:, None],
+    )
+    streams, controls, ends = new_streams(rng, 60), np.tile(np.float32([[7], [11]]), (1, 1, 8)), []
+    for calls, steps in ((1, 300), (150, 2)):
+        moved, own_streams = body.copy(), streams.copy()
+        for _ in range(calls):
+            advance_crowd(
+                moved,
+                own_streams,
+                controls,
+                np.array([steps * 1e-4]),
+                np.array([steps]),
+                (1.0, 1.0, 0.77),
+            )
+        ends.append(np.take_along_axis(moved[:, :2], moved[:, 5:].argsort(axis=0), axis=0))
+    assert np.abs(ends[0] - body[:, :2]).max() > 0.6
+    np.testing.assert_allclose(ends[0], ends[1], atol=2e-3)
+
+
+def test_a_close_encounter_does_not_blow_up():
+    model, rng = crowd(12).model, np.random.default_rng(2)
+    state = copies(model.start(np.array([5.0, 0]), 8, rng), 1)
+    state["position"][0, :, 1] = (
+        state["position"][0, :, 0] + np.float32([0, 1e-6, 1e-3, 0.1, 0.3, 0.5, 0.7, 0.8])[:, None]
+    )
+    model.advance(state, np.array([0.02]), np.reshape([5.0, 0], (1, 2, 1, 1)), rng)
+    assert np.abs(state["position"]).max() < 4
+
+
+def test_float32_does_not_bias_the_smallest_step_far_from_the_centre():
+    """At r = 40 a float32 has steps of 4e-6, and the trap pulls by 8e-5 in one dt."""
+    model, rng = (
+        crowd(400, **{"model.dt": 1e-6, "model.epsilon": 0}).model,
+        np.random.default_rng(4),
+    )
+    state = copies(model.start(np.array([5.0, 0]), 8, rng), 1)
+    state["position"][..., 0] += 40
+    position, turns = state["position"].astype(float), state["turns"].copy()
+    model.advance(state, np.array([0.03]), np.reshape([2.0, 0], (1, 2, 1, 1)), rng)
+    noise = (state["position"] - position * np.exp(-0.06)) / np.sqrt(-np.expm1(-0.12) / 2)
+    turned = np.angle(np.exp(2j * np.pi * (state["turns"] - turns))) / np.sqrt(0.06)
+    for each in (noise[..., 0], noise[..., 1], turned):
+        assert abs(each.mean()) < 3.5 / np.sqrt(each.size)
+        assert abs(each.var() - 1) < 3.5 * np.sqrt(2 / each.size)
+
+
+def test_a_dense_trap_gets_a_smaller_step_or_a_warning():
+    assert crowd(4000).model.dt < crowd(400).model.dt < 1e-4 < crowd(40).model.dt
+    assert "bias" in crowd(400, **{"model.dt": 1e-4})._warning
+    assert crowd(40, **{"model.dt": 1e-4})._warning is None
+
+
+def test_the_kernel_holds_packed_instructions():
+    fresh = numba.njit(error_model="numpy")(advance_crowd.py_func)  # a cached one shows no code
+    lanes = np.zeros((2, 6, 8), np.float32)
+    fresh(
+        lanes, np.ones((2, 4, 8), np.uint32), lanes, np.ones(1), np.zeros(1, int), (1.0, 1.0, 0.7)
+    )
+    packed = r"(mul|div|sqrt)ps" if platform.machine() == "x86_64" else r"f(mul|div|sqrt).*\.4s"
+    assert set(re.findall(packed, fresh.inspect_asm(fresh.signatures[0]))) == {"mul", "div", "sqrt"}

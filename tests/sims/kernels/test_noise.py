@@ -1,0 +1,82 @@
+import numba
+import numpy as np
+import pytest
+from scipy import stats
+
+from ga_mpi._scoring.simulate import Purpose, generator
+from sims._kernels.lanes import LANES, load, store
+from sims._kernels.noise import NORMALS, cos_sin, draw, new_streams
+
+
+@numba.njit
+def _draws(streams, out):
+    for i in range(len(out)):
+        draw(streams, out[i])
+
+
+def normals(rng, draws, rows=4):
+    """(time, rows × lanes)"""
+    out = np.empty((draws, rows, NORMALS, LANES), np.float32)
+    _draws(new_streams(rng, rows), out)
+    return out.transpose(0, 2, 1, 3).reshape(-1, rows * LANES).astype(float)
+
+
+@pytest.fixture(scope="module")
+def sample():
+    return normals(np.random.default_rng(3), 100_000)
+
+
+@pytest.mark.parametrize(
+    ("power", "mean", "variance"), [(1, 0, 1), (2, 1, 2), (3, 0, 15), (4, 3, 96)]
+)
+def test_moments(sample, power, mean, variance):
+    assert abs(np.prod([sample] * power, axis=0).mean() - mean) < 4 * np.sqrt(
+        variance / sample.size
+    )
+
+
+@pytest.mark.parametrize("edge", [1, 2, 3, 4, 4.8])
+def test_both_tails(sample, edge):
+    expected = sample.size * stats.norm.sf(edge)
+    for found in ((sample > edge).sum(), (sample < -edge).sum()):
+        assert abs(found - expected) < 4 * np.sqrt(expected)
+
+
+def assert_independent(columns):
+    for each in (columns, columns**2):
+        correlation = np.corrcoef(each.T)[np.triu_indices(each.shape[1], 1)]
+        assert np.abs(correlation).max() < 4.7 / np.sqrt(len(each))
+
+
+def test_lanes_and_rows_are_independent(sample):
+    assert_independent(sample)
+
+
+def test_successive_numbers_are_independent(sample):
+    assert_independent(sample[:, :8].T.reshape(-1, 2 * NORMALS))
+
+
+def test_seeds_purposes_generations_and_blocks_are_independent():
+    keys = [
+        (s, p, g, b)
+        for s in (0, 1)
+        for p in (Purpose.SEARCH, Purpose.FINAL)
+        for g in (0, 1)
+        for b in (0, 1, 2)
+    ]
+    assert_independent(np.column_stack([normals(generator(*key), 2000, 1).ravel() for key in keys]))
+
+
+def test_cosine_and_sine():
+    @numba.njit
+    def evaluate(table):
+        for i in range(len(table)):
+            cos, sin = cos_sin(load(table, i, 0))
+            store(table, i, 1, cos)
+            store(table, i, 2, sin)
+
+    table = np.zeros((1000, 3, LANES), np.float32)
+    table[:, 0] = np.linspace(-0.5, 0.5, 1000 * LANES).reshape(-1, LANES)
+    evaluate(table)
+    exact = np.exp(2j * np.pi * table[:, 0].astype(float))
+    assert np.abs(table[:, 1] + 1j * table[:, 2] - exact).max() < 3e-6
