@@ -8,7 +8,7 @@ from typing import Literal
 from cyclopts import App, Parameter
 
 import ga_mpi
-from ga_mpi._ground.command import execute
+from ga_mpi._commands.execute import execute
 
 app = App(
     name="ga-mpi-analysis",

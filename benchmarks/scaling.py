@@ -16,7 +16,7 @@ from ga_mpi._scoring.scorer import Scores, search_task
 from ga_mpi._scoring.shares import share, simulate_share
 from ga_mpi._scoring.simulate import Purpose, steady_state
 from ga_mpi._search.evolution import Evolution, first_state
-from ga_mpi._store.protocol_sources import starting_values
+from ga_mpi._store.sources import starting_values
 
 BIN = Path(sys.executable).parent
 LATENCY, BANDWIDTH = 20e-6, 1e9  # assumed of the network, for each hop of a collective

@@ -4,11 +4,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ga_mpi._config.config import Config, load_config
+    from ga_mpi._config.plan import Config, load_config
     from ga_mpi._ground.errors import InputError, RunError, StoppedError
     from ga_mpi._protocol.protocols import Policy, Protocol
     from ga_mpi._store.folder import Run, open_run
-    from ga_mpi._store.protocol_sources import baselines, load_protocol
+    from ga_mpi._store.sources import baselines, load_protocol
     from ga_mpi._workflows.api import evaluate, learn
     from ga_mpi._workflows.experiment import ask, tell
     from ga_mpi._workflows.replay import replay
@@ -35,12 +35,12 @@ __all__ = [
 
 _HOMES = {
     "_ground.errors": ("InputError", "RunError", "StoppedError"),
-    "_config.config": ("Config", "load_config"),
+    "_config.plan": ("Config", "load_config"),
     "_workflows.api": ("evaluate", "learn"),
     "_workflows.experiment": ("ask", "tell"),
     "_store.folder": ("Run", "open_run"),
     "_protocol.protocols": ("Policy", "Protocol"),
-    "_store.protocol_sources": ("baselines", "load_protocol"),
+    "_store.sources": ("baselines", "load_protocol"),
     "_workflows.replay": ("replay",),
 }
 

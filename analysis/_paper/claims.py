@@ -7,7 +7,7 @@ import numpy as np
 from analysis._paper.heat import EXPONENTS, power_law_heats
 from analysis._paper.single import analytic
 from analysis._paper.study import Study, outcome
-from ga_mpi._store.protocol_sources import power_law
+from ga_mpi._store.sources import power_law
 from ga_mpi._workflows.summary import format_estimate
 from sims import heat_q1, heat_q2
 

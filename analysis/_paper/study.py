@@ -11,8 +11,8 @@ import ga_mpi
 from analysis._series import Arrays, held_at, time_series
 from ga_mpi import Config, Protocol, Run
 from ga_mpi._commands.job import job_script
+from ga_mpi._config.yaml import dump_yaml
 from ga_mpi._ground.files import write_atomically
-from ga_mpi._ground.yaml import dump_yaml
 
 _DURATION, _N = "sweep.protocol.duration", "sweep.model.particles"
 _ONE_PHASE = {"model.kind": "analysis._paper.one_phase:OnePhase"}

@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Annotated
 from cyclopts import App, Parameter
 
 from ga_mpi import __version__
-from ga_mpi._config.shipped import find_file, shipped_files
-from ga_mpi._ground.command import execute
+from ga_mpi._commands.execute import execute
 from ga_mpi._ground.errors import InputError, suggest
+from ga_mpi._ground.shipped import find_file, shipped_files
 from ga_mpi._ground.stop import parse_time, requests
 from ga_mpi._ground.team import world
 
 if TYPE_CHECKING:
-    from ga_mpi._config.config import Config
+    from ga_mpi._config.plan import Config
 
 app = App(
     name="ga-mpi",
@@ -34,8 +34,8 @@ Settings = Annotated[
 
 
 def _load(config: str, settings: Sequence[str]) -> "Config":
-    from ga_mpi._config.config import load_config
-    from ga_mpi._ground.yaml import parse_yaml
+    from ga_mpi._config.plan import load_config
+    from ga_mpi._config.yaml import parse_yaml
 
     overrides = {}
     for setting in settings:
@@ -129,7 +129,7 @@ def check(config: ConfigName, /, *, settings: Settings = (), ranks: int | None =
         Estimate the time on so many cores; by default this machine's.
     """
     from ga_mpi._ground.progress import counted
-    from ga_mpi._store.protocol_sources import starting_values
+    from ga_mpi._store.sources import starting_values
     from ga_mpi._workflows.api import show_warnings
     from ga_mpi._workflows.estimate import forecast
     from ga_mpi._workflows.sweep import sweep_costs
@@ -228,7 +228,7 @@ def export(folder: Path, /, *, slices: int = 1000) -> None:
     """Print a run's protocol as equal slices without header or times, as NESTbench25 takes it."""
     from ga_mpi._ground.tables import MOST_ROWS
     from ga_mpi._store.folder import open_run
-    from ga_mpi._store.protocol_sources import resample
+    from ga_mpi._store.sources import resample
 
     if not 1 <= slices <= MOST_ROWS:
         raise InputError(f"--slices: give 1 to {MOST_ROWS}")

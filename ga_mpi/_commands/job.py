@@ -10,12 +10,12 @@ from typing import Any
 import jinja2
 from pydantic import Field
 
-from ga_mpi._config.config import Config
+from ga_mpi._config.plan import Config
 from ga_mpi._config.schema import Section, validate
-from ga_mpi._config.shipped import find_file, shipped
+from ga_mpi._config.yaml import read_yaml
 from ga_mpi._ground.errors import InputError
+from ga_mpi._ground.shipped import find_file, shipped
 from ga_mpi._ground.stop import parse_time
-from ga_mpi._ground.yaml import read_yaml
 
 
 class Machine(Section):

@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ga_mpi._config.config import Config
 from ga_mpi._config.objective import DURATION
+from ga_mpi._config.plan import Config
 from ga_mpi._ground.errors import InputError
 from ga_mpi._ground.files import read_text
 from ga_mpi._ground.progress import warn

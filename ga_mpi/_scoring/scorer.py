@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from ga_mpi._config.config import Config
 from ga_mpi._config.models import blame, source_file
 from ga_mpi._config.objective import DURATION
+from ga_mpi._config.plan import Config
 from ga_mpi._ground.errors import RunError, StoppedError
 from ga_mpi._ground.team import Team
 from ga_mpi._protocol.protocols import Batch, Protocol

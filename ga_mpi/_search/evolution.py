@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from ga_mpi._config.config import Config
 from ga_mpi._config.objective import DURATION, ranking
+from ga_mpi._config.plan import Config
 from ga_mpi._ground.errors import RunError
 from ga_mpi._protocol.protocols import Batch
 from ga_mpi._scoring.scorer import Scores

@@ -12,10 +12,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ga_mpi._config.config import Config
 from ga_mpi._config.objective import DURATION
+from ga_mpi._config.plan import Config
 from ga_mpi._protocol.protocols import Batch, Feedback
-from ga_mpi._protocol.rates import limit_rates, shortest_duration
+from ga_mpi._protocol.space import limit_rates, shortest_duration
 
 _OVERSHOOT = 0.25  # how far past a bound, in ranges, an output is left alone
 _DURATION_GENE = 0.3  # change of log duration per unit

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 from scipy.optimize import minimize
 
-from ga_mpi._config.config import Config
 from ga_mpi._config.objective import DURATION, ranking
+from ga_mpi._config.plan import Config
 from ga_mpi._protocol.protocols import Batch
-from ga_mpi._protocol.rates import limit_rates, shortest_duration, step_sizes, step_times
+from ga_mpi._protocol.space import limit_rates, shortest_duration, step_sizes, step_times
 from ga_mpi._scoring.scorer import Scorer
 from ga_mpi._scoring.simulate import Purpose, generator
 from ga_mpi._search.warps import time_warps

@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ga_mpi._config.config import Config, load_config
 from ga_mpi._config.keys import combinations
+from ga_mpi._config.plan import Config, load_config
+from ga_mpi._config.yaml import read_yaml
 from ga_mpi._ground.errors import InputError
 from ga_mpi._ground.progress import warn
-from ga_mpi._ground.yaml import read_yaml
 from ga_mpi._protocol.files import read_policy, read_protocol
 from ga_mpi._protocol.protocols import Batch, Protocol
 from ga_mpi._store.records import Arrays, DamagedError, generation_files, read_file

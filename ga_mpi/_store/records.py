@@ -16,10 +16,10 @@ import h5py
 import numpy as np
 
 from ga_mpi import __version__
-from ga_mpi._config.config import Config
+from ga_mpi._config.plan import Config
+from ga_mpi._config.yaml import dump_yaml
 from ga_mpi._ground.errors import InputError
 from ga_mpi._ground.files import write_atomically
-from ga_mpi._ground.yaml import dump_yaml
 from ga_mpi._store.lock import Lock
 
 FORMAT_VERSION = 1

@@ -5,18 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from ga_mpi._config.config import Config, ConfigSource, load_config
+from ga_mpi._config.plan import Config, ConfigSource, load_config
 from ga_mpi._ground.errors import InputError
 from ga_mpi._ground.progress import say, warn
 from ga_mpi._ground.stop import parse_time, requests
 from ga_mpi._ground.team import Team, world
 from ga_mpi._protocol.protocols import Protocol
-from ga_mpi._protocol.rates import step_sizes, step_times
+from ga_mpi._protocol.space import step_sizes, step_times
 from ga_mpi._scoring.scorer import Scorer
 from ga_mpi._scoring.simulate import Purpose
 from ga_mpi._store.folder import Run
-from ga_mpi._store.protocol_sources import ProtocolSource, load_protocol
-from ga_mpi._store.writing import claim
+from ga_mpi._store.identity import claim
+from ga_mpi._store.sources import ProtocolSource, load_protocol
 from ga_mpi._workflows.learn import learn_one
 from ga_mpi._workflows.sweep import learn_sweep
 

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ga_mpi._config.config import Config
 from ga_mpi._config.models import blame, source_file
-from ga_mpi._config.shipped import shipped_files
+from ga_mpi._config.plan import Config
 from ga_mpi._ground.errors import RunError
 from ga_mpi._ground.progress import counted, format_seconds
+from ga_mpi._ground.shipped import shipped_files
 from ga_mpi._protocol.protocols import Batch
 from ga_mpi._scoring.scorer import search_task
 from ga_mpi._scoring.simulate import Purpose, padded, simulate

@@ -19,9 +19,9 @@ from ga_mpi._protocol.protocols import Batch, Protocol
 from ga_mpi._scoring.scorer import Scores, estimate
 from ga_mpi._search.evolution import Evolution
 from ga_mpi._store.folder import Run, open_run
+from ga_mpi._store.identity import claim, write_protocol, write_result
 from ga_mpi._store.lock import Lock
 from ga_mpi._store.records import Recorder
-from ga_mpi._store.writing import claim, write_protocol, write_result
 
 _FAILED = ("", "nan", "na", "n/a", "#n/a", "-")
 

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from ga_mpi._config.config import Config
 from ga_mpi._config.objective import ranking
+from ga_mpi._config.plan import Config
 from ga_mpi._ground.errors import RunError, StoppedError
 from ga_mpi._ground.progress import counted, format_grade, progress, say
 from ga_mpi._ground.team import Team
@@ -15,8 +15,8 @@ from ga_mpi._scoring.scorer import Scorer
 from ga_mpi._scoring.simulate import Purpose
 from ga_mpi._search.evolution import Evolution
 from ga_mpi._store.folder import Run
+from ga_mpi._store.identity import claim, newest_state, write_protocol, write_result
 from ga_mpi._store.records import Arrays, Recorder, refinement_files
-from ga_mpi._store.writing import claim, newest_state, write_protocol, write_result
 from ga_mpi._workflows.estimate import forecast, measure_cost
 
 

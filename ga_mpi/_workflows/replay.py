@@ -4,12 +4,12 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ga_mpi._config.config import ConfigSource, load_config
 from ga_mpi._config.models import blame, source_file
+from ga_mpi._config.plan import ConfigSource, load_config
 from ga_mpi._ground.errors import RunError
 from ga_mpi._protocol.protocols import Batch
 from ga_mpi._scoring.simulate import Purpose, copies, generator, play, steady_state
-from ga_mpi._store.protocol_sources import ProtocolSource, load_protocol
+from ga_mpi._store.sources import ProtocolSource, load_protocol
 from sims import State
 
 

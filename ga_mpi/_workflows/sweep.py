@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from ga_mpi._config.config import Config
+from ga_mpi._config.plan import Config
 from ga_mpi._ground.errors import InputError, StoppedError
 from ga_mpi._ground.progress import say
 from ga_mpi._ground.team import Team
 from ga_mpi._scoring.scorer import Scorer
 from ga_mpi._scoring.shares import share
 from ga_mpi._store.folder import Run, run_name
+from ga_mpi._store.identity import require_same_run, store_config
 from ga_mpi._store.lock import Lock
-from ga_mpi._store.writing import require_same_run, store_config
 from ga_mpi._workflows.estimate import Cost, measure_cost
 from ga_mpi._workflows.learn import learn_one
 from ga_mpi._workflows.summary import write_summary

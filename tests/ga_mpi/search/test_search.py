@@ -8,7 +8,7 @@ from support import QUICK, ROOT, learn, score
 import ga_mpi
 from ga_mpi._config.objective import Objective, ranking
 from ga_mpi._search.network import Network
-from ga_mpi._store.protocol_sources import starting_values
+from ga_mpi._store.sources import starting_values
 
 
 def test_passive_trap_is_solved_with_both_jumps(tmp_path):

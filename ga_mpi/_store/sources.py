@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ga_mpi._config.config import Config, ConfigSource, load_config
+from ga_mpi._config.plan import Config, ConfigSource, load_config
 from ga_mpi._ground.errors import InputError, suggest
 from ga_mpi._protocol.files import read_policy, read_protocol, within_bounds
 from ga_mpi._protocol.protocols import Policy, Protocol

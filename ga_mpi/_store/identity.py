@@ -6,18 +6,17 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from ga_mpi._config.config import Config
 from ga_mpi._config.keys import plain
+from ga_mpi._config.plan import Config
 from ga_mpi._config.schema import SearchSection
+from ga_mpi._config.yaml import dump_yaml, parse_yaml, read_yaml
 from ga_mpi._ground.errors import InputError
 from ga_mpi._ground.files import write_atomically
 from ga_mpi._ground.progress import warn
-from ga_mpi._ground.yaml import dump_yaml, parse_yaml, read_yaml
 from ga_mpi._protocol.files import format_policy, format_protocol
 from ga_mpi._protocol.protocols import Policy, Protocol
 from ga_mpi._search.evolution import Evolution, first_state
 from ga_mpi._store.lock import Lock
-from ga_mpi._store.protocol_sources import starting_values
 from ga_mpi._store.records import (
     FORMAT_VERSION,
     Arrays,
@@ -26,6 +25,7 @@ from ga_mpi._store.records import (
     read_file,
     versions,
 )
+from ga_mpi._store.sources import starting_values
 
 _GENERATIONS = "search.generations"
 

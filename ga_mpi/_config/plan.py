@@ -19,9 +19,9 @@ from ga_mpi._config.models import (
 )
 from ga_mpi._config.objective import DURATION, Objective
 from ga_mpi._config.schema import Sections, validate
-from ga_mpi._config.shipped import find_file
+from ga_mpi._config.yaml import read_yaml
 from ga_mpi._ground.errors import InputError, suggest
-from ga_mpi._ground.yaml import read_yaml
+from ga_mpi._ground.shipped import find_file
 from sims import Model, Setting
 
 
