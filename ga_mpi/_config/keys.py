@@ -20,9 +20,8 @@ def set_key(raw: dict[str, Any], dotted: str, value: Any) -> None:
             raw[parent] = {}
         raw = raw[parent]
         if not isinstance(raw, dict):
-            raise ValueError(
-                f"{dotted}: {parent} holds no keys; set {'.'.join(parents[: depth + 1])} as a whole"
-            )
+            holder = ".".join(parents[: depth + 1])
+            raise ValueError(f"{dotted}: {parent} holds no keys; set {holder} as a whole")
     if value is None:
         raw.pop(last, None)
     else:
@@ -35,13 +34,9 @@ def plain(value: Any) -> Any:
         return {key: plain(each) for key, each in value.items() if each is not None}
     if isinstance(value, list | tuple | range | np.ndarray):
         return [plain(each) for each in value]
-    return (
-        value.item()
-        if isinstance(value, np.generic)
-        else str(value)
-        if isinstance(value, Path)
-        else value
-    )
+    if isinstance(value, np.generic):
+        return value.item()
+    return str(value) if isinstance(value, Path) else value
 
 
 def combinations(sweep: Any) -> list[dict[str, Any]]:
@@ -51,9 +46,8 @@ def combinations(sweep: Any) -> list[dict[str, Any]]:
         raise ValueError("sweep: it should map keys to lists, as in {seed: [0, 1, 2]}")
     for key, values in sweep.items():
         if not isinstance(values, list) or not values:
-            raise ValueError(
-                f"sweep.{key}: give a dotted key and a list, as in model.particles: [1, 12]"
-            )
+            fix = "give a dotted key and a list, as in model.particles: [1, 12]"
+            raise ValueError(f"sweep.{key}: {fix}")
     if (runs := math.prod(map(len, sweep.values()))) > MOST_RUNS:
         raise ValueError(f"sweep: {runs} runs are past the limit of {MOST_RUNS}; split the sweep")
     for key, values in sweep.items():

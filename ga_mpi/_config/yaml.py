@@ -11,8 +11,7 @@ from typing import Any
 
 import yaml
 
-from ga_mpi._ground.errors import InputError
-from ga_mpi._ground.files import read_text
+from ga_mpi._ground import InputError, read_text
 
 MOST_BYTES, MOST_DEPTH, MOST_VALUES = 100_000, 20, 50_000
 _INTEGER = re.compile(r"[-+]?\d[\d_]{0,30}(?<!_)")
@@ -59,23 +58,21 @@ def parse_yaml(text: str, source: str) -> Any:
             depth += isinstance(event, yaml.CollectionStartEvent)
             depth -= isinstance(event, yaml.CollectionEndEvent)
             if depth > MOST_DEPTH:
-                raise _refusal(
-                    f"nested past the limit of {MOST_DEPTH} levels; flatten it", event.start_mark
-                )
+                problem = f"nested past the limit of {MOST_DEPTH} levels; flatten it"
+                raise _refusal(problem, event.start_mark)
         node = yaml.compose(text, yaml.BaseLoader)
         return _build(node, 0, iter(range(MOST_VALUES))) if node else None
     except yaml.MarkedYAMLError as error:
-        line, problem = error.problem_mark.line if error.problem_mark else 0, error.problem
+        line = error.problem_mark.line if error.problem_mark else 0
+        problem = str(error.problem)
         if "\t" in text.split("\n")[line]:
             problem = "YAML allows no tabs; replace them with spaces"
         elif type(error) is not yaml.MarkedYAMLError:
             problem = f"{problem}; check the indentation, brackets and the space after each colon"
         raise InputError(f"{source}: line {line + 1}: {problem}") from None
     except yaml.reader.ReaderError as error:
-        line = text.count("\n", 0, error.position)
-        raise InputError(
-            f"{source}: line {line + 1}: holds a control character; remove it"
-        ) from None
+        line = text.count("\n", 0, error.position) + 1
+        raise InputError(f"{source}: line {line}: holds a control character; remove it") from None
 
 
 def read_yaml(path: Path) -> dict[str, Any]:

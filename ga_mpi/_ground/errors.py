@@ -29,7 +29,6 @@ class StoppedError(ReportedError):
 def suggest(name: object, valid: Iterable[str]) -> str:
     """The fix for an unknown name."""
     valid = list(valid)
-    nearest = difflib.get_close_matches(str(name).lower(), valid, n=1)
-    return (
-        f"did you mean {nearest[0]}?" if nearest else f"use one of: {', '.join(valid) or '(none)'}"
-    )
+    if nearest := difflib.get_close_matches(str(name).lower(), valid, n=1):
+        return f"did you mean {nearest[0]}?"
+    return f"use one of: {', '.join(valid) or '(none)'}"

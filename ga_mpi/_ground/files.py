@@ -37,17 +37,15 @@ def read_text(path: Path, most_bytes: int) -> str:
     except OSError as error:
         raise InputError(f"{path}: cannot be read ({error.strerror}); check the path") from None
     if len(raw) > most_bytes:
-        raise InputError(
-            f"{path}: larger than the limit of {most_bytes // 1000} kB; is it the right file?"
-        )
+        problem = f"larger than the limit of {most_bytes // 1000} kB"
+        raise InputError(f"{path}: {problem}; is it the right file?")
     try:
         text = "\0" if raw.startswith(b"PK\3\4") else _decode(raw)
     except UnicodeDecodeError:
         text = "\0"
     if "\0" in text:
-        raise InputError(
-            f"{path}: not a text file; save it as plain text (from a spreadsheet: as CSV)"
-        )
+        fix = "save it as plain text (from a spreadsheet: as CSV)"
+        raise InputError(f"{path}: not a text file; {fix}")
     text = text.replace("\ufeff", "").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     return text.translate({0xA0: " ", 0x202F: " ", 0x200B: None, 0x2212: "-"})
 
@@ -72,8 +70,5 @@ def write_atomically(path: Path, content: str | bytes) -> None:
 
 def as_text(value: Any) -> Any:
     """So that no spreadsheet takes a user's text for a formula."""
-    return (
-        f"'{value}"
-        if isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
-        else value
-    )
+    risky = isinstance(value, str) and value.lstrip().startswith(("=", "+", "-", "@"))
+    return f"'{value}" if risky else value

@@ -22,6 +22,5 @@ def find_file(name: str | Path, folder: str) -> Path:
         return path
     if path.parent in (Path(), Path(folder)) and path.name.removesuffix(".yaml") in known:
         return known[path.name.removesuffix(".yaml")]
-    raise InputError(
-        f"{name}: no such file, and none is shipped by that name; {suggest(path.stem, known)}"
-    )
+    problem = "no such file, and none is shipped by that name"
+    raise InputError(f"{name}: {problem}; {suggest(path.stem, known)}")

@@ -10,9 +10,7 @@ from contextlib import contextmanager
 
 from ga_mpi._ground.errors import InputError
 
-_SIGNALS = [
-    getattr(signal, name) for name in ("SIGUSR1", "SIGTERM", "SIGINT") if hasattr(signal, name)
-]
+_SIGNALS = [each for each in signal.Signals if each.name in ("SIGUSR1", "SIGTERM", "SIGINT")]
 _UNITS = {"d": 86400, "h": 3600, "m": 60, "s": 1}
 
 
@@ -53,9 +51,8 @@ def parse_time(text: str | float, key: str) -> float:
     """Seconds from `90s`, `1h30m`, or Slurm's forms: minutes, M:S, H:M:S, D-H, D-H:M, D-H:M:S."""
     text, number, seconds = str(text).strip().lower(), r"\d{1,9}(?:\.\d+)?", 0.0
     if re.fullmatch(rf"({number} ?[dhms] ?)+", text):
-        seconds = sum(
-            float(size) * _UNITS[unit] for size, unit in re.findall(rf"({number}) ?(\w)", text)
-        )
+        terms = re.findall(rf"({number}) ?(\w)", text)
+        seconds = sum(float(size) * _UNITS[unit] for size, unit in terms)
     elif match := re.fullmatch(rf"(?:(\d{{1,9}})-)?({number}(?::{number}){{0,2}})", text):
         parts = match[2].split(":")
         units = "hms" if match[1] or len(parts) == 3 else "ms"

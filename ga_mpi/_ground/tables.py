@@ -11,6 +11,7 @@ from pathlib import Path
 from ga_mpi._ground.errors import InputError
 from ga_mpi._ground.files import read_text
 
+Lines = list[tuple[int, str]]  # each with its number
 MOST_BYTES, MOST_ROWS = 10_000_000, 100_000
 _ALIASES = {"time": "t", "κ": "kappa", "λ": "lambda", "α": "alpha"}
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
@@ -33,21 +34,15 @@ class Table:
     def _decimal_marks(self) -> set[str]:
         """Those that some number shows beyond doubt, or else the delimiter's usual one."""
         numbers = [cell for _, cells in self.rows for cell in cells if _NUMBER.fullmatch(cell)]
-        plain = {
-            mark
-            for cell in numbers
-            if not _THOUSANDS.fullmatch(cell)
-            for mark in ".,"
-            if mark in cell
-        }
+        clear = "".join(cell for cell in numbers if not _THOUSANDS.fullmatch(cell))
+        plain = set(clear) & set(".,")
         dotted = any("." in cell for cell in numbers)
         return plain or {"," if self.delimiter == ";" and not dotted else "."}
 
     def number(self, line: int, column: str, cell: str) -> float:
         if not _NUMBER.fullmatch(cell) or not math.isfinite(value := float(cell.replace(",", "."))):
-            raise self.refusal(
-                line, f"{column} is {cell[:40]!r}; write a finite number, such as 2.5"
-            )
+            fix = "write a finite number, such as 2.5"
+            raise self.refusal(line, f"{column} is {cell[:40]!r}; {fix}")
         if (doubt := _THOUSANDS.fullmatch(cell)) and self._decimal_marks != {doubt[1]}:
             meanings = f"{cell}0 for a decimal, or {cell.replace(doubt[1], '')}"
             raise self.refusal(line, f"{column} is {cell}, which is ambiguous; write {meanings}")
@@ -69,9 +64,7 @@ def _names(line: str, delimiter: str, known: Collection[str]) -> list[str]:
     return [name if name in known else _ALIASES.get(name, name) for name in names]
 
 
-def _find_header(
-    lines: list[tuple[int, str]], known: Collection[str]
-) -> tuple[int, list[str] | None, str]:
+def _find_header(lines: Lines, known: Collection[str]) -> tuple[int, list[str] | None, str]:
     """The early line that names the most columns: its index, its names and its delimiter."""
     best: tuple[tuple[int, bool], int, list[str] | None, str] = ((1, False), -1, None, "")
     for index, (_, line) in enumerate(lines[:200]):
@@ -90,6 +83,19 @@ def _sniff(line: str) -> str:
     return " " if re.search(r'[\d."]\s+["\d.+-]', line) else ","
 
 
+def _without_title(path: Path, body: Lines, known: Collection[str]) -> Lines:
+    """Of a table without a header. A title is words, and has no cell for each column."""
+    line, first = body[0]
+    if not re.search(r"[^\W\d_]{2}", re.sub("(?i)nan|inf", "", first)):
+        return body
+    if len(body) > 1:
+        delimiter = _sniff(body[1][1])
+        if len(_split(first, delimiter)) == len(_split(body[1][1], delimiter)):
+            fix = f"name them {', '.join(known)}"
+            raise InputError(f"{path}: row {line}: no column is known; {fix}")
+    return body[1:]
+
+
 def read_table(path: Path, known: Collection[str]) -> Table:
     """`known` holds the lower-case names by which the header is found, if there is one."""
     texts = read_text(path, MOST_BYTES).split("\n")
@@ -98,36 +104,23 @@ def read_table(path: Path, known: Collection[str]) -> Table:
         raise InputError(f"{path}: has more than the limit of {MOST_ROWS} rows; use fewer")
     try:
         index, header, delimiter = _find_header(lines, known)
-        body = [
-            (number, re.sub(r"\s#\s.*", "", text))
-            for number, text in lines[index + 1 :]
-            if not _COMMENT.match(text)
-        ]
-        if (
-            header is None
-            and body
-            and re.search(r"[^\W\d_]{2}", re.sub("(?i)nan|inf", "", body[0][1]))
-        ):
-            title = body.pop(0)
-            if body and len(_split(title[1], d := _sniff(body[0][1]))) == len(
-                _split(body[0][1], d)
-            ):
-                raise InputError(
-                    f"{path}: row {title[0]}: no column is known; name them {', '.join(known)}"
-                )
+        body = [(number, text) for number, text in lines[index + 1 :] if not _COMMENT.match(text)]
+        body = [(number, re.sub(r"\s#\s.*", "", text)) for number, text in body]
+        if body and header is None:
+            body = _without_title(path, body, known)
         if not body:
             raise InputError(f"{path}: has no rows of values; add them")
         delimiter = delimiter if delimiter and delimiter in body[0][1] else _sniff(body[0][1])
-        table = Table(
-            path, header, [(number, _split(text, delimiter)) for number, text in body], delimiter
-        )
+        rows = [(number, _split(text, delimiter)) for number, text in body]
     except csv.Error as error:
         raise InputError(f"{path}: not a table ({error}); save it as CSV") from None
-    for name in known if header else ():
-        if header and header.count(name) > 1:
-            raise table.refusal(lines[index][0], f"the column {name} is there twice; remove one")
-    for number, cells in table.rows if header else ():
-        if header and len(cells) > len(header):
+    table = Table(path, header, rows, delimiter)
+    if not header:
+        return table
+    if twice := [name for name in known if header.count(name) > 1]:
+        raise table.refusal(lines[index][0], f"the column {twice[0]} is there twice; remove one")
+    for number, cells in rows:
+        if len(cells) > len(header):
             fix = "with decimal commas, separate the columns by semicolons"
             raise table.refusal(number, f"has {len(cells)} values under {len(header)} names; {fix}")
     return table

@@ -14,7 +14,7 @@ import uuid
 from pathlib import Path
 from typing import Any, Self
 
-from ga_mpi._ground.errors import InputError, RunError
+from ga_mpi._ground import InputError, RunError
 
 NAME = ".lock"
 _BEAT, _SILENCE = 1.0, 30.0  # seconds
@@ -72,10 +72,8 @@ class Lock:
             while not self._create():
                 self._remove_if_stale()
         except OSError as error:
-            raise InputError(
-                f"{self._path.parent}: cannot be written ({error.strerror}); "
-                "mend that or choose another --out"
-            ) from None
+            problem = f"{self._path.parent}: cannot be written ({error.strerror})"
+            raise InputError(f"{problem}; mend that or choose another --out") from None
         self._heart.start()
         return self
 
@@ -89,9 +87,7 @@ class Lock:
     def require(self) -> None:
         """Before each write: a process that was frozen for long may have lost its lock."""
         if not self._is_mine():
-            raise RunError(
-                f"{self._path.parent}: another run has taken this folder over, so this one ends"
-            )
+            raise RunError(f"{self._path.parent}: another run has taken this folder over")
 
     def _is_mine(self) -> bool:
         owner = _read(self._path)
@@ -106,22 +102,17 @@ class Lock:
         return True
 
     def _remove_if_stale(self) -> None:
-        owner, began = _read(self._path), time.monotonic()
-        while (
-            owner is not None
-            and not _is_gone(owner)
-            and time.monotonic() - began < (_SILENCE if owner else 3 * _BEAT)
-        ):
+        owner = _read(self._path)
+        deadline = time.monotonic() + (_SILENCE if owner else 3 * _BEAT)
+        while owner is not None and not _is_gone(owner) and time.monotonic() < deadline:
             time.sleep(_BEAT / 5)
             if (now := _read(self._path)) is None:
                 return
             if now != owner:
                 who = now or owner
-                raise InputError(
-                    f"{self._path.parent}: "
-                    f"is in use by process {who.get('pid')} on {who.get('host')}; "
-                    "wait for it, stop it, or choose another --out"
-                )
+                problem = f"is in use by process {who.get('pid')} on {who.get('host')}"
+                fix = "wait for it, stop it, or choose another --out"
+                raise InputError(f"{self._path.parent}: {problem}; {fix}")
         if _read(self._path) == owner:
             self._path.unlink(missing_ok=True)
 
