@@ -5,18 +5,10 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Literal
 
-from cyclopts import App, Parameter
-
 import ga_mpi
-from ga_mpi._commands.execute import execute
+from ga_mpi._for_analysis import execute, new_app, requests, world
 
-app = App(
-    name="ga-mpi-analysis",
-    version=ga_mpi.__version__,
-    help="Figures and tables from ga-mpi's runs.",
-    default_parameter=Parameter(negative=()),
-    suppress_keyboard_interrupt=False,
-)
+app = new_app("ga-mpi-analysis", "Figures and tables from ga-mpi's runs.")
 
 
 @app.command
@@ -32,9 +24,8 @@ def report(folder: Path, /, *, out: Path | None = None, trajectories: int | None
     """
     from analysis._report import write_report
 
-    print(
-        f"Report: {write_report(ga_mpi.open_run(folder), out or folder / 'report', trajectories)}"
-    )
+    page = write_report(ga_mpi.open_run(folder), out or folder / "report", trajectories)
+    print(f"Report: {page}")
 
 
 @app.command
@@ -78,8 +69,6 @@ def paper(
         With paper, the many-body runs become configs and job scripts, and are drawn once they
         have finished. With smoke, everything is tiny and only shows that it works.
     """
-    from ga_mpi._ground.stop import requests
-    from ga_mpi._ground.team import world
 
     def lead() -> None:
         from analysis._paper.figures import reproduce

@@ -11,7 +11,7 @@ import matplotlib.figure
 import numpy as np
 from matplotlib.axes import Axes
 
-from ga_mpi._ground.files import as_text, write_atomically
+from ga_mpi._for_analysis import as_text, write_atomically
 
 # Okabe and Ito's colours, which readers with any common colour blindness can tell apart.
 COLOURS = BLUE, ORANGE, GREEN, RED, PINK, SKY = (

@@ -7,7 +7,7 @@ from pathlib import Path
 import jinja2
 
 from analysis._figure import Figure
-from ga_mpi._ground.files import write_atomically
+from ga_mpi._for_analysis import write_atomically
 
 Section = tuple[str, str, Figure]  # a file name, a caption and the figure
 _TEMPLATE = """<!doctype html>

@@ -10,6 +10,7 @@ from matplotlib.patches import Rectangle
 from analysis._figure import BLUE, ORANGE, Figure, label, shades
 from analysis._series import MOMENTS, Arrays
 from ga_mpi import Config, Protocol, Run
+from ga_mpi._for_analysis import objective_of
 
 
 def _path(config: Config, protocol: Protocol) -> tuple[np.ndarray, np.ndarray]:
@@ -163,7 +164,7 @@ def maps_over_time(figure: Figure, panels: list[str], series: Arrays) -> None:
 
 
 def goal(run: Run) -> str:
-    return label(run.config._objective.label)
+    return label(objective_of(run).label)
 
 
 def incumbent(history: Arrays, name: str = "objective") -> np.ndarray:

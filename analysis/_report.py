@@ -2,7 +2,7 @@
 
 import contextlib
 from collections.abc import Iterator
-from itertools import cycle
+from itertools import chain, cycle
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,7 @@ from analysis._page import Section, write_page
 from analysis._series import MOMENTS, Arrays, time_series
 from analysis._several import comparison_sections, sweep_sections
 from ga_mpi import Policy, Protocol, Run
-from ga_mpi._workflows.summary import format_estimate, status
+from ga_mpi._for_analysis import format_estimate, headline, objective_of
 
 
 def _protocol_sections(run: Run, protocol: Protocol) -> Iterator[Section]:
@@ -30,14 +30,10 @@ def _protocol_sections(run: Run, protocol: Protocol) -> Iterator[Section]:
         if len(config.controls) > 1 and "jump" not in name:
             panels.control_plane(plane, "p", config, curve, name, **style)
     figure.shared_legend()
-    typical = (
-        " With feedback, it is shown for typical readings." if isinstance(protocol, Policy) else ""
-    )
-    yield (
-        "protocol",
-        f"The protocol with its jumps, beside the baselines. The bounds are dotted.{typical}",
-        figure,
-    )
+    caption = "The protocol with its jumps, beside the baselines. The bounds are dotted."
+    if isinstance(protocol, Policy):
+        caption += " With feedback, it is shown for typical readings."
+    yield "protocol", caption, figure
     if len(config.controls) > 1:
         plane.legend("p", 3)
         yield "plane", "Its path through the controls, from the open dot to the filled one.", plane
@@ -49,11 +45,8 @@ def _replay_sections(run: Run, series: Arrays) -> Iterator[Section]:
     figure = Figure.grid(names)
     for name in names:
         panels.over_time(figure, name, series, name, "learned")
-    yield (
-        "series",
-        f"Means over time, of {count} replayed trajectories; bands are ± one standard error.",
-        figure,
-    )
+    caption = f"Means over time, of {count} replayed trajectories; bands are ± one standard error."
+    yield "series", caption, figure
     if count > 1:
         name, figure = "work" if "work" in names else names[0], Figure(["p"], 4.6, 3)
         panels.final_distribution(figure, "p", series, name, "learned")
@@ -63,11 +56,8 @@ def _replay_sections(run: Run, series: Arrays) -> Iterator[Section]:
         panels.radial(figure, "r", series)
         if "chi" in series:
             panels.angular(figure, "chi", series)
-        yield (
-            "positions",
-            "Where the particles are, against the steady state at the final controls.",
-            figure,
-        )
+        caption = "Where the particles are, against the steady state at the final controls."
+        yield "positions", caption, figure
     if "density" in series:
         figure = Figure([[f"frame {frame}" for frame in MOMENTS]], 2.1, 2.3)
         panels.maps_over_time(figure, list(figure.axes), series)
@@ -77,37 +67,28 @@ def _replay_sections(run: Run, series: Arrays) -> Iterator[Section]:
 def _run_sections(run: Run, out: Path, trajectories: int | None) -> Iterator[Section]:
     if not (history := run.history()):
         return
-    axes = {"objective": panels.goal(run)} | {
-        f"observables/{name}": name for name in run.config._objective.limits
-    }
+    axes = {"objective": panels.goal(run)}
+    axes |= {f"observables/{name}": name for name in objective_of(run).limits}
     figure = Figure.grid(list(axes))
     for name, axis in axes.items():
         panels.learning_curve(figure, name, history, name, axis)
     yield "learning", "The population's scores in each generation, before any refinement.", figure
     protocol = run.protocol
     yield from _protocol_sections(run, protocol)
-    if not run.config._external:
+    if run.config.to_dict()["model"]["kind"] != "external":
         yield from _replay_sections(run, time_series(run.config, protocol, out, trajectories))
 
 
 def _results_table(runs: dict[str, Run]) -> list[list[str]]:
     results = {name: run.result or {} for name, run in runs.items()}
-    columns = list(
-        {key: None for result in results.values() for key in result.get("observables", ())}
-    )
+    columns = dict.fromkeys(key for each in results.values() for key in each.get("observables", ()))
     table = [["run", "generations", "feasible", "duration", *columns]]
     for name, result in results.items():
-        row = [
-            name,
-            str(runs[name].generations),
-            {True: "yes", False: "no"}[result["feasible"]] if result else "unfinished",
-        ]
+        row = [name, str(runs[name].generations), "unfinished"]
         if result:
             found = result["observables"]
-            row += [
-                f"{result['duration']:.5g}",
-                *(format_estimate(**found[key]) if key in found else "" for key in columns),
-            ]
+            row[2:] = ["yes" if result["feasible"] else "no", f"{result['duration']:.5g}"]
+            row += [format_estimate(**found[key]) if key in found else "" for key in columns]
         table.append(row + [""] * (len(table[0]) - len(row)))
     too_wide = len(table) < len(table[0]) - 3
     return list(map(list, zip(*table, strict=True))) if too_wide else table
@@ -115,26 +96,17 @@ def _results_table(runs: dict[str, Run]) -> list[list[str]]:
 
 def write_report(run: Run, out: Path, trajectories: int | None) -> Path:
     title, runs = run.path.resolve().name, {each.path.name: each for each in run.runs}
-    sections = (
-        [*sweep_sections(run.runs), *comparison_sections(runs)]
-        if runs
-        else _run_sections(run, out, trajectories)
-    )
-    headline = status(run).splitlines()[0].removeprefix(f"{run.path}: ").capitalize()
+    sections = _run_sections(run, out, trajectories)
+    if runs:
+        sections = chain(sweep_sections(run.runs), comparison_sections(runs))
     config = (run.path / "config.yaml").read_text(encoding="utf-8", errors="replace")
-    return write_page(
-        out, title, f"{headline}.", _results_table(runs or {title: run}), sections, config
-    )
+    table = _results_table(runs or {title: run})
+    return write_page(out, title, f"{headline(run)}.", table, sections, config)
 
 
 def write_comparison(given: list[Run], out: Path) -> Path:
     every = [each for run in given for each in run.runs or [run]]
     unique = len({run.path.resolve().name for run in every}) == len(every)
     runs = {run.path.resolve().name if unique else str(run.path): run for run in every}
-    return write_page(
-        out,
-        "Comparison",
-        "Errors are one standard error.",
-        _results_table(runs),
-        comparison_sections(runs),
-    )
+    note = "Errors are one standard error."
+    return write_page(out, "Comparison", note, _results_table(runs), comparison_sections(runs))

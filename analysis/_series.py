@@ -10,7 +10,7 @@ import numpy as np
 
 import ga_mpi
 from ga_mpi import Config, Protocol
-from ga_mpi._ground.files import write_atomically
+from ga_mpi._for_analysis import write_atomically
 
 Arrays = dict[str, np.ndarray]
 _FRAMES, _PARTICLES = 101, 40_000

@@ -11,12 +11,13 @@ from pathlib import Path
 import numpy as np
 
 import ga_mpi
-from ga_mpi._ground.team import Team
-from ga_mpi._scoring.scorer import Scores, search_task
-from ga_mpi._scoring.shares import share, simulate_share
-from ga_mpi._scoring.simulate import Purpose, steady_state
-from ga_mpi._search.evolution import Evolution, first_state
-from ga_mpi._store.sources import starting_values
+from ga_mpi._config import load_plan
+from ga_mpi._ground import Team
+from ga_mpi._scoring import Purpose, Scores, share, steady_state
+from ga_mpi._scoring.shares import simulate_share
+from ga_mpi._search import Evolution
+from ga_mpi._store import starting_values
+from ga_mpi._workflows.learn import scorer_for
 
 BIN = Path(sys.executable).parent
 LATENCY, BANDWIDTH = 20e-6, 1e9  # assumed of the network, for each hop of a collective
@@ -105,8 +106,9 @@ def projection() -> None:
     """Each mutant's unit is timed, and so is rank 0's own work. Messages are modelled."""
     config, team = ga_mpi.load_config("mb_N40"), Team()
     pool = steady_state(config.model, config.setting.initial, 8, np.random.default_rng(0))
-    team.memory = {"model": config.model, "setting": config.setting, "pool": pool}
-    evolution, serial = Evolution(config, first_state(config, starting_values(config))), []
+    plan = load_plan(config)
+    scorer, team.memory["pool"] = scorer_for(team, plan), pool
+    evolution, serial = Evolution(plan.search, {"base": starting_values(plan)}), []
     for _ in range(5):
         began = time.perf_counter()
         brood = evolution.ask()
@@ -117,7 +119,7 @@ def projection() -> None:
             Scores({"work_per_particle": brood.genomes[:, 0], "duration": np.ones(50)}),
         )
         serial.append(time.perf_counter() - began)
-    task, size, costs = search_task(config, Purpose.SEARCH, 0, 8), len(batch), []
+    task, size, costs = scorer.task(Purpose.SEARCH, 0, 8), len(batch), []
     for row in list(range(size)) * 5:
         began = time.perf_counter()
         piece = simulate_share(team, task, batch[row : row + 1])
@@ -126,7 +128,7 @@ def projection() -> None:
     for _ in range(100):
         pickle.loads(pickle.dumps(piece))
     per_rank = 2 * (time.perf_counter() - began) / 100  # rank 0 unpacks and files each answer
-    parts = search_task(config, Purpose.SEARCH, 0, config.model.trajectories).part_count(size)
+    parts = scorer.task(Purpose.SEARCH).part_count(size)
     units = np.tile(np.median(np.reshape(costs, (5, size)), axis=0), parts)
     print(
         f"mb_N40: {len(units)} units, {units.sum():.1f} s a generation, "

@@ -4,14 +4,11 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from ga_mpi._config.plan import Config, load_config
-    from ga_mpi._ground.errors import InputError, RunError, StoppedError
-    from ga_mpi._protocol.protocols import Policy, Protocol
-    from ga_mpi._store.folder import Run, open_run
-    from ga_mpi._store.sources import baselines, load_protocol
-    from ga_mpi._workflows.api import evaluate, learn
-    from ga_mpi._workflows.experiment import ask, tell
-    from ga_mpi._workflows.replay import replay
+    from ga_mpi._config import Config, load_config
+    from ga_mpi._ground import InputError, RunError, StoppedError
+    from ga_mpi._protocol import Policy, Protocol
+    from ga_mpi._store import Run, open_run
+    from ga_mpi._workflows import ask, baselines, evaluate, learn, load_protocol, replay, tell
 
 __version__ = "1.0.0"
 __all__ = [
@@ -33,21 +30,12 @@ __all__ = [
     "tell",
 ]
 
-_HOMES = {
-    "_ground.errors": ("InputError", "RunError", "StoppedError"),
-    "_config.plan": ("Config", "load_config"),
-    "_workflows.api": ("evaluate", "learn"),
-    "_workflows.experiment": ("ask", "tell"),
-    "_store.folder": ("Run", "open_run"),
-    "_protocol.protocols": ("Policy", "Protocol"),
-    "_store.sources": ("baselines", "load_protocol"),
-    "_workflows.replay": ("replay",),
-}
+_PACKAGES = ("_ground", "_protocol", "_config", "_store", "_workflows")  # the lightest first
 
 
 def __getattr__(name: str) -> Any:
     """Import on first use: `--help` answers at once, and signal handlers come before numpy."""
-    for module, names in _HOMES.items():
-        if name in names:
-            return getattr(import_module(f"{__name__}.{module}"), name)
+    if name in __all__:
+        packages = (import_module(f"{__name__}.{package}") for package in _PACKAGES)
+        return next(getattr(package, name) for package in packages if hasattr(package, name))
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

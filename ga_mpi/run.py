@@ -2,7 +2,7 @@
 
 import sys
 
-from ga_mpi._commands.cli import main as _main
+from ga_mpi._commands import main as _main
 
 if __name__ == "__main__":
     sys.exit(_main(["run", *sys.argv[1:]]))

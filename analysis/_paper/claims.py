@@ -7,8 +7,8 @@ import numpy as np
 from analysis._paper.heat import EXPONENTS, power_law_heats
 from analysis._paper.single import analytic
 from analysis._paper.study import Study, outcome
-from ga_mpi._store.sources import power_law
-from ga_mpi._workflows.summary import format_estimate
+from ga_mpi import Protocol
+from ga_mpi._for_analysis import format_estimate
 from sims import heat_q1, heat_q2
 
 Claim = tuple[str, str, bool]  # the paper's words, our value, and whether they agree
@@ -21,8 +21,14 @@ def _near(ours: float, theirs: float, tolerance: float = 0.1) -> bool:
 def _linear_settles_at(study: Study) -> float:
     """In finer slices than the baseline's, whose last step would add 1% to so long a time."""
     config, durations = study.run("heat_fastest").config, np.arange(40, 71, 2.0)
-    configs = [config.replace({"protocol.duration": t}) for t in durations]
-    misses = [study.score(each, power_law(each, 1, 20_000), "delta")[0] for each in configs]
+    edges, misses = np.arange(20_001) / 20_000, []
+    first, last = config.setting.initial, config.setting.final
+    values = first + (edges[1:, None] + edges[:-1, None]) / 2 * (last - first)
+    for duration in durations:
+        ramp = Protocol(config.model.controls, duration * edges, values, last)
+        misses.append(
+            study.score(config.replace({"protocol.duration": duration}), ramp, "delta")[0]
+        )
     return float(np.interp(1e3, 1 / np.array(misses), durations))
 
 

@@ -7,7 +7,7 @@ from analysis._paper import crowds, heat, single
 from analysis._paper.claims import claims_table
 from analysis._paper.study import AwaitedError, Study
 from ga_mpi import InputError
-from ga_mpi._ground.files import write_atomically
+from ga_mpi._for_analysis import write_atomically
 
 _FIGURES = {
     "S1": heat.figure_s1,
@@ -35,8 +35,8 @@ def _make(study: Study, name: str) -> Path:
 def reproduce(folder: Path, wanted: Sequence[str], size: str) -> None:
     known = [*_FIGURES, "CLAIMS"]
     names, study = [name.upper() for name in wanted] or known, Study(folder, size)
-    for name in set(names) - set(known):
-        raise InputError(f"--figure: there is no {name}; use 1 to 4, S1 to S5, or claims")
+    if unknown := set(names) - set(known):
+        raise InputError(f"--figure: there is no {min(unknown)}; use 1 to 4, S1 to S5, or claims")
     for name in names:
         try:
             print(f"{name}: {_make(study, name)}", flush=True)

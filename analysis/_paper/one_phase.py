@@ -1,12 +1,14 @@
 """The form that the paper found for duration 10: one active phase, then a passive one."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from ga_mpi import Protocol
+from ga_mpi import Protocol, load_config
 from sims import State
-from sims._abp.crowd import Crowd
+
+_Crowd: Any = type(load_config("mb_N9_long").model)
 
 
 def _never_rising(controls: np.ndarray) -> np.ndarray:
@@ -15,7 +17,7 @@ def _never_rising(controls: np.ndarray) -> np.ndarray:
     return limited
 
 
-class OnePhase(Crowd):
+class OnePhase(_Crowd):
     """After its first jump, the activity can only fall."""
 
     def advance(

@@ -10,9 +10,7 @@ import numpy as np
 import ga_mpi
 from analysis._series import Arrays, held_at, time_series
 from ga_mpi import Config, Protocol, Run
-from ga_mpi._commands.job import job_script
-from ga_mpi._config.yaml import dump_yaml
-from ga_mpi._ground.files import write_atomically
+from ga_mpi._for_analysis import job_unless_finished, write_atomically
 
 _DURATION, _N = "sweep.protocol.duration", "sweep.model.particles"
 _ONE_PHASE = {"model.kind": "analysis._paper.one_phase:OnePhase"}
@@ -94,28 +92,16 @@ class Study:
         """Write a config and a job script for each that has not finished."""
         scripts = []
         for name in _CROWDS:
-            config, run = self._config(name), Run(self.folder / "runs" / self.size / name)
-            if (run.path / "config.yaml").exists() and all(
-                each.result for each in run._planned() or [run]
-            ):
-                continue
-            path = self.folder / "jobs" / f"{name}.yaml"
-            write_atomically(path, dump_yaml(config.to_dict()))
-            arguments = [str(path.resolve()), f"--out={run.path.resolve()}"]
-            scripts.append(path.with_suffix(".sh"))
-            write_atomically(
-                scripts[-1], job_script(config, arguments, "perlmutter", {}, array=True)
-            )
+            path, out = self.folder / "jobs" / f"{name}.yaml", self.folder / "runs/paper" / name
+            if script := job_unless_finished(self._config(name), path, out):
+                scripts.append(script)
         if scripts:
             raise AwaitedError(f"submit {', '.join(map(str, scripts))}, then repeat this command")
 
     def sweep(self, name: str) -> dict[float, Run]:
         """By the swept value; of several seeds, the first."""
-        return {
-            next(iter(run.swept.values())): run
-            for run in self.run(name).runs
-            if not run.swept.get("seed")
-        }
+        first_seeds = [run for run in self.run(name).runs if not run.swept.get("seed")]
+        return {next(iter(run.swept.values())): run for run in first_seeds}
 
     def by_particles(self) -> dict[float, Run]:
         return {1: self.run("engine")} | self.sweep("crowd")
@@ -129,9 +115,8 @@ class Study:
     def score(self, config: Config, protocol: Protocol | str, name: str) -> tuple[float, float]:
         """An observable's mean and standard error."""
         protocol = ga_mpi.load_protocol(config, protocol)
-        key = hashlib.sha256(
-            repr(config.to_dict()).encode() + protocol.values.tobytes()
-        ).hexdigest()
+        content = repr(config.to_dict()).encode() + protocol.values.tobytes()
+        key = hashlib.sha256(content).hexdigest()
         path = self.folder / "scores" / f"{key[:16]}.json"
         if not path.exists():
             write_atomically(path, json.dumps(ga_mpi.evaluate(config, protocol)))
@@ -140,9 +125,8 @@ class Study:
 
     def steady_r2(self, run: Run, kappa: float, speed: float) -> tuple[float, float]:
         config = held_at(run.config, np.array([kappa, speed]))
-        return self.score(
-            config.replace({"model.trajectories": self.trajectories(1000)}), "final_jump", "r2"
-        )
+        config = config.replace({"model.trajectories": self.trajectories(1000)})
+        return self.score(config, "final_jump", "r2")
 
 
 def outcome(run: Run, name: str) -> tuple[float, float]:

@@ -7,25 +7,17 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
-from cyclopts import App, Parameter
+from cyclopts import Parameter
 
-from ga_mpi import __version__
-from ga_mpi._commands.execute import execute
-from ga_mpi._ground.errors import InputError, suggest
-from ga_mpi._ground.shipped import find_file, shipped_files
-from ga_mpi._ground.stop import parse_time, requests
-from ga_mpi._ground.team import world
+import ga_mpi
+from ga_mpi import _ground
+from ga_mpi._commands.execute import execute, new_app
+from ga_mpi._ground import InputError, parse_time, requests, suggest, world
 
 if TYPE_CHECKING:
-    from ga_mpi._config.plan import Config
+    from ga_mpi._config import Plan
 
-app = App(
-    name="ga-mpi",
-    version=__version__,
-    help="Learn time-dependent control protocols.",
-    default_parameter=Parameter(negative=()),
-    suppress_keyboard_interrupt=False,
-)
+app = new_app("ga-mpi", "Learn time-dependent control protocols.")
 ConfigName = Annotated[str, Parameter(help="A config file, or the name of a shipped one.")]
 Settings = Annotated[
     Sequence[str],
@@ -33,9 +25,8 @@ Settings = Annotated[
 ]
 
 
-def _load(config: str, settings: Sequence[str]) -> "Config":
-    from ga_mpi._config.plan import load_config
-    from ga_mpi._config.yaml import parse_yaml
+def _load(config: str, settings: Sequence[str]) -> "Plan":
+    from ga_mpi._config import load_plan, parse_yaml
 
     overrides = {}
     for setting in settings:
@@ -45,7 +36,7 @@ def _load(config: str, settings: Sequence[str]) -> "Config":
         overrides[key] = parse_yaml(value, f"--set {key}")
         if key == "search.start" and Path(value).exists():
             overrides[key] = str(Path(value).resolve())  # a path that is typed starts from here
-    return load_config(config, overrides)
+    return load_plan(config, overrides)
 
 
 @app.command
@@ -71,12 +62,11 @@ def run(
     """
 
     def lead() -> None:
-        from ga_mpi._store.folder import Run
-        from ga_mpi._workflows.api import lead_learning
-        from ga_mpi._workflows.summary import closing_summary
+        from ga_mpi._workflows import closing_summary, lead_learning
 
-        loaded = _load(config, settings)
-        print(closing_summary(Run(lead_learning(world(), loaded, out, index)), loaded._objective))
+        plan = _load(config, settings)
+        folder = lead_learning(world(), plan, out, index)
+        print(closing_summary(ga_mpi.Run(folder), plan.objective))
 
     with requests.listen(None if max_time is None else parse_time(max_time, "--max-time")):
         world().lead(lead)
@@ -105,16 +95,12 @@ def evaluate(
     """
 
     def lead() -> None:
-        from ga_mpi._workflows.api import lead_evaluation
-        from ga_mpi._workflows.summary import describe_report
+        from ga_mpi._workflows import describe_report, lead_evaluation
 
-        loaded = _load(config, settings)
-        report = lead_evaluation(world(), loaded, protocol, clip)
-        print(
-            json_format.dumps(report, indent=2)
-            if json
-            else describe_report(report, loaded._objective)
-        )
+        plan = _load(config, settings)
+        report = lead_evaluation(world(), plan, protocol, clip)
+        text = describe_report(report, plan.objective)
+        print(json_format.dumps(report, indent=2) if json else text)
 
     world().lead(lead)
 
@@ -128,45 +114,25 @@ def check(config: ConfigName, /, *, settings: Settings = (), ranks: int | None =
     ranks
         Estimate the time on so many cores; by default this machine's.
     """
-    from ga_mpi._ground.progress import counted
-    from ga_mpi._store.sources import starting_values
-    from ga_mpi._workflows.api import show_warnings
-    from ga_mpi._workflows.estimate import forecast
-    from ga_mpi._workflows.sweep import sweep_costs
+    from ga_mpi._workflows import check_plan
 
     if ranks is not None and ranks < 1:
         raise InputError("--ranks: give 1 or more")
-    loaded = _load(config, settings)
-    runs = loaded._runs or [loaded]
-    for each in runs:
-        starting_values(each)
-    show_warnings(loaded)
-    if loaded._external:
-        search = loaded._sections.search
-        extent = f"{search.generations + 1} rounds of {search.population} measurements"
-    elif loaded._runs:
-        hours = sum(cost.total for cost in sweep_costs(runs)) / 3600
-        extent = f"{counted(len(runs), 'run')}, about {hours:.2g} core-hours"
-    else:
-        extent = forecast(loaded, sweep_costs(runs)[0], ranks or os.cpu_count() or 1)
-    print(f"{config} is valid: {extent}")
+    print(f"{config} is valid: {check_plan(_load(config, settings), ranks or os.cpu_count() or 1)}")
 
 
 @app.command
 def status(folder: Path, /) -> None:
     """Show the progress of a running or finished run or sweep."""
-    from ga_mpi._store import folder as _folder
-    from ga_mpi._workflows import summary as _summary
+    from ga_mpi._workflows import describe_status
 
-    print(_summary.status(_folder.open_run(folder)))
+    print(describe_status(ga_mpi.open_run(folder)))
 
 
 @app.command
 def init(name: str | None = None, /) -> None:
     """List the shipped configs, or copy one to this folder."""
-    from ga_mpi._ground.files import write_atomically
-
-    configs = shipped_files("configs")
+    configs = _ground.shipped_files("configs")
     if name is None:
         for each, path in configs.items():
             print(f"{each:20} {path.read_text(encoding='utf-8').splitlines()[0].lstrip('# ')}")
@@ -175,7 +141,7 @@ def init(name: str | None = None, /) -> None:
         raise InputError(f"{name}: no config is shipped by that name; {suggest(name, configs)}")
     if Path(source.name).exists():
         raise InputError(f"{source.name}: exists already; move it away first")
-    write_atomically(Path(source.name), source.read_bytes())
+    _ground.write_atomically(Path(source.name), source.read_bytes())
     print(f"Wrote {source.name}")
 
 
@@ -213,52 +179,45 @@ def job(
     """
     from ga_mpi._commands.job import job_script
 
-    loaded, path = _load(config, settings), find_file(config, "configs")
-    arguments = [str(path.resolve()) if path == Path(config) else path.stem]
-    arguments += [
-        f"--out={(out or Path('runs', loaded.name)).resolve()}",
-        *(f"--set={each}" for each in settings),
-    ]
+    plan, path = _load(config, settings), _ground.find_file(config, "configs")
+    source = str(path.resolve()) if path == Path(config) else path.stem
+    folder = (out or Path("runs", plan.origin.name)).resolve()
+    arguments = [source, f"--out={folder}", *(f"--set={each}" for each in settings)]
     choices = {"account": account, "time": time, "ranks": ranks, "qos": qos, "partition": partition}
-    print(job_script(loaded, arguments, machine, choices, array), end="")
+    print(job_script(plan, arguments, machine, choices, array), end="")
 
 
 @app.command
 def export(folder: Path, /, *, slices: int = 1000) -> None:
     """Print a run's protocol as equal slices without header or times, as NESTbench25 takes it."""
-    from ga_mpi._ground.tables import MOST_ROWS
-    from ga_mpi._store.folder import open_run
-    from ga_mpi._store.sources import resample
+    from ga_mpi._protocol import resample
 
-    if not 1 <= slices <= MOST_ROWS:
-        raise InputError(f"--slices: give 1 to {MOST_ROWS}")
-    stored = open_run(folder)
+    if not 1 <= slices <= _ground.MOST_ROWS:
+        raise InputError(f"--slices: give 1 to {_ground.MOST_ROWS}")
+    stored = ga_mpi.open_run(folder)
     protocol = stored.protocol
-    for row in resample(protocol, slices):
-        print(*(f"{row[protocol.controls.index(name)]:.10g}" for name in stored.config.controls))
+    order = [protocol.controls.index(name) for name in stored.config.controls]
+    for row in resample(protocol, slices)[:, order]:
+        print(*(f"{value:.10g}" for value in row))
 
 
 @app.command
 def ask(folder: Path, /) -> None:
     """Write an experiment's next protocols, and a sheet for their results."""
-    from ga_mpi._workflows import experiment as _experiment
-
-    sheet = _experiment.ask(folder)
-    print(
-        f"Measure the protocols in {sheet.parent} and fill in {sheet}"
-        if sheet
-        else f"{folder}: has finished"
-    )
+    if sheet := ga_mpi.ask(folder):
+        print(f"Measure the protocols in {sheet.parent} and fill in {sheet}")
+    else:
+        print(f"{folder}: has finished")
 
 
 @app.command
 def tell(folder: Path, sheet: Path | None = None, /) -> None:
     """Take an experiment's results from the sheet that `ask` wrote, or from another file."""
-    from ga_mpi._workflows import experiment as _experiment
-    from ga_mpi._workflows import summary as _summary
+    from ga_mpi._config import load_plan
+    from ga_mpi._workflows import closing_summary
 
-    told = _experiment.tell(folder, sheet)
-    print(_summary.closing_summary(told, told.config._objective))
+    told = ga_mpi.tell(folder, sheet)
+    print(closing_summary(told, load_plan(told.config).objective))
 
 
 def main(arguments: list[str] | None = None) -> int:

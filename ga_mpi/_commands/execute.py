@@ -3,10 +3,16 @@
 import os
 import sys
 
-from cyclopts import App, CycloptsError
+from cyclopts import App, CycloptsError, Parameter
 
-from ga_mpi._ground.errors import InputError, ReportedError, StoppedError
-from ga_mpi._ground.launcher import launched
+from ga_mpi import __version__
+from ga_mpi._ground import InputError, ReportedError, StoppedError, launched
+
+
+def new_app(name: str, purpose: str) -> App:
+    app = App(name=name, version=__version__, help=purpose, suppress_keyboard_interrupt=False)
+    app.default_parameter = Parameter(negative=())
+    return app
 
 
 def execute(app: App, arguments: list[str]) -> int:

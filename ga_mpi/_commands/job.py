@@ -4,18 +4,13 @@ import math
 import re
 import shlex
 import sys
-from pathlib import Path
 from typing import Any
 
 import jinja2
 from pydantic import Field
 
-from ga_mpi._config.plan import Config
-from ga_mpi._config.schema import Section, validate
-from ga_mpi._config.yaml import read_yaml
-from ga_mpi._ground.errors import InputError
-from ga_mpi._ground.shipped import find_file, shipped
-from ga_mpi._ground.stop import parse_time
+from ga_mpi._config import Plan, Section, read_yaml, validate
+from ga_mpi._ground import InputError, find_file, parse_time, shipped
 
 
 class Machine(Section):
@@ -41,12 +36,12 @@ def _directive(value: object) -> str:
     """sbatch reads its lines itself: it expands nothing, and knows quotes and backslashes."""
     text = str(value)
     if not text.isprintable():
-        raise InputError(
-            f"{text!r}: a job's names cannot hold line breaks or control characters; rename it"
-        )
-    return (
-        text if re.fullmatch(r"[\w./%+-]+", text) else '"' + re.sub(r'(["\\])', r"\\\1", text) + '"'
-    )
+        problem = "a job's names cannot hold line breaks or control characters"
+        raise InputError(f"{text!r}: {problem}; rename it")
+    if re.fullmatch(r"[\w./%+-]+", text):
+        return text
+    escaped = re.sub(r'(["\\])', r"\\\1", text)
+    return f'"{escaped}"'
 
 
 def _clock(seconds: float) -> str:
@@ -55,7 +50,7 @@ def _clock(seconds: float) -> str:
 
 
 def job_script(
-    config: Config,
+    plan: Plan,
     arguments: list[str],
     profile: str,
     choices: dict[str, Any],
@@ -63,46 +58,36 @@ def job_script(
     python: str = sys.executable,
 ) -> str:
     """`arguments` are those of `ga-mpi run`; `choices` override the profile's keys."""
-    given = read_yaml(find_file(profile, "jobs")) | {
-        key: value for key, value in choices.items() if value is not None
-    }
+    given = read_yaml(find_file(profile, "jobs"))
+    given |= {key: value for key, value in choices.items() if value is not None}
     try:
         machine = validate(Machine, given)
     except ValueError as error:
         raise InputError(f"{profile}: {error}") from None
-    if config._external:
-        raise InputError(
-            f"{config._source}: model.kind: an experiment needs no job; use `ga-mpi ask`"
-        )
-    seconds = parse_time(machine.time, f"{profile}: time")
-    if machine.longest_time and seconds > parse_time(
-        machine.longest_time, f"{profile}: longest_time"
-    ):
-        raise InputError(
-            f"--time: {profile} allows {machine.longest_time}; ask for less, "
-            "since the job requeues itself"
-        )
-    if seconds < machine.warning_seconds + 120:
-        least = _clock(machine.warning_seconds + 120)
-        raise InputError(
-            f"--time: the warning signal would leave no time to work; ask for {least} or more"
-        )
+    if not plan.mode.simulated:
+        problem = "model.kind: an experiment needs no job"
+        raise InputError(f"{plan.origin.label}: {problem}; use `ga-mpi ask`")
+    seconds, longest = parse_time(machine.time, f"{profile}: time"), machine.longest_time
+    if longest and seconds > parse_time(longest, f"{profile}: longest_time"):
+        fix = "ask for less, since the job requeues itself"
+        raise InputError(f"--time: {profile} allows {longest}; {fix}")
+    if seconds < (least := machine.warning_seconds + 120):
+        fix = f"ask for {_clock(least)} or more"
+        raise InputError(f"--time: the warning signal would leave no time to work; {fix}")
     nodes = math.ceil(machine.ranks / machine.ranks_per_node)
     environment = jinja2.Environment(
         undefined=jinja2.StrictUndefined, trim_blocks=True, keep_trailing_newline=True
     )
     environment.filters.update(directive=_directive, quote=shlex.quote)
-    template = environment.from_string(
-        Path(shipped("jobs") / "job.sh.j2").read_text(encoding="utf-8")
-    )
+    template = environment.from_string((shipped("jobs") / "job.sh.j2").read_text(encoding="utf-8"))
     return template.render(
         machine=machine,
-        name=config.name,
-        log=re.sub(r"[^\w.+-]", "_", config.name),
+        name=plan.origin.name,
+        log=re.sub(r"[^\w.+-]", "_", plan.origin.name),
         nodes=nodes,
         ranks_per_node=math.ceil(machine.ranks / nodes),
         time=_clock(seconds),
-        tasks=len(config._runs) if array else 0,
+        tasks=len(plan.runs) if array else 0,
         python=python,
         arguments=arguments,
     )

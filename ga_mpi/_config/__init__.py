@@ -1,0 +1,13 @@
+"""From YAML or a dict to a plan: checked settings, as plain typed values.
+
+Every mistake gets one line with the file, the key and the fix.
+"""
+
+from ga_mpi._config.config import Config, ConfigSource, load_config, load_plan
+from ga_mpi._config.keys import combinations, plain
+from ga_mpi._config.models import EXTERNAL, blame, build_model
+from ga_mpi._config.modes import COUNT_MULTIPLE, mode_of
+from ga_mpi._config.objective import DURATION, Grade, Grades, Objective
+from ga_mpi._config.plan import Origin, Plan, SearchPlan, make_plan
+from ga_mpi._config.schema import SearchSection, Section, validate
+from ga_mpi._config.yaml import dump_yaml, parse_yaml, read_yaml

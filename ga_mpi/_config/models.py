@@ -2,7 +2,6 @@
 
 import importlib
 import importlib.util
-import inspect
 import sys
 import traceback
 import zlib
@@ -12,42 +11,37 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from ga_mpi._config.schema import validate
-from ga_mpi._ground.errors import InputError, ReportedError, suggest
+from ga_mpi._ground import InputError, ReportedError, RunError, suggest
 from sims import Model
 from sims._registry import KINDS, builtin_model
 
 EXTERNAL = "external"
+_CHOICES = (*KINDS, EXTERNAL, "file.py:Class")
 
 
 class External(Model):
     """Stands for a laboratory, whose controls and observables the config names."""
 
     def _refuse(self, *_: Any) -> NoReturn:
-        raise InputError(
-            "model.kind: an experiment cannot be simulated; use `ga-mpi ask` and `ga-mpi tell`"
-        )
+        fix = "use `ga-mpi ask` and `ga-mpi tell`"
+        raise InputError(f"model.kind: an experiment cannot be simulated; {fix}")
 
     start = advance = observe = _refuse  # type: ignore[assignment]
 
 
-def source_file(model: Model | type[Model]) -> str:
-    module = sys.modules.get(model.__module__)
-    return getattr(module, "__file__", None) or model.__module__
-
-
 @contextmanager
-def blame(file: str, raised: type[ReportedError]) -> Iterator[None]:
-    """Turn an exception from a model's code into a message that points to its line in `file`."""
+def blame(code: Model | str, raised: type[ReportedError] = RunError) -> Iterator[None]:
+    """Turn an exception from a model, or from this file, into a message that points to its line."""
     try:
         yield
     except ReportedError:
         raise
     except Exception as error:
-        lines = [
-            frame.lineno
-            for frame in traceback.extract_tb(error.__traceback__)
-            if frame.filename == file
-        ]
+        file = code
+        if isinstance(code, Model):
+            file = getattr(sys.modules.get(code.__module__), "__file__", None) or code.__module__
+        frames = traceback.extract_tb(error.__traceback__)
+        lines = [frame.lineno for frame in frames if frame.filename == file]
         if isinstance(error, SyntaxError) and error.filename == file:
             lines.append(error.lineno)
         place = f"{file}, line {lines[-1]}" if lines else file
@@ -59,20 +53,17 @@ def absolute_kind(kind: Any, folder: Path) -> str:
     if isinstance(kind, type):
         return f"{kind.__module__}:{kind.__qualname__}"
     if not isinstance(kind, str):
-        raise ValueError(
-            f"model.kind: is missing; use {', '.join(KINDS)}, external or file.py:Class"
-        )
+        raise ValueError(f"model.kind: is missing; use one of: {', '.join(_CHOICES)}")
     place, _, name = kind.rpartition(":")
-    return (
-        f"{(folder / Path(place).expanduser()).resolve()}:{name}" if place.endswith(".py") else kind
-    )
+    if not place.endswith(".py"):
+        return kind
+    return f"{(folder / Path(place).expanduser()).resolve()}:{name}"
 
 
 def _import_file(path: Path) -> Any:
     if not path.is_file():
-        raise ValueError(
-            f"model.kind: there is no file {path}; give its path from the config's folder"
-        )
+        fix = "give its path from the config's folder"
+        raise ValueError(f"model.kind: there is no file {path}; {fix}")
     name = f"_ga_mpi_model_{zlib.crc32(bytes(path) + path.read_bytes()):08x}"
     if name not in sys.modules:
         if str(path.parent) not in sys.path:
@@ -88,55 +79,44 @@ def _import_file(path: Path) -> Any:
     return sys.modules[name]
 
 
+def _is_model(value: Any) -> bool:
+    return isinstance(value, type) and issubclass(value, Model) and value is not Model
+
+
 def _own_class(kind: str) -> type[Model]:
     place, _, name = kind.rpartition(":")
     if not place:
-        raise ValueError(
-            f"model.kind: unknown kind {kind}; {suggest(kind, [*KINDS, EXTERNAL, 'file.py:Class'])}"
-        )
+        raise ValueError(f"model.kind: unknown kind {kind}; {suggest(kind, _CHOICES)}")
     if place.endswith(".py"):
         module = _import_file(Path(place))
     else:
         with blame(f"model.kind: {place}", InputError):
             module = importlib.import_module(place)
-    found = {
-        key: each
-        for key, each in vars(module).items()
-        if isinstance(each, type) and issubclass(each, Model)
-    }
-    found.pop("Model", None)
+    found = {key: each for key, each in vars(module).items() if _is_model(each)}
     if name not in found:
-        raise ValueError(
-            f"model.kind: {place} has no subclass of sims.Model named {name}; "
-            f"{suggest(name, found)}"
-        )
-    own = found[name]
-    lacks = sorted(own.__abstractmethods__) if inspect.isabstract(own) else []
-    lacks += [
-        f"a tuple of {key}"
-        for key in ("controls", "observables")
-        if not isinstance(getattr(own, key, None), tuple)
-    ]
+        problem = f"{place} has no subclass of sims.Model named {name}"
+        raise ValueError(f"model.kind: {problem}; {suggest(name, found)}")
+    lacks = sorted(found[name].__abstractmethods__)
+    for key in ("controls", "observables"):
+        if not isinstance(getattr(found[name], key, None), tuple):
+            lacks.append(f"a tuple of {key}")
     if lacks:
-        raise ValueError(
-            f"model.kind: {name} in {place} lacks {', '.join(lacks)}; add what is missing"
-        )
-    return own
+        problem = f"{name} in {place} lacks {', '.join(lacks)}"
+        raise ValueError(f"model.kind: {problem}; add what is missing")
+    return found[name]
 
 
 def build_model(section: dict[str, Any]) -> Model:
     """Raises ValueError for a mistake in the section."""
-    kind, parameters = (
-        section["kind"],
-        {key: value for key, value in section.items() if key != "kind"},
-    )
+    parameters = dict(section)
+    kind = parameters.pop("kind")
     chosen = builtin_model(kind, parameters) if kind in KINDS else _own_class(kind)
     return validate(chosen, parameters, "model.")
 
 
 def external_model(section: dict[str, Any], controls: list[str], observables: list[str]) -> Model:
-    for key in section.keys() - {"kind"}:
-        raise ValueError(f"model.{key}: an experiment has no parameters; remove it")
+    if keys := section.keys() - {"kind"}:
+        raise ValueError(f"model.{min(keys)}: an experiment has no parameters; remove it")
     names = {"controls": tuple(controls), "observables": tuple(observables), "__module__": __name__}
     model: Model = type("Experiment", (External,), names)()
     return model

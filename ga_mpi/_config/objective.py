@@ -1,10 +1,38 @@
 """From observables to a ranking: feasible protocols by their objective, the rest by their miss."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 DURATION = "duration"  # a goal may name it like an observable
+
+
+class Grade(NamedTuple):
+    """The smaller is the better. Both parts are infinite for a score that is not finite."""
+
+    violation: float
+    value: float
+
+
+class Grades(NamedTuple):
+    """Those of several protocols."""
+
+    violation: np.ndarray
+    value: np.ndarray
+
+    def of(self, row: int) -> Grade:
+        return Grade(float(self.violation[row]), float(self.value[row]))
+
+    @property
+    def ranking(self) -> np.ndarray:
+        """Indices from best to worst, without those whose score is not finite."""
+        order = np.lexsort((self.value, self.violation))
+        return order[np.isfinite(self.violation[order])]
+
+    @property
+    def best(self) -> int:
+        return int(np.lexsort((self.value, self.violation))[0])
 
 
 @dataclass(frozen=True)
@@ -28,16 +56,9 @@ class Objective:
         rows = [(means[name] - limit) / (abs(limit) or 1) for name, limit in self.limits.items()]
         return np.reshape(rows, (len(rows), len(means[DURATION])))
 
-    def grade(self, means: dict[str, np.ndarray]) -> np.ndarray:
-        """(protocols, 2): violation and value. Both are infinite if either is not finite."""
+    def grade(self, means: dict[str, np.ndarray]) -> Grades:
         with np.errstate(invalid="ignore"):
-            excesses = self.excesses(means)
-            grades = np.column_stack([np.maximum(excesses, 0).sum(axis=0), self.value(means)])
-        grades[~(np.isfinite(grades).all(axis=1) & np.isfinite(excesses).all(axis=0))] = np.inf
-        return grades
-
-
-def ranking(grades: np.ndarray) -> np.ndarray:
-    """Indices from best to worst, without those whose score is not finite."""
-    order = np.lexsort((grades[:, 1], grades[:, 0]))
-    return order[np.isfinite(grades[order, 0])]
+            excesses, value = self.excesses(means), self.value(means)
+            violation = np.maximum(excesses, 0).sum(axis=0)
+        finite = np.isfinite(value) & np.isfinite(excesses).all(axis=0)
+        return Grades(np.where(finite, violation, np.inf), np.where(finite, value, np.inf))

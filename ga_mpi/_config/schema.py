@@ -5,7 +5,7 @@ from typing import Any, Literal, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
 
-from ga_mpi._ground.errors import suggest
+from ga_mpi._ground import suggest
 
 Schema = TypeVar("Schema", bound=BaseModel)
 
@@ -37,10 +37,8 @@ class Control(Section):
             raise ValueError(f"bounds are reversed; write [{high:g}, {low:g}]")
         for key, value in (("initial", self.initial), ("final", self.final)):
             if value != "free" and not low <= value <= high:
-                raise ValueError(
-                    f"{key} {value:g} lies outside the bounds [{low:g}, "
-                    f"{high:g}]; move it or widen them"
-                )
+                problem = f"{key} {value:g} lies outside the bounds [{low:g}, {high:g}]"
+                raise ValueError(f"{problem}; move it or widen them")
         return self
 
 
@@ -53,6 +51,10 @@ class ProtocolSection(Section):
 class ObjectiveSection(Section):
     minimize: str | dict[str, float]
     subject_to: dict[str, float] = {}
+
+    @property
+    def weights(self) -> dict[str, float]:
+        return {self.minimize: 1.0} if isinstance(self.minimize, str) else self.minimize
 
 
 class NetworkSection(Section):
@@ -139,10 +141,8 @@ def validate(schema: type[Schema], given: Any, prefix: str = "") -> Schema:
         problem = f"found {found}; it should hold `key: value` entries, indented or in braces"
     else:
         wishes = [e["msg"] for e in errors if _locate(schema, e["loc"])[0] == key]
-        wish = " or ".join(
-            each.split(", unable")[0].removeprefix("Input should be ") for each in wishes
-        )
-        problem = f"found {found}; it should be {wish}"
+        wishes = [each.split(", unable")[0].removeprefix("Input should be ") for each in wishes]
+        problem = f"found {found}; it should be {' or '.join(wishes)}"
         if isinstance(error["input"], str) and "," in error["input"]:
             problem += ", with a decimal point and no comma"
     raise ValueError(f"{(prefix + key).strip('.')}: {problem}")

@@ -1,5 +1,6 @@
 """What goes to standard error: a bar on a terminal, and a few plain lines in a log."""
 
+import math
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -28,6 +29,17 @@ def format_seconds(seconds: float) -> str:
     return f"{seconds:.2g} s"
 
 
+def format_estimate(mean: float | None, stderr: float | None) -> str:
+    if mean is None:
+        return "not finite"
+    if not stderr:
+        return f"{mean:.7g}"
+    if stderr < 1e-6:
+        return f"{mean:.4g} ± {stderr:.2g}"
+    digits = max(1 - math.floor(math.log10(stderr)), 0)
+    return f"{mean:.{digits}f} ± {stderr:.{digits}f}"
+
+
 def format_grade(label: str, violation: float, value: float) -> str:
     return f"{label} {value:.5g}" + (f" (limits missed by {violation:.1%})" if violation else "")
 
@@ -54,10 +66,11 @@ def progress(name: str, first: int, total: int, bar: bool) -> Iterator[Callable[
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn
 
     columns = BarColumn(20), MofNCompleteColumn(), TextColumn("{task.description}", markup=False)
-    with Progress(
-        *columns, console=Console(stderr=True, force_terminal=True), refresh_per_second=2
-    ) as display:
+    console = Console(stderr=True, force_terminal=True)
+    with Progress(*columns, console=console, refresh_per_second=2) as display:
         task = display.add_task("starting", total=total, completed=first)
-        yield lambda done, best: display.update(
-            task, completed=done, description=f"{best}, {time_left(done)}"
-        )
+
+        def draw(done: int, best: str) -> None:
+            display.update(task, completed=done, description=f"{best}, {time_left(done)}")
+
+        yield draw

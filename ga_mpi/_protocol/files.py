@@ -1,18 +1,14 @@
 """Protocol files (CSV) and policy files (JSON)."""
 
 import json
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 
-from ga_mpi._config.objective import DURATION
-from ga_mpi._config.plan import Config
-from ga_mpi._ground.errors import InputError
-from ga_mpi._ground.files import read_text
-from ga_mpi._ground.progress import warn
-from ga_mpi._ground.tables import Table, read_table
+from ga_mpi._ground import InputError, Table, read_table, read_text, warn
 from ga_mpi._protocol.protocols import Policy, Protocol
+from ga_mpi._protocol.space import Space
 
 _POLICY_VERSION = 1
 _SAME_TIME = 1e-5  # relative: spreadsheets round
@@ -21,17 +17,15 @@ _SAME_TIME = 1e-5  # relative: spreadsheets round
 def format_protocol(protocol: Protocol, order: tuple[str, ...]) -> str:
     """With every digit, so that it reads back exactly."""
     columns = [protocol.controls.index(name) for name in order]
-    rows = np.column_stack(
-        [protocol.times, np.vstack([protocol.values, protocol.final])[:, columns]]
-    )
-    lines = [("t", *order), *([repr(x).removesuffix(".0") for x in row] for row in rows.tolist())]
-    return "".join(",".join(line) + "\n" for line in lines)
+    values = np.vstack([protocol.values, protocol.final])[:, columns]
+    lines = [",".join(["t", *order])]
+    for row in np.column_stack([protocol.times, values]).tolist():
+        lines.append(",".join(repr(number).removesuffix(".0") for number in row))
+    return "\n".join(lines) + "\n"
 
 
 def format_policy(policy: Policy) -> str:
-    content = {
-        field.name: np.asarray(getattr(policy, field.name)).tolist() for field in fields(policy)
-    }
+    content = {name: np.asarray(value).tolist() for name, value in vars(policy).items()}
     return json.dumps({"format_version": _POLICY_VERSION, **content})
 
 
@@ -43,9 +37,8 @@ def read_policy(path: Path) -> Policy:
         names = {key: tuple(content.pop(key)) for key in ("controls", "measurements")}
         return Policy(**names, **{key: np.array(value) for key, value in content.items()})  # type: ignore[arg-type]
     except (ValueError, KeyError, TypeError, AttributeError):
-        raise InputError(
-            f"{path}: not a policy; give the policy.json of a run with feedback"
-        ) from None
+        fix = "give the policy.json of a run with feedback"
+        raise InputError(f"{path}: not a policy; {fix}") from None
 
 
 def _columns(table: Table, order: list[str]) -> list[str]:
@@ -53,16 +46,12 @@ def _columns(table: Table, order: list[str]) -> list[str]:
     line, first = table.rows[0]
     wanted = f"t{table.delimiter}{table.delimiter.join(order)}"
     if table.header is None:
-        decimal_commas = (
-            len(order) == 1
-            and table.delimiter == ","
-            and not any("." in "".join(c) for _, c in table.rows)
-        )
+        dotted = any("." in "".join(cells) for _, cells in table.rows)
+        decimal_commas = len(order) == 1 and table.delimiter == "," and not dotted
         if len(first) == len(order) or (len(first) == len(order) + 1 and not decimal_commas):
             return ["t", *order][-len(first) :]
-        raise table.refusal(
-            line, f"cannot tell what its {len(first)} values are; add the header {wanted}"
-        )
+        problem = f"cannot tell what its {len(first)} values are"
+        raise table.refusal(line, f"{problem}; add the header {wanted}")
     for name in order:
         if name not in table.header:
             raise table.refusal(line - 1, f"the control {name} is missing; use the header {wanted}")
@@ -75,71 +64,60 @@ def _numbers(table: Table, columns: list[str], names: list[str]) -> np.ndarray:
     rows = []
     for line, cells in table.rows:
         if len(cells) > len(columns):
-            raise table.refusal(
-                line, f"has {len(cells)} values; give {len(columns)}, as in the first row"
-            )
+            fix = f"give {len(columns)}, as in the first row"
+            raise table.refusal(line, f"has {len(cells)} values; {fix}")
         named = dict(zip(columns, cells, strict=False))
         rows.append([table.number(line, name, named.get(name, "")) for name in names])
     return np.array(rows)
 
 
-def _edges(table: Table, times: np.ndarray, config: Config) -> np.ndarray:
+def _edges(table: Table, times: np.ndarray, space: Space) -> np.ndarray:
     """The rows' times, and the duration if no row stands for it."""
-    duration, lines = config.setting.duration, [line for line, _ in table.rows]
+    duration, lines = space.setting.duration, [line for line, _ in table.rows]
     if times[0] != 0:
         raise table.refusal(lines[0], f"t is {times[0]:g}; the first row must be at t = 0")
-    for k in np.flatnonzero(np.diff(times) <= 0):
-        raise table.refusal(
-            lines[k + 1],
-            f"t = {times[k + 1]:g} does not come after {times[k]:g}; put the times in order",
-        )
-    for k in np.flatnonzero(times > duration * (1 + _SAME_TIME)):
+    if (unordered := np.diff(times) <= 0).any():
+        k = unordered.argmax() + 1
+        problem = f"t = {times[k]:g} does not come after {times[k - 1]:g}"
+        raise table.refusal(lines[k], f"{problem}; put the times in order")
+    if (late := times > duration * (1 + _SAME_TIME)).any():
+        k = late.argmax()
+        problem = f"t = {times[k]:g} lies past the duration, {duration:g}"
         fix = f"mend it, or add --set protocol.duration={times[-1]:g}"
-        raise table.refusal(
-            lines[k], f"t = {times[k]:g} lies past the duration, {duration:g}; {fix}"
-        )
+        raise table.refusal(lines[k], f"{problem}; {fix}")
     if times[-1] >= duration * (1 - _SAME_TIME) and times[-2] < duration:
         return np.append(times[:-1], duration)
-    return (
-        times
-        if DURATION in config._objective.weights and len(times) > 1
-        else np.append(times, duration)
-    )
+    return times if space.timed and len(times) > 1 else np.append(times, duration)
 
 
-def within_bounds(protocol: Protocol, config: Config, clip: bool, places: list[str]) -> Protocol:
+def within_bounds(protocol: Protocol, space: Space, clip: bool, places: list[str]) -> Protocol:
     """`places` names each row, the final values' too, for the refusal."""
-    lower, upper = config.setting.lower, config.setting.upper
+    lower, upper = space.setting.lower, space.setting.upper
     rows = np.vstack([protocol.values, protocol.final])
-    for k, c in (
-        np.argwhere(np.abs(rows - np.clip(rows, lower, upper)) > 1e-9 * (upper - lower))
-        if not clip
-        else ()
-    ):
+    clipped = np.clip(rows, lower, upper)
+    outside = np.argwhere(np.abs(rows - clipped) > 1e-9 * (upper - lower))
+    if len(outside) and not clip:
+        k, c = outside[0]
         raise InputError(
             f"{places[k]}: {protocol.controls[c]} = {rows[k, c]:g} lies outside the bounds "
             f"[{lower[c]:g}, {upper[c]:g}]; mend it, or add --clip"
         )
-    rows = np.clip(rows, lower, upper)
-    return replace(protocol, values=rows[:-1], final=rows[-1])
+    return replace(protocol, values=clipped[:-1], final=clipped[-1])
 
 
-def read_protocol(path: Path, config: Config, clip: bool) -> Protocol:
-    names, order = (
-        [name.lower() for name in config.model.controls],
-        [name.lower() for name in config.controls],
-    )
+def read_protocol(path: Path, space: Space, clip: bool) -> Protocol:
+    order = [name.lower() for name in space.columns]
     table = read_table(path, ["t", *order])
     columns = _columns(table, order)
-    rows, setting = _numbers(table, columns, names), config.setting
+    rows = _numbers(table, columns, [name.lower() for name in space.controls])
     if "t" in columns:
-        times = _edges(table, _numbers(table, columns, ["t"])[:, 0], config)
+        times = _edges(table, _numbers(table, columns, ["t"])[:, 0], space)
     else:
-        times = setting.duration * (np.arange(len(rows) + 1) / len(rows))
+        times = space.setting.duration * (np.arange(len(rows) + 1) / len(rows))
     places = [f"{path}: row {line}" for line, _ in table.rows]
-    protocol = Protocol(config.model.controls, times, rows[: len(times) - 1], rows[-1])
-    protocol = within_bounds(protocol, config, clip, places + places[-1:])
-    final = np.where(np.isnan(setting.final), protocol.final, setting.final)
+    protocol = Protocol(space.controls, times, rows[: len(times) - 1], rows[-1])
+    protocol = within_bounds(protocol, space, clip, places + places[-1:])
+    final = space.final_after(protocol.final)
     if len(times) == len(rows) and not np.allclose(final, protocol.final):
         warn(f"{places[-1]}: these are not the config's final values, which are used instead")
     return replace(protocol, final=final)

@@ -1,8 +1,11 @@
 """Protocols: one, one with feedback, and a batch of them as the simulations take it."""
 
 from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
+
+Names = tuple[str, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,9 +72,7 @@ class Batch:
     feedback: Feedback | None = None
 
     @classmethod
-    def in_equal_slices(
-        cls, durations: np.ndarray, values: np.ndarray, final: np.ndarray
-    ) -> "Batch":
+    def in_equal_slices(cls, durations: np.ndarray, values: np.ndarray, final: np.ndarray) -> Self:
         slices = values.shape[1]
         return cls(durations[:, None] * (np.arange(slices + 1) / slices), values, final)
 
@@ -97,15 +98,12 @@ class Batch:
     def final_values(self) -> np.ndarray:
         return np.where(np.isnan(self.final), self.values[:, -1], self.final)
 
-    def protocol(
-        self, row: int, controls: tuple[str, ...], measurements: tuple[str, ...]
-    ) -> Protocol:
+    def protocol(self, row: int, controls: Names, measurements: Names = ()) -> Protocol:
         plain = controls, self.times[row], self.values[row], self.final_values[row]
-        if f := self.feedback:
-            return Policy(
-                *plain, measurements, f.measured_at, f.noise, f.offsets[row], f.gains[row], f.bounds
-            )
-        return Protocol(*plain)
+        if not (f := self.feedback):
+            return Protocol(*plain)
+        response = f.offsets[row], f.gains[row], f.bounds
+        return Policy(*plain, measurements, f.measured_at, f.noise, *response)
 
     def cut_at(self, cuts: np.ndarray) -> "Batch":
         """The same protocols, which must share their times, with further edges at `cuts`."""
@@ -114,7 +112,14 @@ class Batch:
         source = np.searchsorted(old, new[:-1], side="right") - 1
         if f := self.feedback:
             measured_at = np.searchsorted(new, old[f.measured_at])
-            f = replace(
-                f, measured_at=measured_at, offsets=f.offsets[:, source], gains=f.gains[:, source]
-            )
+            f = Feedback(measured_at, f.noise, f.offsets[:, source], f.gains[:, source], f.bounds)
         return Batch(np.tile(new, (len(self), 1)), self.values[:, source], self.final, f)
+
+
+def resample(protocol: Protocol, slices: int) -> np.ndarray:
+    """The mean controls on each of so many equal slices."""
+    edges = np.linspace(0, protocol.duration, slices + 1)
+    areas = np.cumsum(np.diff(protocol.times)[:, None] * protocol.values, axis=0)
+    at_edges = [np.interp(edges, protocol.times, np.append(0, area)) for area in areas.T]
+    means = np.diff(np.column_stack(at_edges), axis=0) / np.diff(edges)[:, None]
+    return np.clip(means, protocol.values.min(axis=0), protocol.values.max(axis=0))

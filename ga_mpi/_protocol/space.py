@@ -1,45 +1,73 @@
-"""A control's largest rate of change, for protocols that move in steps.
+"""The protocols that a config allows: their controls, bounds, slices, rates and duration.
 
-A step may be as large as the rate allows between the middles of its two slices. The jumps at
-the two ends have half a slice each.
+A step may be as large as a control's rate allows between the middles of its two slices. The
+jumps at the two ends have half a slice each.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 
+from ga_mpi._protocol.protocols import Protocol
 from sims import Setting
 
 
 def step_times(widths: np.ndarray) -> np.ndarray:
-    """The time allowed for each of the slices + 1 steps. Slices are the last axis."""
-    padded = np.pad(widths, [(0, 0)] * (widths.ndim - 1) + [(1, 1)])
-    return (padded[..., 1:] + padded[..., :-1]) / 2
+    """The time allowed for each of the slices + 1 steps."""
+    padded = np.pad(widths, 1)
+    return (padded[1:] + padded[:-1]) / 2
 
 
-def step_sizes(values: np.ndarray, setting: Setting) -> np.ndarray:
-    """(slices + 1, controls): the steps of one protocol, with both jumps."""
-    final = np.where(np.isnan(setting.final), values[-1], setting.final)
-    return np.diff(np.vstack([setting.initial, values, final]), axis=0)
+@dataclass(frozen=True)
+class Space:
+    controls: tuple[str, ...]  # in the model's order, which arrays follow
+    columns: tuple[str, ...]  # in the config's order, which files follow
+    setting: Setting
+    slices: int
+    rates: np.ndarray  # infinite where there is no limit
+    timed: bool  # whether the duration is sought
+    measurements: tuple[str, ...]
+    measured_at: np.ndarray  # the slices that begin with a measurement; none without feedback
+    measurement_noise: np.ndarray
 
+    @property
+    def shortest(self) -> float:
+        """The shortest duration that a search may try: long enough to reach the final values."""
+        setting = self.setting
+        if not self.timed:
+            return setting.duration
+        needed = np.nan_to_num(np.abs(setting.final - setting.initial) / self.rates).max()
+        return float(np.clip(needed, setting.duration / 1000, setting.duration))
 
-def limit_rates(
-    values: np.ndarray, durations: np.ndarray, rates: np.ndarray, setting: Setting
-) -> np.ndarray:
-    """Follow `values` (protocols, equal slices, controls) as fast as allowed; arrive in time."""
-    if np.isinf(rates).all():
-        return values
-    slices = values.shape[1]
-    allowed = step_times(np.full(slices, 1 / slices))[:, None, None] * durations[:, None] * rates
-    left = np.cumsum(allowed[::-1], axis=0)[::-1]
-    limited, now = np.empty_like(values), setting.initial
-    for k in range(slices):
-        wanted = np.fmin(
-            np.fmax(values[:, k], setting.final - left[k + 1]), setting.final + left[k + 1]
-        )
-        limited[:, k] = now = np.clip(wanted, now - allowed[k], now + allowed[k])
-    return limited
+    def final_after(self, last: np.ndarray) -> np.ndarray:
+        """The final values of a protocol that ends at `last`: a free control stays there."""
+        return np.where(np.isnan(self.setting.final), last, self.setting.final)
 
+    def protocol(self, times: np.ndarray, values: np.ndarray) -> Protocol:
+        return Protocol(self.controls, times, values, self.final_after(values[-1]))
 
-def shortest_duration(rates: np.ndarray, setting: Setting) -> float:
-    """That a search may try: long enough to reach the final values."""
-    needed = np.nan_to_num(np.abs(setting.final - setting.initial) / rates).max()
-    return min(max(float(needed), setting.duration / 1000), setting.duration)
+    def steps(self, values: np.ndarray) -> np.ndarray:
+        """(slices + 1, controls): the steps of one protocol, with both jumps."""
+        path = np.vstack([self.setting.initial, values, self.final_after(values[-1])])
+        return np.diff(path, axis=0)
+
+    def limit_rates(self, values: np.ndarray, durations: np.ndarray) -> np.ndarray:
+        """Follow `values` (protocols, slices, controls) as fast as allowed; arrive in time."""
+        if np.isinf(self.rates).all():
+            return values
+        shares = step_times(np.full(self.slices, 1 / self.slices))
+        allowed = shares[:, None, None] * durations[:, None] * self.rates
+        left = np.cumsum(allowed[::-1], axis=0)[::-1]
+        limited, now, final = np.empty_like(values), self.setting.initial, self.setting.final
+        for k in range(self.slices):
+            wanted = np.fmax(values[:, k], final - left[k + 1])
+            wanted = np.fmin(wanted, final + left[k + 1])
+            limited[:, k] = now = np.clip(wanted, now - allowed[k], now + allowed[k])
+        return limited
+
+    def too_fast(self, protocol: Protocol) -> list[str]:
+        """The controls that break their rate. A long slice earns no larger step than ours."""
+        widths = np.minimum(np.diff(protocol.times), protocol.duration / self.slices)
+        allowed = step_times(widths)[:, None] * self.rates * (1 + 1e-6)
+        broken = (np.abs(self.steps(protocol.values)) > allowed).any(axis=0)
+        return [name for name, fast in zip(self.controls, broken, strict=True) if fast]

@@ -5,17 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from ga_mpi._config.models import blame, source_file
-from ga_mpi._config.objective import DURATION
-from ga_mpi._config.plan import Config
-from ga_mpi._ground.errors import RunError, StoppedError
-from ga_mpi._ground.team import Team
-from ga_mpi._protocol.protocols import Batch, Protocol
-from ga_mpi._scoring import shares as _shares
+from ga_mpi._config import COUNT_MULTIPLE, DURATION, Objective, blame, mode_of
+from ga_mpi._ground import StoppedError, Team
+from ga_mpi._protocol import Batch, Protocol
+from ga_mpi._scoring import shares
 from ga_mpi._scoring.shares import Task
-from ga_mpi._scoring.simulate import COUNT_MULTIPLE, Purpose, padded
+from ga_mpi._scoring.simulate import Purpose
 from ga_mpi._scoring.trial import try_model
-from sims import State
+from sims import Model, Setting, State
 
 _GROUPS = 32  # of trajectories, for the jackknife
 
@@ -28,35 +25,31 @@ class Scores:
 
 def estimate(mean: Any, stderr: Any) -> dict[str, float | None]:
     """JSON has no NaN."""
-    return {
-        key: float(x) if np.isfinite(x) else None for key, x in (("mean", mean), ("stderr", stderr))
-    }
-
-
-def search_task(config: Config, purpose: Purpose, generation: int, trajectories: int) -> Task:
-    model = config.model
-    distances = bool(config.setting.goal & set(model.distances))
-    count = 1 if model.method == "exact" else trajectories
-    return Task(
-        (config._sections.seed, purpose, generation), count, model.block, distances, model.pool > 0
-    )
+    parts = {"mean": mean, "stderr": stderr}
+    return {key: float(part) if np.isfinite(part) else None for key, part in parts.items()}
 
 
 class Scorer:
-    def __init__(self, team: Team, config: Config) -> None:
-        self._team, self._config, self._model = team, config, config.model
-        try_model(config.model, config.setting)
-        team.memory = {"model": config.model, "setting": config.setting}
-        for first_on_node in (True, False):
-            team.call(_shares.install, config.to_dict()["model"], config.setting, first_on_node)
+    def __init__(self, team: Team, model: Model, setting: Setting, goal: Objective, seed: int):
+        self._team, self._model, self._setting, self._objective = team, model, setting, goal
+        self._seed, self._mode = seed, mode_of(model)
 
-    def score(
-        self, batch: Batch, purpose: Purpose, generation: int = 0, trajectories: int = 0
-    ) -> Scores:
+    def install(self, section: dict[str, Any]) -> None:
+        """Before any score. The other ranks build the model from its section of the config."""
+        try_model(self._model, self._setting)
+        self._team.memory = {"model": self._model, "setting": self._setting}
+        for first_on_node in (True, False):
+            self._team.call(shares.install, section, self._setting, first_on_node)
+
+    def task(self, purpose: Purpose, step: int = 0, trajectories: int = 0) -> Task:
+        model, key = self._model, (self._seed, purpose, step)
+        count = self._mode.ensemble(trajectories or model.trajectories)
+        distances = bool(self._setting.goal & set(model.distances))
+        return Task(key, count, model.block, distances, model.pool > 0)
+
+    def score(self, batch: Batch, purpose: Purpose, step: int = 0, trajectories: int = 0) -> Scores:
         """For selection: the protocols share their noise and their starting states."""
-        task = search_task(
-            self._config, purpose, generation, trajectories or self._model.trajectories
-        )
+        task = self.task(purpose, step, trajectories)
         if task.pooled and "pool" not in self._team.memory:
             self._make_pool()
         sums = self._sums(task, batch)
@@ -65,12 +58,11 @@ class Scorer:
 
     def report(self, protocol: Protocol, purpose: Purpose, trajectories: int) -> dict[str, Any]:
         """For publication: every observable with its error, from independent trajectories."""
-        model, objective = self._model, self._config._objective
-        count = 1 if model.method == "exact" else trajectories
+        model, objective, count = self._model, self._objective, self._mode.ensemble(trajectories)
         block = max(count // _GROUPS, 1)
-        block = min(model.block, padded(block) if count >= 2 * COUNT_MULTIPLE else block)
-        task = Task((self._config._sections.seed, purpose, 0), count, block, bool(model.distances))
-        batch = Batch.of(protocol, np.isnan(self._config.setting.final))
+        block = min(model.block, self._mode.padded(block) if count >= 2 * COUNT_MULTIPLE else block)
+        task = Task((self._seed, purpose, 0), count, block, bool(model.distances))
+        batch = Batch.of(protocol, np.isnan(self._setting.final))
         sums = self._sums(task, batch)
         totals = {name: parts.sum(axis=0) / count for name, parts in sums.items()}
         means = self._named(totals, batch)
@@ -79,74 +71,60 @@ class Scorer:
             with np.errstate(invalid="ignore"):
                 errors |= self._jackknife(sums, task, batch)
                 mean, square = totals["observables"][0]
-                errors |= zip(
-                    model.observables,
-                    np.sqrt(np.maximum(square - mean**2, 0) / (count - 1)),
-                    strict=True,
-                )
-        violation, value = objective.grade(means)[0]
+                variances = np.maximum(square - mean**2, 0) / (count - 1)
+                errors |= zip(model.observables, np.sqrt(variances), strict=True)
+        grade = objective.grade(means).of(0)
+        del means[DURATION]
         return {
-            "observables": {
-                name: estimate(means[name][0], errors[name]) for name in means if name != DURATION
-            },
-            "feasible": bool(violation == 0),
-            "objective": estimate(value, errors[objective.label]),
+            "observables": {name: estimate(means[name][0], errors[name]) for name in means},
+            "feasible": grade.violation == 0,
+            "objective": estimate(grade.value, errors[objective.label]),
             "duration": protocol.duration,
-            "trajectories": 0 if model.method == "exact" else count,
+            "trajectories": count if count > 1 else 0,
         }
 
     def _jackknife(self, sums: State, task: Task, batch: Batch) -> dict[str, float]:
         """The errors of what is no plain mean, from leaving out one group of parts at a time."""
-        counts = np.array([sum(count for _, count in part) for part in task.parts(1)])
-        groups = np.array_split(np.arange(len(counts)), min(_GROUPS, len(counts)))
-        rest = [np.delete(np.arange(len(counts)), group) for group in groups]
+        parts = range(task.part_count(1))
+        counts = np.array([sum(count for _, count in task.blocks(part, 1)) for part in parts])
+        rest = [np.delete(parts, out) for out in np.array_split(parts, min(_GROUPS, len(parts)))]
         means = {
-            name: np.array([parts[kept, 0].sum(axis=0) / counts[kept].sum() for kept in rest])
-            for name, parts in sums.items()
+            name: np.array([array[kept, 0].sum(axis=0) / counts[kept].sum() for kept in rest])
+            for name, array in sums.items()
         }
-        repeated = Batch(
-            batch.times.repeat(len(rest), 0), batch.values[:, -1:].repeat(len(rest), 0), batch.final
-        )
-        named, objective = self._named(means, repeated), self._config._objective
-        named[objective.label] = objective.value(named)
-        return {
-            name: float(np.std(each - each[0]) * np.sqrt(len(rest) - 1))
-            for name, each in named.items()
-        }
+        ends = batch.times[:, -1:].repeat(len(rest), 0), batch.values[:, -1:].repeat(len(rest), 0)
+        named = self._named(means, Batch(*ends, batch.final))
+        named[self._objective.label] = self._objective.value(named)
+        factor = np.sqrt(len(rest) - 1)
+        return {name: float(np.std(each - each[0]) * factor) for name, each in named.items()}
 
     def _named(self, means: State, batch: Batch) -> dict[str, np.ndarray]:
         named = dict(zip(self._model.observables, means["observables"][:, 0].T, strict=True))
         if "tally" in means:
-            with blame(source_file(self._model), RunError), np.errstate(all="ignore"):
+            with blame(self._model), np.errstate(all="ignore"):
                 named |= self._model.compare(means["tally"], batch.final_values)
         return named | {DURATION: batch.times[:, -1]}
 
     def _collect(self, function: Any, *arguments: Any) -> list[Any]:
-        shares = self._team.call(function, *arguments)
-        for reason in shares:
-            if isinstance(reason, str):
-                raise StoppedError(f"stopped by {reason}")
-        return [item for share in shares for item in share]
+        answers = self._team.call(function, *arguments)
+        if reasons := [answer for answer in answers if isinstance(answer, str)]:
+            raise StoppedError(f"stopped by {reasons[0]}")
+        return [item for answer in answers for item in answer]
 
     def _sums(self, task: Task, batch: Batch) -> State:
         """Arrays of shape (parts, protocols, …), the same however the units were shared out."""
-        pieces = self._collect(_shares.simulate_share, task, batch)
-        leading = task.part_count(len(batch)), len(batch)
-        sums = {
-            name: np.empty((*leading, *array.shape[1:])) for name, array in pieces[0][2].items()
-        }
-        for part, rows, piece in pieces:
+        leading, sums = (task.part_count(len(batch)), len(batch)), {}
+        for part, rows, piece in self._collect(shares.simulate_share, task, batch):
             for name, array in piece.items():
+                if name not in sums:
+                    sums[name] = np.empty(leading + array.shape[1:])
                 sums[name][part, rows] = array
         return sums
 
     def _make_pool(self) -> None:
-        model = self._model
-        size = min(model.pool, 4 * model.trajectories)
-        block = min(model.block, padded(size))
-        task = Task(
-            (self._config._sections.seed, Purpose.POOL, 0), -(-size // block) * block, block
-        )
-        blocks = self._collect(_shares.make_pool, task)
+        size = min(self._model.pool, 4 * self._model.trajectories)
+        block = min(self._model.block, self._mode.padded(size))
+        task = Task((self._seed, Purpose.POOL, 0), -(-size // block) * block, block)
+        blocks = self._collect(shares.make_pool, task)
         pool = {name: np.concatenate([each[name] for each in blocks]) for name in blocks[0]}
-        self._team.call(_shares.keep_pool, pool)
+        self._team.call(shares.keep_pool, pool)

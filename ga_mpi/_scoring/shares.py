@@ -11,12 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from ga_mpi._config.models import blame, build_model, source_file
-from ga_mpi._ground.errors import RunError
-from ga_mpi._ground.stop import requests
-from ga_mpi._ground.team import Team
-from ga_mpi._protocol.protocols import Batch
-from ga_mpi._scoring.simulate import Purpose, generator, padded, simulate, steady_state
+from ga_mpi._config import blame, build_model, mode_of
+from ga_mpi._ground import Team, requests
+from ga_mpi._protocol import Batch
+from ga_mpi._scoring.simulate import Purpose, generator, simulate, steady_state
 from ga_mpi._scoring.trial import try_model
 from sims import Model, Setting, State
 
@@ -29,14 +27,12 @@ class Task:
     distances: bool = False
     pooled: bool = False
 
-    def parts(self, protocols: int) -> list[list[tuple[int, int]]]:
-        """Each part's blocks, as (number, trajectories). Their number is capped to bound memory."""
-        return [self.blocks(part, protocols) for part in range(self.part_count(protocols))]
-
     def part_count(self, protocols: int) -> int:
+        """Capped, to bound the memory of rank 0."""
         return min(-(-self.trajectories // self.block), max(8192 // protocols, 32))
 
     def blocks(self, part: int, protocols: int) -> list[tuple[int, int]]:
+        """A part's blocks, as (number, trajectories)."""
         numbers = share(-(-self.trajectories // self.block), part, self.part_count(protocols))
         return [(n, min(self.block, self.trajectories - n * self.block)) for n in numbers]
 
@@ -66,12 +62,9 @@ def make_pool(team: Team, task: Task) -> list[State] | str:
     for block in share(task.trajectories // task.block, team.rank, team.size):
         if reason := _interrupted(team):
             return reason
-        with blame(source_file(model), RunError):
-            blocks.append(
-                steady_state(
-                    model, team.memory["setting"].initial, task.block, generator(*task.key, block)
-                )
-            )
+        with blame(model):
+            rng = generator(*task.key, block)
+            blocks.append(steady_state(model, team.memory["setting"].initial, task.block, rng))
     return blocks
 
 
@@ -80,10 +73,11 @@ def keep_pool(team: Team, pool: State) -> None:
 
 
 def _start(team: Team, task: Task, count: int, rng: np.random.Generator) -> State:
-    if not task.pooled:
-        return steady_state(team.memory["model"], team.memory["setting"].initial, count, rng)
-    pool = team.memory["pool"]
-    chosen = rng.integers(len(next(iter(pool.values()))), size=padded(count))
+    model, pool = team.memory["model"], team.memory.get("pool")
+    if not task.pooled or not pool:
+        return steady_state(model, team.memory["setting"].initial, count, rng)
+    size = len(next(iter(pool.values())))
+    chosen = rng.integers(size, size=mode_of(model).padded(count))
     return {name: array[chosen] for name, array in pool.items()}
 
 
@@ -100,22 +94,19 @@ def simulate_share(team: Team, task: Task, batch: Batch) -> list[tuple[int, slic
     """The sums of this rank's units, by part and rows of the batch, or the reason to stop."""
     model, size, results = team.memory["model"], len(batch), []
     units = share(task.part_count(size) * size, team.rank, team.size)
-    for part in range(units.start // size, -(-units.stop // size)) if units else ():
+    for part in sorted({unit // size for unit in units}):
         rows = slice(max(units.start - part * size, 0), min(units.stop - part * size, size))
         total: State = {}
         for block, count in task.blocks(part, size):
             rng, sums = generator(*task.key, block), []
-            with blame(source_file(model), RunError):
+            with blame(model):
                 start = _start(team, task, count, rng)
                 for some in _calls(model, batch[rows]):
                     if reason := _interrupted(team):
                         return reason
-                    sums.append(
-                        simulate(model, some, start, count, copy.deepcopy(rng), task.distances)
-                    )
-            total = {
-                name: total.get(name, 0) + np.concatenate([each[name] for each in sums])
-                for name in sums[0]
-            }
+                    same_noise = copy.deepcopy(rng)
+                    sums.append(simulate(model, some, start, count, same_noise, task.distances))
+            for name in sums[0]:
+                total[name] = total.get(name, 0) + np.concatenate([each[name] for each in sums])
         results.append((part, rows, total))
     return results

@@ -6,10 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from ga_mpi._protocol.protocols import Batch
+from ga_mpi._config import mode_of
+from ga_mpi._protocol import Batch, Feedback
 from sims import Model, State
-
-COUNT_MULTIPLE = 8  # models get whole vectors of trajectories
 
 
 class Purpose(IntEnum):
@@ -26,16 +25,8 @@ class Purpose(IntEnum):
     WARP = 8
 
 
-def generator(
-    seed: int, purpose: Purpose, generation: int = 0, block: int = 0
-) -> np.random.Generator:
-    return np.random.default_rng(
-        np.random.SeedSequence(seed, spawn_key=(purpose, generation, block))
-    )
-
-
-def padded(count: int) -> int:
-    return -(-count // COUNT_MULTIPLE) * COUNT_MULTIPLE
+def generator(seed: int, purpose: Purpose, step: int = 0, block: int = 0) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(purpose, step, block)))
 
 
 def copies(state: State, protocols: int) -> State:
@@ -43,10 +34,18 @@ def copies(state: State, protocols: int) -> State:
 
 
 def steady_state(model: Model, controls: np.ndarray, count: int, rng: np.random.Generator) -> State:
-    count = 1 if model.method == "exact" else padded(count)
-    state = copies(model.start(controls, count, rng), 1)
+    state = copies(model.start(controls, mode_of(model).padded(count), rng), 1)
     model.settle(state, controls, rng)
     return {name: array[0] for name, array in state.items()}
+
+
+def _response(feedback: Feedback, slices: slice, readings: np.ndarray) -> np.ndarray:
+    """The controls (slices, controls, protocols, count) that follow from these readings."""
+    controls = feedback.offsets[:, slices].transpose(1, 2, 0)[..., None]
+    gains = feedback.gains[:, slices].transpose(3, 1, 2, 0)
+    for gain, reading in zip(gains, readings, strict=True):
+        controls = controls + gain[..., None] * reading
+    return np.clip(controls, *feedback.bounds[..., None, None])
 
 
 def play(
@@ -68,12 +67,7 @@ def play(
                 readings = np.array([measured[name] for name in model.measurements], float)
                 errors = rng.standard_normal((len(readings), 1, readings.shape[2]))
                 readings += feedback.noise[:, None, None] * errors
-            controls = feedback.offsets[:, first:last].transpose(1, 2, 0)[..., None]
-            for gain, reading in zip(
-                feedback.gains[:, first:last].transpose(3, 1, 2, 0), readings, strict=True
-            ):
-                controls = controls + gain[..., None] * reading
-            controls = np.clip(controls, *feedback.bounds[..., None, None])
+            controls = _response(feedback, slice(first, last), readings)
         held = durations[first:last]
         if last == len(durations):
             final = batch.final[:, None, None]
@@ -95,11 +89,8 @@ def simulate(
     """Sums over the first `count` trajectories of `start`, with a row for each protocol."""
     state = copies(start, len(batch))
     with np.errstate(all="ignore"):  # a score that is not finite is counted, not warned of
-        readings = [
-            _moments(seen[..., :count])
-            for _, seen in play(model, batch, state, rng)
-            if seen is not None
-        ]
+        played = play(model, batch, state, rng)
+        readings = [_moments(seen[..., :count]) for _, seen in played if seen is not None]
         state = {name: array[:, :count] for name, array in state.items()}
         observed = model.observe(state)
         sums = {"observables": _moments(np.array([observed[name] for name in model.observables]))}

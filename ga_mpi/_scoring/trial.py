@@ -2,35 +2,33 @@
 
 import numpy as np
 
-from ga_mpi._config.models import blame, source_file
-from ga_mpi._ground.errors import InputError
-from ga_mpi._scoring.simulate import COUNT_MULTIPLE, copies
+from ga_mpi._config import blame, mode_of
+from ga_mpi._ground import InputError
+from ga_mpi._scoring.simulate import copies
 from sims import Model, Setting, State
 
+Names = tuple[str, ...]
+Shape = tuple[int, ...]
 
-def _require(
-    method: str, found: State, names: tuple[str, ...], leading: tuple[int, ...], exactly: bool
-) -> None:
+
+def _require(method: str, found: State, names: Names, leading: Shape, exactly: bool) -> None:
     if not isinstance(found, dict) or not found.keys() >= set(names):
         raise ValueError(f"{method} must return a dict of arrays {', '.join(names)}".rstrip())
     for name, array in found.items():
         shape = getattr(array, "shape", None)
         if shape is None or (shape if exactly else shape[: len(leading)]) != leading:
-            raise ValueError(
-                f"after {method}, {name} has shape {shape}; "
-                f"here it should be an array of shape {leading}"
-            )
+            fix = f"here it should be an array of shape {leading}"
+            raise ValueError(f"after {method}, {name} has shape {shape}; {fix}")
 
 
 def _attempt(model: Model, setting: Setting, protocols: int) -> State:
-    count, rng = 1 if model.method == "exact" else COUNT_MULTIPLE, np.random.default_rng(0)
+    count, rng = mode_of(model).padded(1), np.random.default_rng(0)
     state = model.start(setting.initial, count, rng)
     _require("start", state, (), (count,), exactly=False)
     state, shape = copies(state, protocols), (protocols, count)
     levels = np.array([[0.4, 0.7], [0.6, 0.3]])[:, None, -protocols:, None]
-    controls = (
-        setting.lower[:, None, None] + levels * (setting.upper - setting.lower)[:, None, None]
-    )
+    lower, upper = setting.lower[:, None, None], setting.upper[:, None, None]
+    controls = lower + levels * (upper - lower)
     model.advance(state, np.array([min(3 * model.dt, setting.duration), 0]), controls, rng)
     _require("advance", state, (), shape, exactly=False)
     if model.measurements:
@@ -45,12 +43,10 @@ def _attempt(model: Model, setting: Setting, protocols: int) -> State:
 
 
 def try_model(model: Model, setting: Setting) -> None:
-    with blame(source_file(model), InputError), np.errstate(all="ignore"):
+    with blame(model, InputError), np.errstate(all="ignore"):
         alone, in_batch = _attempt(model, setting, 1), _attempt(model, setting, min(model.batch, 2))
-        for name in alone:
-            if not np.allclose(
-                alone[name][0], in_batch[name][-1], rtol=1e-9, atol=0, equal_nan=True
-            ):
+        for name, expected in alone.items():
+            if not np.allclose(expected[0], in_batch[name][-1], rtol=1e-9, atol=0, equal_nan=True):
                 raise ValueError(
                     f"{name} is not reproducible; draw all noise from rng, with shape (count, ...) "
                     "and not (protocols, count, ...), so that the protocols share it"

@@ -1,41 +1,39 @@
-"""A search on a network, with all that it must remember from one generation to the next."""
+"""A genetic algorithm on a network, with all that it remembers from one generation to the next."""
 
 import numpy as np
 
-from ga_mpi._config.objective import DURATION, ranking
-from ga_mpi._config.plan import Config
-from ga_mpi._ground.errors import RunError
-from ga_mpi._protocol.protocols import Batch
-from ga_mpi._scoring.scorer import Scores
-from ga_mpi._scoring.simulate import Purpose, generator
+from ga_mpi._config import DURATION, SearchPlan
+from ga_mpi._ground import RunError
+from ga_mpi._protocol import Batch, Space
+from ga_mpi._scoring import Purpose, Scores, generator
 from ga_mpi._search.genetic import Adaptive, Brood, Plain
 from ga_mpi._search.network import Network
+from sims import State
 
-Arrays = dict[str, np.ndarray]
 _NO_GAIN = 1e-4  # relative
-
-
-def first_state(config: Config, base: np.ndarray) -> Arrays:
-    feedback = config._sections.feedback
-    readings = np.zeros((2, feedback.times if feedback else 0, len(config.model.measurements)))
-    state = {"base": base, "readings": readings, "recent": np.empty((0, 2))}
-    state |= {"generation": np.array(0), "non_finite": np.array(0)}
-    evolution = Evolution(config, state)
-    rng = generator(config._sections.seed, Purpose.FOUNDERS)
-    founders = evolution.network.diverse(config._sections.search.families, rng)
-    return state | evolution.search.start(founders)
+_OWN = ("base", "readings", "recent", "generation", "non_finite")  # the rest is the algorithm's
 
 
 class Evolution:
-    def __init__(self, config: Config, state: Arrays) -> None:
-        self.config, self.state = config, state
-        self.network = Network(config, state["base"])
-        settings, noisy = config._sections.search, config.model.method != "exact"
-        self.search = (
-            Plain(settings)
-            if settings.method == "plain"
-            else Adaptive(settings, self.network.rein_in, noisy)
-        )
+    """`state` is one that was recorded, or for a new run just the `base` of the network."""
+
+    def __init__(self, plan: SearchPlan, state: State) -> None:
+        self.settings, self._objective, self._seed = plan.settings, plan.objective, plan.seed
+        self.network, self.state = Network(plan.space, plan.units, state["base"]), state
+        self.algorithm: Plain | Adaptive = Plain(plan.settings)
+        if plan.settings.method == "adaptive":
+            self.algorithm = Adaptive(plan.settings, self.network.rein_in, plan.noisy)
+        if "generation" not in state:
+            self.state = state | self._founded(plan.space)
+
+    def _founded(self, space: Space) -> State:
+        rng = generator(self._seed, Purpose.FOUNDERS)
+        return self.algorithm.start(self.network.diverse(self.settings.families, rng)) | {
+            "readings": np.zeros((2, len(space.measured_at), len(space.measurements))),
+            "recent": np.empty((0, 2)),  # the incumbents' grades
+            "generation": np.array(0),
+            "non_finite": np.array(0),
+        }
 
     @property
     def generation(self) -> int:
@@ -44,7 +42,7 @@ class Evolution:
     @property
     def converged(self) -> bool:
         """Whether the last `patience` generations were on average no better than those before."""
-        patience, recent = self.config._sections.search.patience, self.state["recent"]
+        patience, recent = self.settings.patience, self.state["recent"]
         if not patience or len(recent) < 2 * patience:
             return False
         before, after = recent[:patience].mean(axis=0), recent[patience:].mean(axis=0)
@@ -54,51 +52,47 @@ class Evolution:
 
     @property
     def done(self) -> bool:
-        return self.converged or self.generation >= self.config._sections.search.generations
+        return self.converged or self.generation >= self.settings.generations
+
+    @property
+    def extent(self) -> dict[str, int]:
+        """How far it went, for result.json."""
+        extent = {"generations": self.generation, "converged": self.converged}
+        return extent | {"non_finite": int(self.state["non_finite"])}
 
     def protocols(self, genomes: np.ndarray) -> Batch:
         return self.network.protocols(genomes, self.state["readings"])
 
-    def finalists(self) -> Batch:
-        return self.protocols(self.search.finalists(self.state))
+    def finalists(self) -> np.ndarray:
+        return self.algorithm.finalists(self.state)
 
     def ask(self) -> Brood:
-        return self.search.ask(
-            self.state, generator(self.config._sections.seed, Purpose.MUTATION, self.generation)
-        )
+        rng = generator(self._seed, Purpose.MUTATION, self.generation)
+        return self.algorithm.ask(self.state, rng)
 
-    def tell(self, brood: Brood, batch: Batch, scores: Scores) -> Arrays:
+    def tell(self, brood: Brood, batch: Batch, scores: Scores) -> State:
         """Move on by one generation, and return its record."""
-        state, grades = self.state, self.config._objective.grade(scores.means)
-        order = ranking(grades)
-        non_finite = state["non_finite"] + len(grades) - len(order)
-        if non_finite == (self.generation + 1) * len(grades) and self.generation >= 2:
-            raise RunError(
-                "no protocol has had a finite score; check the model and try a smaller model.dt"
-            )
-        best = order[0] if len(order) else 0
+        state, grades = dict(self.state), self._objective.grade(scores.means)
+        order, best, generation = grades.ranking, grades.best, self.generation
+        state["non_finite"] = state["non_finite"] + len(batch) - len(order)
+        if state["non_finite"] == (generation + 1) * len(batch) and generation >= 2:
+            fix = "check the model and try a smaller model.dt"
+            raise RunError(f"no protocol has had a finite score; {fix}")
         # The best score owes something to luck. That of the best parent, scored again, owes little.
-        incumbent = next(iter(order[brood.kept[order]]), 0)
-        readings = state["readings"]
-        if readings.size and len(order):
-            readings = readings + (scores.readings[best] - readings) * (
-                0.2 if self.generation else 1
-            )
-        recent = np.vstack([state["recent"], grades[incumbent]])
-        self.state = (
-            state
-            | self.search.tell(state, brood.genomes, order)
-            | {
-                "generation": state["generation"] + 1,
-                "non_finite": non_finite,
-                "readings": readings,
-                "recent": recent[-max(2 * self.config._sections.search.patience, 1) :],
-            }
-        )
+        parents = order[brood.kept[order]]
+        incumbent = parents[0] if len(parents) else 0
+        recent = np.vstack([state["recent"], grades.of(incumbent)])
+        state["recent"] = recent[-max(2 * self.settings.patience, 1) :]
+        if state["readings"].size and len(order):
+            news = scores.readings[best] - state["readings"]
+            state["readings"] = state["readings"] + news * (0.2 if generation else 1)
+        state["generation"] = np.array(generation + 1)
+        genes = {name: array for name, array in state.items() if name not in _OWN}
+        self.state = state | self.algorithm.tell(genes, brood.genomes, order)
         return {
-            "generation": state["generation"],
-            "violation": grades[:, 0],
-            "objective": grades[:, 1],
+            "generation": np.array(generation),
+            "violation": grades.violation,
+            "objective": grades.value,
             "parent": brood.parent,
             "best": np.array(best),
             "incumbent": np.array(incumbent),

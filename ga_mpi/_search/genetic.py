@@ -9,20 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ga_mpi._config.schema import SearchSection
+from ga_mpi._config import SearchSection
 
 State = dict[str, np.ndarray]
-_FAMILY = (
-    "parent",
-    "elite",
-    "average",
-    "size_path",
-    "shape_path",
-    "size",
-    "shape",
-    "origin",
-    "age",
-)
 _HALVING_AGE = 25  # generations, in which a family gets near its own optimum
 
 
@@ -98,7 +87,7 @@ class Adaptive:
         return Brood(np.array(genomes), np.array(parent), np.array(kept))
 
     def tell(self, state: State, genomes: np.ndarray, order: np.ndarray) -> State:
-        state = {name: state[name].copy() for name in _FAMILY}
+        state = {name: array.copy() for name, array in state.items()}
         for f, slots in enumerate(self._families(state)):
             ranked = order[(slots[0] <= order) & (order <= slots[-1])]
             if len(ranked):
@@ -122,9 +111,8 @@ class Adaptive:
 
     def _breed(self, state: State, f: int, chosen: np.ndarray) -> None:
         """Update family f from its chosen mutants, best first."""
-        parent, shape, size_path, shape_path = (
-            state[k][f] for k in ("parent", "shape", "size_path", "shape_path")
-        )
+        parent, shape = state["parent"][f], state["shape"][f]
+        size_path, shape_path = state["size_path"][f], state["shape_path"][f]
         count, n = chosen.shape
         weights = np.log(count + 0.5) - np.log(np.arange(1, count + 1))
         weights /= weights.sum()
@@ -149,9 +137,8 @@ class Adaptive:
         from_path = 2 / ((n + 1.3) ** 2 + mass)
         from_steps = min(0.5, 2 * (mass - 2 + 1 / mass) / ((n + 2) ** 2 + mass))
         shape *= 1 - from_path - from_steps
-        shape += (
-            from_path * np.outer(shape_path, shape_path) + from_steps * (weights * steps.T) @ steps
-        )
+        along_path = from_path * np.outer(shape_path, shape_path)
+        shape += along_path + from_steps * (weights * steps.T) @ steps
         shape += 1e-12 * np.trace(shape) / n * np.eye(n)  # keeps it positive definite
 
     def finalists(self, state: State) -> np.ndarray:

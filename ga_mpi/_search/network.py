@@ -12,34 +12,29 @@ from dataclasses import replace
 
 import numpy as np
 
-from ga_mpi._config.objective import DURATION
-from ga_mpi._config.plan import Config
-from ga_mpi._protocol.protocols import Batch, Feedback
-from ga_mpi._protocol.space import limit_rates, shortest_duration
+from ga_mpi._protocol import Batch, Feedback, Space
 
 _OVERSHOOT = 0.25  # how far past a bound, in ranges, an output is left alone
 _DURATION_GENE = 0.3  # change of log duration per unit
 
 
 class Network:
-    def __init__(self, config: Config, base: np.ndarray) -> None:
+    def __init__(self, space: Space, units: int, base: np.ndarray) -> None:
         """`base` is the starting protocol, with shape (slices, controls)."""
-        self._config, self._setting, self._base = config, config.setting, base
-        self._range = config.setting.upper - config.setting.lower
-        self._units, self._feedback = config._sections.network.units, config._sections.feedback
-        self._inputs = 1 + (len(config.model.measurements) if self._feedback else 0)
+        self._space, self._setting, self._units, self._base = space, space.setting, units, base
+        self._range = space.setting.upper - space.setting.lower
+        self._inputs = 1 + (len(space.measurements) if len(space.measured_at) else 0)
         self._shape = self._units + 2, base.shape[1], self._inputs
         self._weights = slice(2 * self._units, 2 * self._units + int(np.prod(self._shape)))
-        self._timed = DURATION in config._objective.weights
-        self.size = self._weights.stop + self._timed
+        self.size = self._weights.stop + self._space.timed
 
     def _features(self, genomes: np.ndarray) -> np.ndarray:
         """(genomes, slices, units + 2), scaled so that mutations act alike at any size."""
-        n, u = self._units, (np.arange(len(self._base))[:, None] + 0.5) / len(self._base)
+        n, slices = self._units, self._space.slices
+        u = (np.arange(slices)[:, None] + 0.5) / slices
         shift, sharpening = genomes[:, None, :n], genomes[:, None, n : 2 * n]
-        steps = np.tanh(
-            np.exp(np.clip(sharpening, -9, 9)) * (n * u - np.arange(n) - 0.5 - shift / 2)
-        )
+        sharpness = np.exp(np.clip(sharpening, -9, 9))
+        steps = np.tanh(sharpness * (n * u - np.arange(n) - 0.5 - shift / 2))
         direct = np.broadcast_to(np.hstack([np.ones_like(u), 2 * u - 1]), (len(genomes), len(u), 2))
         return np.concatenate([steps, direct], axis=2) * 0.5 / np.sqrt(n + 2)
 
@@ -50,10 +45,10 @@ class Network:
 
     def _durations(self, genomes: np.ndarray) -> np.ndarray:
         longest = self._setting.duration
-        if not self._timed:
+        if not self._space.timed:
             return np.full(len(genomes), longest)
         wanted = longest * np.exp(_DURATION_GENE * np.minimum(genomes[:, -1], 0))
-        return np.maximum(wanted, shortest_duration(self._config._rates, self._setting))
+        return np.maximum(wanted, self._space.shortest)
 
     def protocols(self, genomes: np.ndarray, readings: np.ndarray) -> Batch:
         """`readings` is (mean and mean square, times, measurements): what feedback has seen."""
@@ -61,32 +56,25 @@ class Network:
         outputs = self._outputs(genomes) * self._range[:, None]
         wanted = self._base + outputs[..., 0]
         values = np.clip(wanted, setting.lower, setting.upper)
-        values = limit_rates(values, durations, self._config._rates, setting)
-        feedback = self._respond(wanted, outputs[..., 1:], readings) if self._feedback else None
+        values = self._space.limit_rates(values, durations)
+        feedback = self._respond(wanted, outputs[..., 1:], readings) if readings.size else None
         return replace(Batch.in_equal_slices(durations, values, setting.final), feedback=feedback)
 
     def _respond(self, wanted: np.ndarray, gains: np.ndarray, readings: np.ndarray) -> Feedback:
-        slices, times = len(self._base), readings.shape[1]
-        measured_at = np.arange(times) * slices // times
-        mean, square = readings[
-            :, np.searchsorted(measured_at, np.arange(slices), side="right") - 1, None
-        ]
+        space = self._space
+        latest = np.searchsorted(space.measured_at, np.arange(space.slices), side="right") - 1
+        mean, square = readings[:, latest, None]
         spread = np.sqrt(np.maximum(square - mean**2, 0))
         gains = 0.5 * gains / np.where(spread > 1e-6 * np.abs(mean), spread, np.inf)
-        noise = self._feedback.noise if self._feedback else 0
-        names = self._config.model.measurements
-        sizes = np.array(
-            [noise.get(name, 0) if isinstance(noise, dict) else noise for name in names], float
-        )
+        offsets = wanted - (gains * mean).sum(axis=-1)
         bounds = np.array([self._setting.lower, self._setting.upper])
-        return Feedback(measured_at, sizes, wanted - (gains * mean).sum(axis=-1), gains, bounds)
+        return Feedback(space.measured_at, space.measurement_noise, offsets, gains, bounds)
 
     def _shifted(self, genomes: np.ndarray, change: np.ndarray) -> np.ndarray:
         """The genomes whose output weights best make this `change` (genomes, slices, controls)."""
         features = self._features(genomes)
-        gram = features.mT @ features + 1e-4 * len(self._base) / self._units * np.eye(
-            self._shape[0]
-        )
+        ridge = 1e-4 * self._space.slices / self._units * np.eye(self._shape[0])
+        gram = features.mT @ features + ridge
         step = np.zeros((len(genomes), *self._shape))
         step[..., 0] = np.linalg.solve(gram, features.mT @ change)
         shifted = genomes.copy()
@@ -98,7 +86,7 @@ class Network:
         level = (self._base - self._setting.lower) / np.where(self._range, self._range, 1)
         level = level + self._outputs(genomes)[..., 0]
         reined = self._shifted(genomes, (np.clip(level, -_OVERSHOOT, 1 + _OVERSHOOT) - level) / 2)
-        if self._timed:
+        if self._space.timed:
             reined[:, -1] = np.minimum(reined[:, -1], 0)
         return reined
 
@@ -107,8 +95,7 @@ class Network:
         u = np.linspace(0, 1, len(self._base))[:, None]
         periods = np.linspace(0, self._units / 3, count)[:, None, None]
         phases = rng.random((count, 1, self._base.shape[1]))
-        genomes = self._shifted(
-            np.zeros((count, self.size)), 0.6 * np.sin(2 * np.pi * (periods * u + phases))
-        )
+        waves = 0.6 * np.sin(2 * np.pi * (periods * u + phases))
+        genomes = self._shifted(np.zeros((count, self.size)), waves)
         genomes[0] = 0
         return genomes

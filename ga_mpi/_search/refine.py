@@ -4,19 +4,15 @@ Each finalist gets one round, and the best then gets more until it stops gaining
 afresh from a stored point, so an interrupted refinement goes on exactly as an unbroken one.
 """
 
-from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize
 
-from ga_mpi._config.objective import DURATION, ranking
-from ga_mpi._config.plan import Config
-from ga_mpi._protocol.protocols import Batch
-from ga_mpi._protocol.space import limit_rates, shortest_duration, step_sizes, step_times
-from ga_mpi._scoring.scorer import Scorer
-from ga_mpi._scoring.simulate import Purpose, generator
+from ga_mpi._config import Grade, Grades, SearchPlan
+from ga_mpi._protocol import Batch, step_times
+from ga_mpi._scoring import Purpose, Scorer, generator
 from ga_mpi._search.warps import time_warps
+from sims import State
 
 _FIRST_ITERATIONS, _LATER_ITERATIONS, _LATER_ROUNDS = 40, 100, 8
 _NO_GAIN = 1e-5  # relative, in one round
@@ -28,24 +24,18 @@ _NUDGE = 1e-7  # for finite differences
 class _Round:
     """One start's problem. A point holds each free value, and the duration if sought, scaled."""
 
-    def __init__(self, config: Config, scorer: Scorer, values: np.ndarray, duration: float) -> None:
-        self.config, self.scorer, self.setting = config, scorer, config.setting
-        self.start = np.append(values, duration)
-        self.shape, slices = values.shape, len(values)
-        timed = DURATION in config._objective.weights
-        shortest = (
-            shortest_duration(config._rates, self.setting) if timed else self.setting.duration
-        )
-        self.lower = np.append(np.tile(self.setting.lower, slices), shortest)
-        self.range = (
-            np.append(np.tile(self.setting.upper, slices), self.setting.duration) - self.lower
-        )
+    def __init__(self, plan: SearchPlan, scorer: Scorer, values: np.ndarray, duration: float):
+        self.space, self.objective, self.scorer = plan.space, plan.objective, scorer
+        setting, slices = plan.space.setting, plan.space.slices
+        self.start, self.shape = np.append(values, duration), values.shape
+        self.lower = np.append(np.tile(setting.lower, slices), plan.space.shortest)
+        self.range = np.append(np.tile(setting.upper, slices), setting.duration) - self.lower
         self.free = self.range > 0
         self.unit = np.ones(self.free.sum())
-        if timed and self.free[-1]:
+        if self.free[-1]:
             self.unit[-1] = np.sqrt(slices)  # the duration weighs as much as all slices together
         self._known: dict[tuple[bytes, bool], np.ndarray] = {}
-        self.best, self.grade = self.start, np.full(2, np.inf)
+        self.best, self.grade = self.start, Grade(np.inf, np.inf)
 
     @property
     def _point(self) -> np.ndarray:
@@ -56,24 +46,19 @@ class _Round:
         full[:, self.free] = self.lower[self.free] + points / self.unit * self.range[self.free]
         return np.clip(full, self.lower, self.lower + self.range)
 
-    def _means(self, full: np.ndarray) -> dict[str, np.ndarray]:
-        batch = Batch.in_equal_slices(
-            full[:, -1], full[:, :-1].reshape(-1, *self.shape), self.setting.final
-        )
+    def _means(self, full: np.ndarray) -> State:
+        values = full[:, :-1].reshape(-1, *self.shape)
+        batch = Batch.in_equal_slices(full[:, -1], values, self.space.setting.final)
         return self.scorer.score(batch, Purpose.SEARCH).means
 
     def _keep_best(self, full: np.ndarray) -> bool:
         """Make the rows obey the rate limits, and keep the best if it beats the best so far."""
-        values = limit_rates(
-            full[:, :-1].reshape(-1, *self.shape), full[:, -1], self.config._rates, self.setting
-        )
+        values = self.space.limit_rates(full[:, :-1].reshape(-1, *self.shape), full[:, -1])
         full[:, :-1] = values.reshape(len(full), -1)
-        grades = self.config._objective.grade(self._means(full))
-        for best in ranking(grades)[:1]:
-            if tuple(grades[best]) < tuple(self.grade):
-                self.best, self.grade = full[best], grades[best]
-                return True
-        return False
+        grades = self.objective.grade(self._means(full))
+        if better := grades.of(grades.best) < self.grade:
+            self.best, self.grade = full[grades.best], grades.of(grades.best)
+        return better
 
     def _warp(self, rng: np.random.Generator) -> bool:
         warped = time_warps(self.best[:-1].reshape(self.shape), _WARPS, rng).reshape(_WARPS, -1)
@@ -85,34 +70,31 @@ class _Round:
         if key not in self._known:
             nudges = np.where(point + _NUDGE > self.unit, -_NUDGE, _NUDGE)
             means = self._means(self._expand(point + np.diag(nudges) if slopes else point[None]))
-            terms = np.vstack(
-                [self.config._objective.value(means), self.config._objective.excesses(means)]
-            )
+            terms = np.vstack([self.objective.value(means), self.objective.excesses(means)])
             terms = (terms - self._terms(point)[:, None]) / nudges if slopes else terms[:, 0]
             self._known = {k: v for k, v in self._known.items() if k[0] == key[0]} | {key: terms}
         return self._known[key]
 
     def _rate_constraints(self) -> list[dict[str, Any]]:
-        rates = self.config._rates
-        if not (limited := np.isfinite(rates) & (self.setting.upper > self.setting.lower)).any():
+        rates, setting = self.space.rates, self.space.setting
+        if not (limited := np.isfinite(rates) & (setting.upper > setting.lower)).any():
             return []
         allowed = step_times(np.full(self.shape[0], 1 / self.shape[0]))[:, None] * rates[limited]
 
         def slack(point: np.ndarray) -> np.ndarray:
             full = self._expand(point[None])[0]
-            steps = step_sizes(full[:-1].reshape(self.shape), self.setting)[:, limited]
+            steps = self.space.steps(full[:-1].reshape(self.shape))[:, limited]
             return np.append(allowed * full[-1] - steps, allowed * full[-1] + steps)
 
         at_zero = slack(0 * self.unit)  # the slack is linear in the point
-        matrix = (
-            np.array([slack(corner) for corner in np.diag(self.unit)]) - at_zero
-        ).T / self.unit
-        return [
-            {"type": "ineq", "fun": lambda point: at_zero + matrix @ point, "jac": lambda _: matrix}
-        ]
+        at_corners = np.array([slack(corner) for corner in np.diag(self.unit)])
+        matrix = (at_corners - at_zero).T / self.unit
+        return [{"type": "ineq", "fun": lambda x: at_zero + matrix @ x, "jac": lambda _: matrix}]
 
     def _descend(self, term: Any, constraints: list[dict[str, Any]], iterations: int) -> None:
         """Minimise `term(terms)`, a weighted sum of the terms, from the best point so far."""
+        from scipy.optimize import minimize  # slow to import
+
         point = self._point
         # So that the first step moves a typical value by a few hundredths of its range.
         steepness = np.sqrt(np.mean((term @ self._terms(point, slopes=True)) ** 2))
@@ -133,53 +115,42 @@ class _Round:
 
     def run(self, iterations: int, rng: np.random.Generator) -> None:
         self._keep_best(np.array([self.start]))
-        if not self.free.any() or np.isinf(self.grade[0]):
+        if not self.free.any() or np.isinf(self.grade.violation):
             return
         for _ in range(_WARP_STEPS):
             if not self._warp(rng):
                 break
         constraints, terms = self._rate_constraints(), self._terms(self._point)
-        if self.grade[0] > 0:
+        if self.grade.violation > 0:
             self._descend(np.append(0, terms[1:] > 0), constraints, iterations)
-        if self.grade[0] == 0:
+        if self.grade.violation == 0:
             limits = {
                 "type": "ineq",
                 "fun": lambda x: -self._terms(x)[1:] - _MARGIN,
                 "jac": lambda x: -self._terms(x, slopes=True)[1:],
             }
-            self._descend(
-                np.eye(len(terms))[0], constraints + [limits] * (len(terms) > 1), iterations
-            )
+            constraints += [limits] if self.objective.limits else []
+            self._descend(np.eye(len(terms))[0], constraints, iterations)
 
 
-def first_state(finalists: Batch, grades: np.ndarray) -> dict[str, np.ndarray]:
-    return {
-        "values": finalists.values,
-        "durations": finalists.times[:, -1],
-        "grades": grades,
-        "rounds": np.array(0),
-        "done": np.array(False),
-    }
+def first_refinement(finalists: Batch, grades: Grades) -> State:
+    state = {"values": finalists.values, "durations": finalists.times[:, -1]}
+    return state | {"grades": np.transpose(grades), "rounds": np.array(0), "done": np.array(False)}
 
 
-def refine(
-    config: Config, scorer: Scorer, state: dict[str, np.ndarray]
-) -> Iterator[dict[str, np.ndarray]]:
-    """Yields the state after each round."""
-    while not state["done"]:
-        state = {name: np.array(array) for name, array in state.items()}
-        count, first = len(state["grades"]), state["rounds"] < len(state["grades"])
-        i = int(state["rounds"]) if first else ranking(state["grades"])[0]
-        search = _Round(config, scorer, state["values"][i], state["durations"][i])
-        rng = generator(config._sections.seed, Purpose.WARP, int(state["rounds"]))
-        search.run(_FIRST_ITERATIONS if first else _LATER_ITERATIONS, rng)
-        state["rounds"] += 1
-        if not first:
-            gained = (state["grades"][i] - search.grade > _NO_GAIN * np.abs(search.grade)).any()
-            state["done"] = np.array(not gained or state["rounds"] >= count + _LATER_ROUNDS)
-        state["values"][i], state["durations"][i] = (
-            search.best[:-1].reshape(search.shape),
-            search.best[-1],
-        )
-        state["grades"][i] = search.grade
-        yield state
+def refine_once(plan: SearchPlan, scorer: Scorer, state: State) -> State:
+    """After one more round."""
+    state = {name: np.array(array) for name, array in state.items()}
+    rounds, count = int(state["rounds"]), len(state["grades"])
+    first = rounds < count
+    i = rounds if first else Grades(*state["grades"].T).best
+    search = _Round(plan, scorer, state["values"][i], state["durations"][i])
+    rng = generator(plan.seed, Purpose.WARP, rounds)
+    search.run(_FIRST_ITERATIONS if first else _LATER_ITERATIONS, rng)
+    state["rounds"] += 1
+    if not first:
+        gained = (state["grades"][i] - search.grade > _NO_GAIN * np.abs(search.grade)).any()
+        state["done"] = np.array(not gained or state["rounds"] >= count + _LATER_ROUNDS)
+    state["values"][i] = search.best[:-1].reshape(search.shape)
+    state["durations"][i], state["grades"][i] = search.best[-1], search.grade
+    return state

@@ -1,0 +1,10 @@
+"""A run's folder: its records, its lock, and whose run it is.
+
+Any process may read one, and one at a time claims it to write.
+"""
+
+from ga_mpi._store.folder import Run, newest_generations, open_run, planned_runs, run_name
+from ga_mpi._store.identity import require_same_run, store_config
+from ga_mpi._store.lock import Lock, looks_held
+from ga_mpi._store.sources import ProtocolSource, find_protocol, named_protocols, starting_values
+from ga_mpi._store.writer import Writer, claim

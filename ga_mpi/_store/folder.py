@@ -9,14 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from ga_mpi._config.keys import combinations
-from ga_mpi._config.plan import Config, load_config
-from ga_mpi._config.yaml import read_yaml
-from ga_mpi._ground.errors import InputError
-from ga_mpi._ground.progress import warn
-from ga_mpi._protocol.files import read_policy, read_protocol
-from ga_mpi._protocol.protocols import Batch, Protocol
-from ga_mpi._store.records import Arrays, DamagedError, generation_files, read_file
+from ga_mpi._config import Config, combinations, load_config, load_plan, read_yaml
+from ga_mpi._ground import InputError, warn
+from ga_mpi._protocol import Protocol, read_policy, read_protocol
+from ga_mpi._store.records import DamagedError, generation_files, read_file
+from sims import State
 
 
 def run_name(combination: dict[str, Any]) -> str:
@@ -26,15 +23,20 @@ def run_name(combination: dict[str, Any]) -> str:
     return safe if safe == full else f"{safe}-{zlib.crc32(full.encode()):08x}"
 
 
-def newest_record(folder: Path) -> tuple[Arrays, Arrays] | None:
-    """The generations and the state in the newest file that can be read."""
+def newest_generations(folder: Path) -> State | None:
+    """Those in the newest file that can be read."""
     for path in reversed(generation_files(folder)):
         try:
-            generations, state = read_file(path, "generations", "state")
-            return generations, state
+            return read_file(path, "generations")[0]
         except DamagedError as error:
             warn(f"{error}; using the generations before it")
     return None
+
+
+def planned_runs(folder: Path) -> list["Run"]:
+    """Those of a sweep, begun or not."""
+    sweep = read_yaml(folder / "config.yaml").get("sweep")
+    return [Run(folder / run_name(each), each) for each in combinations(sweep)]
 
 
 class Run:
@@ -53,18 +55,9 @@ class Run:
         return load_config(self.path / "config.yaml")
 
     @property
-    def _raw(self) -> dict[str, Any]:
-        return read_yaml(self.path / "config.yaml")
-
-    @property
     def runs(self) -> list["Run"]:
         """Those of a sweep that have begun. Empty for a single run."""
-        return [run for run in self._planned() if (run.path / "config.yaml").exists()]
-
-    def _planned(self) -> list["Run"]:
-        return [
-            Run(self.path / run_name(each), each) for each in combinations(self._raw.get("sweep"))
-        ]
+        return [run for run in planned_runs(self.path) if (run.path / "config.yaml").exists()]
 
     @property
     def generations(self) -> int:
@@ -84,17 +77,16 @@ class Run:
     @property
     def protocol(self) -> Protocol:
         """The learned protocol or policy; before the end, the best of the newest generation."""
+        if self.result and (self.path / "policy.json").exists():
+            return read_policy(self.path / "policy.json")
+        space = load_plan(self.config).space
         if self.result:
-            if (self.path / "policy.json").exists():
-                return read_policy(self.path / "policy.json")
-            return read_protocol(self.path / "protocol.csv", self.config, clip=False)
-        if not (newest := newest_record(self.path)):
-            fix = "name one of its runs" if self._planned() else "wait for the first generation"
+            return read_protocol(self.path / "protocol.csv", space, clip=False)
+        if not (newest := newest_generations(self.path)):
+            fix = "name one of its runs" if planned_runs(self.path) else "wait for a generation"
             raise InputError(f"{self.path}: holds no protocol; {fix}")
-        best = newest[0]["best_duration"][-1:], newest[0]["best_protocol"][-1:]
-        return Batch.in_equal_slices(*best, self.config.setting.final).protocol(
-            0, self.config.model.controls, ()
-        )
+        edges = np.arange(space.slices + 1) / space.slices
+        return space.protocol(newest["best_duration"][-1] * edges, newest["best_protocol"][-1])
 
     def history(self) -> dict[str, np.ndarray]:
         """Every recorded array, with the generation as its first axis. See docs/records.md."""
@@ -104,10 +96,8 @@ class Run:
                 pieces += read_file(path, "generations")
             except DamagedError as error:
                 warn(f"{error}; its generations are left out")
-        return {
-            name: np.concatenate([piece[name] for piece in pieces])
-            for name in (pieces[0] if pieces else ())
-        }
+        names = pieces[0] if pieces else ()
+        return {name: np.concatenate([piece[name] for piece in pieces]) for name in names}
 
 
 def open_run(path: str | Path) -> Run:

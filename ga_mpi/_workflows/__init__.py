@@ -1,0 +1,17 @@
+"""What users ask for: a run, a sweep, an experiment, an evaluation or a replay.
+
+It joins the search, the scorer and the store, and puts results into words.
+"""
+
+from ga_mpi._workflows.api import (
+    baselines,
+    check_plan,
+    evaluate,
+    lead_evaluation,
+    lead_learning,
+    learn,
+    load_protocol,
+)
+from ga_mpi._workflows.experiment import ask, tell
+from ga_mpi._workflows.replay import replay
+from ga_mpi._workflows.summary import closing_summary, describe_report, describe_status

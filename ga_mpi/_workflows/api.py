@@ -1,77 +1,76 @@
-"""Learning and evaluating. Under mpirun every rank makes the same call and gets the same answer."""
+"""The public functions. Under mpirun every rank makes the same call and gets the same answer."""
 
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from ga_mpi._config.plan import Config, ConfigSource, load_config
-from ga_mpi._ground.errors import InputError
-from ga_mpi._ground.progress import say, warn
-from ga_mpi._ground.stop import parse_time, requests
-from ga_mpi._ground.team import Team, world
-from ga_mpi._protocol.protocols import Protocol
-from ga_mpi._protocol.space import step_sizes, step_times
-from ga_mpi._scoring.scorer import Scorer
-from ga_mpi._scoring.simulate import Purpose
-from ga_mpi._store.folder import Run
-from ga_mpi._store.identity import claim
-from ga_mpi._store.sources import ProtocolSource, load_protocol
-from ga_mpi._workflows.learn import learn_one
-from ga_mpi._workflows.sweep import learn_sweep
-
-
-def show_warnings(config: Config) -> None:
-    for warning in dict.fromkeys(run._warning for run in config._runs or [config]):
-        if warning:
-            warn(f"{config._source}: {warning}")
+from ga_mpi._config import ConfigSource, Plan, load_plan
+from ga_mpi._ground import InputError, Team, counted, parse_time, requests, say, warn, world
+from ga_mpi._protocol import Protocol
+from ga_mpi._scoring import Purpose
+from ga_mpi._store import (
+    ProtocolSource,
+    Run,
+    claim,
+    find_protocol,
+    named_protocols,
+    starting_values,
+)
+from ga_mpi._workflows.estimate import forecast
+from ga_mpi._workflows.learn import learn_one, scorer_for
+from ga_mpi._workflows.sweep import learn_sweep, sweep_costs
 
 
-def lead_learning(
-    team: Team, config: Config, out: str | Path | None, index: int | None = None
-) -> Path:
-    folder = Path("runs", config.name) if out is None else Path(out)
-    if index is not None and not config._runs:
-        raise InputError(f"--index: {config._source} has no sweep; leave it out")
-    show_warnings(config)
-    if config._external:
-        if config._runs:
-            raise InputError(f"{config._source}: sweep: an experiment cannot be swept; remove it")
-        with claim(config, folder):
+def show_warnings(plan: Plan) -> None:
+    for warning in dict.fromkeys(run.warning for run in plan.runs or [plan] if run.warning):
+        warn(f"{plan.origin.label}: {warning}")
+
+
+def lead_learning(team: Team, plan: Plan, out: str | Path | None, index: int | None = None) -> Path:
+    folder = Path("runs", plan.origin.name) if out is None else Path(out)
+    if index is not None and not plan.runs:
+        raise InputError(f"--index: {plan.origin.label} has no sweep; leave it out")
+    show_warnings(plan)
+    if not plan.mode.simulated:
+        if plan.runs:
+            raise InputError(f"{plan.origin.label}: sweep: an experiment has none; remove it")
+        with claim(plan, folder):
             say(f"{folder}: ready for the experiment; go on with `ga-mpi ask`")
-    elif config._runs:
-        learn_sweep(team, config, folder, index)
+    elif plan.runs:
+        learn_sweep(team, plan, folder, index)
     else:
-        learn_one(team, config, folder)
+        learn_one(team, plan, folder)
     return folder
 
 
-def _too_fast(protocol: Protocol, config: Config) -> list[str]:
-    """A long slice earns no larger step than one of the config's own."""
-    widths = np.minimum(
-        np.diff(protocol.times), protocol.duration / config._sections.protocol.slices
-    )
-    allowed = step_times(widths)[:, None] * config._rates * (1 + 1e-6)
-    broken = (np.abs(step_sizes(protocol.values, config.setting)) > allowed).any(axis=0)
-    return [name for name, fast in zip(protocol.controls, broken, strict=True) if fast]
-
-
-def lead_evaluation(
-    team: Team, config: Config, source: ProtocolSource, clip: bool
-) -> dict[str, Any]:
-    if config._runs:
-        warn(f"{config._source}: is a sweep, so its first run is used: {config._combinations[0]}")
-        config = config._runs[0]
-    protocol = load_protocol(config, source, clip=clip)
-    if protocol.duration > config.setting.duration * (1 + 1e-9):
+def lead_evaluation(team: Team, plan: Plan, source: ProtocolSource, clip: bool) -> dict[str, Any]:
+    if plan.runs:
+        plan = plan.runs[0]
+        warn(f"{plan.origin.label}: is a sweep, so its first run is used: {plan.swept}")
+    protocol = find_protocol(plan, source, clip)
+    if protocol.duration > plan.space.setting.duration * (1 + 1e-9):
         warn(f"this protocol takes {protocol.duration:g}, which is longer than protocol.duration")
-        config = config.replace({"protocol.duration": protocol.duration})
-    show_warnings(config)
-    report = Scorer(team, config).report(protocol, Purpose.EVALUATE, config.model.trajectories)
-    if names := _too_fast(protocol, config):
+        plan = plan.changed({"protocol.duration": protocol.duration})
+    show_warnings(plan)
+    report = scorer_for(team, plan).report(protocol, Purpose.EVALUATE, plan.model.trajectories)
+    if names := plan.space.too_fast(protocol):
         warn(f"{' and '.join(names)}: faster than max_rate, so this protocol is infeasible")
         report["feasible"] = False
     return report
+
+
+def check_plan(plan: Plan, cores: int) -> str:
+    """Refuse what a run would refuse, and say how long it would take."""
+    runs, search = plan.runs or [plan], plan.search.settings
+    for run in runs:
+        starting_values(run)
+    show_warnings(plan)
+    if not plan.mode.simulated:
+        return f"{search.generations + 1} rounds of {search.population} measurements"
+    costs = sweep_costs(runs)
+    if not plan.runs:
+        return forecast(plan, costs[0], cores)
+    hours = sum(cost.total for cost in costs) / 3600
+    return f"{counted(len(runs), 'run')}, about {hours:.2g} core-hours"
 
 
 def learn(
@@ -80,7 +79,7 @@ def learn(
     """Learn a protocol, or go on learning it, in the folder `out` (by default runs/NAME)."""
     team = world()
     with requests.listen(None if max_time is None else parse_time(max_time, "max_time")):
-        return Run(team.lead(lambda: lead_learning(team, load_config(config), out)))
+        return Run(team.lead(lambda: lead_learning(team, load_plan(config), out)))
 
 
 def evaluate(
@@ -88,4 +87,14 @@ def evaluate(
 ) -> dict[str, Any]:
     """Score a protocol on `model.trajectories` fresh trajectories, in the form of result.json."""
     team = world()
-    return team.lead(lambda: lead_evaluation(team, load_config(config), protocol, clip))
+    return team.lead(lambda: lead_evaluation(team, load_plan(config), protocol, clip))
+
+
+def baselines(config: ConfigSource) -> dict[str, Protocol]:
+    """The named protocols that exist for this config. Some may leave its bounds."""
+    return named_protocols(load_plan(config))
+
+
+def load_protocol(config: ConfigSource, source: ProtocolSource, *, clip: bool = False) -> Protocol:
+    """From a baseline's name, a protocol file, a policy file or a run's folder."""
+    return find_protocol(load_plan(config), source, clip)

@@ -5,15 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ga_mpi._config.models import blame, source_file
-from ga_mpi._config.plan import Config
-from ga_mpi._ground.errors import RunError
-from ga_mpi._ground.progress import counted, format_seconds
-from ga_mpi._ground.shipped import shipped_files
-from ga_mpi._protocol.protocols import Batch
-from ga_mpi._scoring.scorer import search_task
-from ga_mpi._scoring.simulate import Purpose, padded, simulate
-from ga_mpi._scoring.trial import try_model
+from ga_mpi._config import Plan, blame
+from ga_mpi._ground import Team, counted, format_seconds, shipped_files
+from ga_mpi._protocol import Batch
+from ga_mpi._scoring import Purpose, Scorer, simulate, try_model
 
 _PROBE_SECONDS = 0.02
 _SEARCH_SECONDS = 0.005  # its own work in a generation, roughly; it counts for cheap models
@@ -32,35 +27,32 @@ class Cost:
         return self.total / ranks / self.efficiency(ranks)
 
 
-def measure_cost(config: Config) -> Cost:
+def measure_cost(plan: Plan) -> Cost:
     """Time one call of the model on more and more of the protocol's slices."""
-    model, setting, sections = config.model, config.setting, config._sections
+    model, setting, search = plan.model, plan.space.setting, plan.search.settings
     try_model(model, setting)
-    population, slices = sections.search.population, sections.protocol.slices
-    task, rng = search_task(config, Purpose.SEARCH, 0, model.trajectories), np.random.default_rng(0)
-    protocols, count = min(population, model.batch), min(task.trajectories, task.block)
-    start = model.start(setting.initial, count if model.method == "exact" else padded(count), rng)
+    task = Scorer(Team(), model, setting, plan.objective, plan.seed).task(Purpose.SEARCH)
+    protocols, count = min(search.population, model.batch), min(task.trajectories, task.block)
+    slices, rng = plan.space.slices, np.random.default_rng(0)
+    start = model.start(setting.initial, plan.mode.padded(count), rng)
     tried, took = 0, 0.0
     while tried < slices and took < _PROBE_SECONDS:
         tried = min(max(4 * tried, 1), slices)
         times = np.tile(np.arange(tried + 1) * setting.duration / slices, (protocols, 1))
         values = np.tile((setting.lower + setting.upper) / 2, (protocols, tried, 1))
         began = time.perf_counter()
-        with blame(source_file(model), RunError):
+        with blame(model):
             simulate(model, Batch(times, values, setting.final), start, count, rng, task.distances)
         took = time.perf_counter() - began
     trajectory = took * slices / tried / protocols / count
-    generation = trajectory * population * task.trajectories + _SEARCH_SECONDS
-    closing = 0 if model.method == "exact" else 3 * trajectory * sections.evaluation.trajectories
-    return Cost(
-        generation,
-        generation * sections.search.generations + closing,
-        task.part_count(population) * population,
-    )
+    generation = trajectory * search.population * task.trajectories + _SEARCH_SECONDS
+    closing = 3 * trajectory * plan.mode.ensemble(plan.fresh_trajectories)
+    units = task.part_count(search.population) * search.population
+    return Cost(generation, generation * search.generations + closing, units)
 
 
-def forecast(config: Config, cost: Cost, cores: int) -> str:
-    search, laptop = config._sections.search, f"{config.name}_laptop"
+def forecast(plan: Plan, cost: Cost, cores: int) -> str:
+    search, laptop = plan.search.settings, f"{plan.origin.name}_laptop"
     text = (
         f"about {format_seconds(cost.seconds(cores))} on {counted(cores, 'core')} "
         f"for {counted(search.generations, 'generation')} ({cost.total / 3600:.2g} core-hours; "

@@ -4,12 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ga_mpi._config.models import blame, source_file
-from ga_mpi._config.plan import ConfigSource, load_config
-from ga_mpi._ground.errors import RunError
-from ga_mpi._protocol.protocols import Batch
-from ga_mpi._scoring.simulate import Purpose, copies, generator, play, steady_state
-from ga_mpi._store.sources import ProtocolSource, load_protocol
+from ga_mpi._config import ConfigSource, blame, load_plan
+from ga_mpi._protocol import Batch
+from ga_mpi._scoring import Purpose, copies, generator, play, steady_state
+from ga_mpi._store import ProtocolSource, find_protocol
 from sims import State
 
 
@@ -20,33 +18,25 @@ def replay(config: ConfigSource, protocol: ProtocolSource, *, frames: int = 41) 
     observables and snapshot with shape (frames, trajectories, ...). An exact model has one
     trajectory, the mean.
     """
-    config = load_config(config)
-    model, setting = config.model, config.setting
-    protocol = load_protocol(config, protocol)
+    plan = load_plan(config)
+    model, setting, protocol = plan.model, plan.space.setting, find_protocol(plan, protocol)
     times = np.linspace(0, protocol.duration, max(frames, 2))
     nearest = protocol.times[np.abs(protocol.times[:, None] - times).argmin(axis=0)]
     times = np.where(np.isclose(times, nearest, rtol=1e-9, atol=0), nearest, times)  # no slivers
     batch = Batch.of(protocol, np.isnan(setting.final)).cut_at(times)
     pauses = set(np.searchsorted(batch.times[0], times).tolist())
-    total = 1 if model.method == "exact" else model.trajectories
+    total = plan.mode.ensemble(model.trajectories)
 
     def look(state: State, count: int) -> State:
-        return {
-            name: np.array(array[0, :count])
-            for name, array in (model.observe(state) | model.snapshot(state)).items()
-        }
+        visible = model.observe(state) | model.snapshot(state)
+        return {name: np.array(array[0, :count]) for name, array in visible.items()}
 
     for block, first in enumerate(range(0, total, model.block)):
-        count, rng = (
-            min(model.block, total - first),
-            generator(config._sections.seed, Purpose.REPLAY, 0, block),
-        )
-        with blame(source_file(model), RunError):
+        count, rng = min(model.block, total - first), generator(plan.seed, Purpose.REPLAY, 0, block)
+        with blame(model):
             state = copies(steady_state(model, setting.initial, count, rng), 1)
             seen = [look(state, count)]
-            seen += [
-                look(state, count)
-                for done, _ in play(model, batch, state, rng, pauses)
-                if done in pauses
-            ]
+            for done, _ in play(model, batch, state, rng, pauses):
+                if done in pauses:
+                    seen.append(look(state, count))
         yield {"t": times} | {name: np.array([frame[name] for frame in seen]) for name in seen[0]}

@@ -1,43 +1,37 @@
 """The runs of a sweep, shared out over the ranks."""
 
 import contextlib
+from collections.abc import Sequence
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
-from ga_mpi._config.plan import Config
-from ga_mpi._ground.errors import InputError, StoppedError
-from ga_mpi._ground.progress import say
-from ga_mpi._ground.team import Team
-from ga_mpi._scoring.scorer import Scorer
-from ga_mpi._scoring.shares import share
-from ga_mpi._store.folder import Run, run_name
-from ga_mpi._store.identity import require_same_run, store_config
-from ga_mpi._store.lock import Lock
+from ga_mpi._config import Origin, Plan, make_plan
+from ga_mpi._ground import InputError, StoppedError, Team, say
+from ga_mpi._scoring import share
+from ga_mpi._store import Lock, Run, require_same_run, run_name, store_config
 from ga_mpi._workflows.estimate import Cost, measure_cost
-from ga_mpi._workflows.learn import learn_one
+from ga_mpi._workflows.learn import learn_one, scorer_for
 from ga_mpi._workflows.summary import write_summary
 
 _WORTH_SHARING = 0.05  # seconds of a generation on each rank, beside which messages cost little
 
 
-def sweep_costs(configs: list[Config]) -> list[Cost]:
+def sweep_costs(plans: Sequence[Plan]) -> list[Cost]:
     """Runs that differ only in their seed are timed once."""
-    keys = [repr(config.to_dict() | {"seed": 0}) for config in configs]
-    costs = {
-        key: measure_cost(config) for key, config in dict(zip(keys, configs, strict=True)).items()
-    }
+    keys = [repr(plan.content | {"seed": 0}) for plan in plans]
+    distinct = dict(zip(keys, plans, strict=True))
+    costs = {key: measure_cost(plan) for key, plan in distinct.items()}
     return [costs[key] for key in keys]
 
 
-def plan(costs: list[Cost], ranks: int) -> tuple[list[int], list[list[int]]]:
+def _fills(cost: Cost, ranks: int) -> bool:
+    return cost.generation >= _WORTH_SHARING * ranks and cost.efficiency(ranks) > 0.85
+
+
+def deal_out(costs: list[Cost], ranks: int) -> tuple[list[int], list[list[int]]]:
     """The runs that can each keep all ranks busy, and for the rest, each smaller team's list."""
-    large = [
-        i
-        for i, cost in enumerate(costs)
-        if cost.generation >= _WORTH_SHARING * ranks and cost.efficiency(ranks) > 0.85
-    ]
+    large = [i for i, cost in enumerate(costs) if _fills(cost, ranks)]
     small = sorted(set(range(len(costs))) - set(large), key=lambda i: (-costs[i].total, i))
     queues: list[list[int]] = [[] for _ in range(min(ranks, len(small)))]
     loads = np.zeros(len(queues))
@@ -47,14 +41,14 @@ def plan(costs: list[Cost], ranks: int) -> tuple[list[int], list[list[int]]]:
     return large, queues
 
 
-def _work_through(team: Team, queues: list[list[tuple[Any, ...]]]) -> str | None:
+def _work_through(team: Team, queues: list[list[tuple[Origin, Path]]]) -> str | None:
     """On every rank: join a smaller team and learn its runs. Returns why it stopped, if it did."""
     group = next(g for g in range(len(queues)) if team.rank in share(team.size, g, len(queues)))
     with team.split(group) as own:
 
         def learn_all() -> None:
-            for folder, *config in queues[group]:
-                learn_one(own, Config(*config), folder, alone=False)
+            for origin, folder in queues[group]:
+                learn_one(own, make_plan(origin), folder, alone=False)
 
         try:
             own.lead(learn_all)
@@ -63,46 +57,42 @@ def _work_through(team: Team, queues: list[list[tuple[Any, ...]]]) -> str | None
     return None
 
 
-def _is_finished(config: Config, folder: Path) -> bool:
-    result = Run(folder).result
-    return bool(
-        result
-        and (result["converged"] or result["generations"] >= config._sections.search.generations)
-    )
+def _learn_in_teams(team: Team, queues: list[list[tuple[Plan, Path]]]) -> None:
+    kinds = {type(plan.model): plan for queue in queues for plan, _ in queue}
+    for plan in kinds.values():
+        scorer_for(team, plan)  # fills each node's cache before the teams could race to
+    # A model from a user's file cannot be pickled, so each team builds its own.
+    origins = [[(plan.origin, folder) for plan, folder in queue] for queue in queues]
+    if reasons := [reason for reason in team.call(_work_through, origins) if reason]:
+        raise StoppedError(reasons[0])
 
 
-def learn_sweep(team: Team, config: Config, folder: Path, index: int | None) -> None:
+def _is_finished(plan: Plan, folder: Path) -> bool:
+    if not (result := Run(folder).result):
+        return False
+    return result["converged"] or result["generations"] >= plan.search.settings.generations
+
+
+def learn_sweep(team: Team, sweep: Plan, folder: Path, index: int | None) -> None:
     """With an index, only that run, so that the tasks of a job array can share the folder."""
-    jobs = [
-        (run, folder / run_name(each))
-        for run, each in zip(config._runs, config._combinations, strict=True)
-    ]
+    jobs = [(plan, folder / run_name(plan.swept)) for plan in sweep.runs]
     if index is not None and not 0 <= index < len(jobs):
         raise InputError(f"--index: this sweep has {len(jobs)} runs; give 0 to {len(jobs) - 1}")
     chosen = jobs if index is None else [jobs[index]]
-    for job in [(config, folder), *chosen]:
+    for job in [(sweep, folder), *chosen]:
         require_same_run(*job)
     todo = [job for job in chosen if not _is_finished(*job)]
     costs = sweep_costs([run for run, _ in todo])
     with Lock(folder) if index is None else contextlib.nullcontext():
-        store_config(config, folder)
+        store_config(sweep, folder)
         hours = sum(cost.total for cost in costs) / 3600
         say(f"{folder}: {len(todo)} of {len(chosen)} runs to do, about {hours:.2g} core-hours")
-        large, queues = plan(costs, team.size)
+        large, queues = deal_out(costs, team.size)
         try:
             for i in large:
                 learn_one(team, *todo[i], alone=False)
-                write_summary(Run(folder))
+                write_summary(folder)
             if queues:
-                for run in {type(run.model): run for run, _ in todo}.values():
-                    Scorer(team, run)  # fills each node's cache before the teams could race to
-                # A model from a user's file cannot be pickled, so each team builds its own.
-                parts = [
-                    (path, run.to_dict(), run.name, run._source, run._folder) for run, path in todo
-                ]
-                for reason in filter(
-                    None, team.call(_work_through, [[parts[i] for i in queue] for queue in queues])
-                ):
-                    raise StoppedError(reason)
+                _learn_in_teams(team, [[todo[i] for i in queue] for queue in queues])
         finally:
-            write_summary(Run(folder))
+            write_summary(folder)

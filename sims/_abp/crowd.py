@@ -8,9 +8,7 @@ import numpy as np
 
 from sims._abp.crowd_kernel import CUTOFF, LABEL, NOISE_X, NOISE_Y, TURNS, X, Y, advance_crowd
 from sims._abp.shared import Abp
-from sims._kernels.lanes import LANES, aligned
-from sims._kernels.noise import new_streams
-from sims._kernels.trap import add_work
+from sims._kernels import LANES, add_work, aligned, new_streams
 from sims._model import Setting, State
 
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))

@@ -10,10 +10,24 @@ import math
 
 import numpy as np
 
-from sims._kernels.compile import inline, kernel
-from sims._kernels.lanes import LANES, Lanes, any_less, load, maximum, spread, store
-from sims._kernels.neighbours import list_neighbours, reorder, spatial_order
-from sims._kernels.noise import NORMALS, cos_sin, diffuse_angle, draw
+from sims._kernels import (
+    LANES,
+    NORMALS,
+    Lanes,
+    any_less,
+    cos_sin,
+    diffuse_angle,
+    draw,
+    inline,
+    kernel,
+    list_neighbours,
+    load,
+    maximum,
+    reorder,
+    spatial_order,
+    spread,
+    store,
+)
 
 # A particle's fields: position, angle in turns, the last step's noise, and its own number.
 X, Y, TURNS, NOISE_X, NOISE_Y, LABEL = range(6)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import roots_legendre
 
 from sims._abp.spectrum import SpectralSolver
-from sims._kernels.compile import kernel
+from sims._kernels import kernel
 from sims._model import State
 
 _RINGS, _SECTORS = 25, 12  # the histogram behind `delta`

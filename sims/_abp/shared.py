@@ -5,7 +5,7 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from sims._kernels.trap import require_confinement
+from sims._kernels import require_confinement
 from sims._model import Model, Setting, State
 
 

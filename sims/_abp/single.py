@@ -10,9 +10,7 @@ from sims._abp.distances import Distances
 from sims._abp.shared import Abp
 from sims._abp.single_kernel import STIFFNESS, WORK, X, Y, advance_single
 from sims._abp.spectrum import SpectralSolver
-from sims._kernels.lanes import LANES, aligned
-from sims._kernels.noise import new_streams
-from sims._kernels.trap import add_work, relax_moments
+from sims._kernels import LANES, add_work, aligned, new_streams, relax_moments
 from sims._model import Setting, State, Table
 
 

@@ -10,9 +10,7 @@ import math
 
 import numpy as np
 
-from sims._kernels.compile import kernel
-from sims._kernels.lanes import LANES, load, store
-from sims._kernels.noise import NORMALS, cos_sin, diffuse_angle, draw
+from sims._kernels import LANES, NORMALS, cos_sin, diffuse_angle, draw, kernel, load, store
 
 X, Y, STIFFNESS, WORK = range(4)
 TILE = 8  # rows that move together: enough to keep the CPU busy, few enough for its cache

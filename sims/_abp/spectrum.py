@@ -17,7 +17,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.special import jv, roots_legendre
 
-from sims._kernels.compile import inline, kernel
+from sims._kernels import inline, kernel
 from sims._model import Setting
 
 _TOLERANCE = 1e-5  # of the largest neglected mode or wave number

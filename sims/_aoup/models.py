@@ -12,7 +12,7 @@ from typing import ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from sims._kernels.trap import add_work, ordered_sum, relax_moments, require_confinement
+from sims._kernels import add_work, ordered_sum, relax_moments, require_confinement
 from sims._model import Model, Setting, State, Table
 
 

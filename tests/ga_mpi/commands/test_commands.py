@@ -7,8 +7,9 @@ import pytest
 from support import ROOT, TINY, flags, score
 
 import ga_mpi
-from ga_mpi._commands.cli import main
+from ga_mpi._commands import main
 from ga_mpi._commands.job import job_script
+from ga_mpi._config import load_plan
 
 
 @pytest.fixture
@@ -63,7 +64,7 @@ def test_an_export_scores_like_its_run(cli, tmp_path):
 
 def test_the_ready_script_is_what_job_writes():
     script = job_script(
-        ga_mpi.load_config("mb_N40"),
+        load_plan("mb_N40"),
         ["mb_N40", "--out=runs/mb_N40"],
         "perlmutter",
         {},

@@ -6,7 +6,7 @@ from scipy.optimize import minimize
 from support import QUICK, ROOT, learn, score
 
 import ga_mpi
-from ga_mpi._config.objective import Objective, ranking
+from ga_mpi._config import Objective, load_plan
 from ga_mpi._search.network import Network
 from ga_mpi._store.sources import starting_values
 
@@ -209,8 +209,8 @@ def test_measurement_noise_takes_the_gain_of_feedback_away(tmp_path):
 
 @given(st.integers(0, 999), st.floats(0.01, 30), st.sampled_from([None, 3.0, 40.0]))
 def test_any_genome_gives_a_protocol_within_the_limits(seed, size, rate):
-    config = ga_mpi.load_config("abp_engine", {"protocol.controls.kappa.max_rate": rate})
-    network = Network(config, starting_values(config))
+    plan = load_plan("abp_engine", {"protocol.controls.kappa.max_rate": rate})
+    network = Network(plan.space, 16, starting_values(plan))
     values = network.protocols(
         np.random.default_rng(seed).normal(0, size, (4, network.size)), np.empty(0)
     ).values
@@ -227,4 +227,4 @@ def test_feasible_protocols_rank_first_however_large_their_value():
         "delta": np.array([3, 0, 2, 0, 1, np.nan]),
         "duration": np.ones(6),
     }
-    assert ranking(Objective({"heat": 1}, {"delta": 1}).grade(means)).tolist() == [4, 1, 2, 0]
+    assert Objective({"heat": 1}, {"delta": 1}).grade(means).ranking.tolist() == [4, 1, 2, 0]

@@ -24,7 +24,7 @@ from support import (
 
 import ga_mpi
 from ga_mpi._workflows.estimate import Cost
-from ga_mpi._workflows.sweep import plan
+from ga_mpi._workflows.sweep import deal_out
 
 KILLS = int(os.environ.get("GA_MPI_TEST_KILLS", 4))
 
@@ -176,5 +176,5 @@ def test_a_sweep_on_teams_equals_its_single_runs(tmp_path):
 
 def test_large_runs_get_all_ranks_and_small_ones_are_balanced():
     costs = [Cost(80, 16000, 6250), *(Cost(0.01, total, 96) for total in (1, 5, 2, 2))]
-    assert plan(costs, 2) == ([0], [[2], [3, 4, 1]])
-    assert plan(costs, 256) == ([0], [[2], [3], [4], [1]])
+    assert deal_out(costs, 2) == ([0], [[2], [3, 4, 1]])
+    assert deal_out(costs, 256) == ([0], [[2], [3], [4], [1]])

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from support import protocol_of, score
 
 import ga_mpi
+from ga_mpi._config import load_plan
 from ga_mpi._scoring.simulate import copies, steady_state
 from sims._abp.crowd_kernel import CUTOFF, add_repulsion, advance_crowd
 from sims._kernels.neighbours import list_neighbours, reorder, spatial_order
@@ -201,8 +202,8 @@ def test_float32_does_not_bias_the_smallest_step_far_from_the_centre():
 
 def test_a_dense_trap_gets_a_smaller_step_or_a_warning():
     assert crowd(4000).model.dt < crowd(400).model.dt < 1e-4 < crowd(40).model.dt
-    assert "bias" in crowd(400, **{"model.dt": 1e-4})._warning
-    assert crowd(40, **{"model.dt": 1e-4})._warning is None
+    assert "bias" in load_plan(crowd(400, **{"model.dt": 1e-4})).warning
+    assert load_plan(crowd(40, **{"model.dt": 1e-4})).warning is None
 
 
 def test_the_kernel_holds_packed_instructions():

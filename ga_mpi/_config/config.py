@@ -1,0 +1,45 @@
+"""A config as users hold it: the public face of a plan."""
+
+import copy
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ga_mpi._config.plan import Origin, Plan, make_plan
+from ga_mpi._config.yaml import read_yaml
+from ga_mpi._ground import find_file
+
+
+class Config:
+    """A checked config; `load_config` makes one. For a sweep, it describes the first run."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan, self.name, self.model = plan, plan.origin.name, plan.model
+        self.controls, self.setting = plan.space.columns, plan.space.setting
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every key, with defaults filled in. A sweep's defaults are left to its runs."""
+        return copy.deepcopy(self._plan.content)
+
+    def replace(self, overrides: Mapping[str, Any]) -> "Config":
+        """A config with these dotted keys changed."""
+        return Config(self._plan.changed(overrides))
+
+
+ConfigSource = Config | str | Path | Mapping[str, Any]
+
+
+def load_plan(source: ConfigSource, overrides: Mapping[str, Any] | None = None) -> Plan:
+    if isinstance(source, Config):
+        return source._plan.changed(overrides) if overrides else source._plan
+    if isinstance(source, Mapping):
+        origin = Origin(dict(source), "run", "config", Path.cwd())
+    else:
+        path = find_file(source, "configs")
+        origin = Origin(read_yaml(path), path.stem, str(source), path.resolve().parent)
+    return make_plan(origin.changed(overrides or {}))
+
+
+def load_config(source: ConfigSource, overrides: Mapping[str, Any] | None = None) -> Config:
+    """From a file, a shipped config's name or a dict. `overrides` maps dotted keys to values."""
+    return Config(load_plan(source, overrides))

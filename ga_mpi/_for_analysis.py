@@ -1,0 +1,38 @@
+"""All that `analysis` uses beyond the public names. Heavy imports wait until they are needed."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import ga_mpi
+from ga_mpi._commands import execute, new_app
+from ga_mpi._ground import as_text, format_estimate, requests, world, write_atomically
+
+if TYPE_CHECKING:
+    from ga_mpi._config import Objective
+
+
+def objective_of(run: "ga_mpi.Run") -> "Objective":
+    from ga_mpi._config import load_plan
+
+    return load_plan(run.config).objective
+
+
+def headline(run: "ga_mpi.Run") -> str:
+    from ga_mpi._workflows import describe_status
+
+    return describe_status(run).splitlines()[0].removeprefix(f"{run.path}: ").capitalize()
+
+
+def job_unless_finished(config: "ga_mpi.Config", path: Path, out: Path) -> Path | None:
+    """Write the config to `path`, and beside it a script that learns it in `out`."""
+    from ga_mpi._commands.job import job_script
+    from ga_mpi._config import dump_yaml, load_plan
+    from ga_mpi._store import Run, planned_runs
+
+    if (out / "config.yaml").exists() and all(r.result for r in planned_runs(out) or [Run(out)]):
+        return None
+    write_atomically(path, dump_yaml(config.to_dict()))
+    arguments = [str(path.resolve()), f"--out={out.resolve()}"]
+    script = job_script(load_plan(config), arguments, "perlmutter", {}, array=True)
+    write_atomically(path.with_suffix(".sh"), script)
+    return path.with_suffix(".sh")

@@ -1,0 +1,101 @@
+"""The one process that writes in a run's folder."""
+
+import json
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ga_mpi._config import Plan
+from ga_mpi._ground import warn, write_atomically
+from ga_mpi._protocol import Policy, Protocol, format_policy, format_protocol
+from ga_mpi._store import records
+from ga_mpi._store.identity import require_same_run, store_config
+from ga_mpi._store.lock import Lock
+from ga_mpi._store.sources import starting_values
+from sims import State
+
+_MOST_BYTES = 20_000_000  # held back at any time
+
+
+def _newest_state(files: list[Path]) -> State | None:
+    """Damaged files at the end are set aside, and their work is done again."""
+    for path in reversed(files):
+        try:
+            return records.read_file(path, "state", "generations")[0]
+        except records.DamagedError as error:
+            path.replace(path.with_suffix(".damaged"))
+            warn(f"{error}; it is kept as {path.stem}.damaged, and its work is repeated")
+    return None
+
+
+class Writer:
+    """Writes generations often enough that a kill costs one checkpoint or generation at most."""
+
+    def __init__(self, plan: Plan, folder: Path, lock: Lock) -> None:
+        self.folder, self._plan, self._lock = folder, plan, lock
+        self._held: list[State] = []
+        self._state: State = {}
+        self._written, self._added = -np.inf, time.monotonic()
+
+    def add(self, record: State, state: State) -> None:
+        now = time.monotonic()
+        took, self._added = now - self._added, now
+        self._held.append(record | {"seconds": np.array(took)})
+        self._state = state
+        size = len(self._held) * sum(array.nbytes + 200 for array in record.values())
+        if now + took - self._written >= self._plan.checkpoint_seconds or size > _MOST_BYTES:
+            self.flush()
+
+    def flush(self) -> None:
+        held, self._held = self._held, []
+        if held:
+            stacked = {name: np.array([record[name] for record in held]) for name in held[0]}
+            name = f"generations-{held[0]['generation']:08d}-{held[-1]['generation']:08d}"
+            self._write(name, {"generations": stacked, "state": self._state})
+            self._written = time.monotonic()
+
+    def refinement(self, generations: int) -> State | None:
+        """As it was left after so many generations."""
+        return _newest_state(records.refinement_files(self.folder, generations))
+
+    def add_refinement(self, generations: int, state: State) -> None:
+        self._write(f"refinement-{generations:08d}-{state['rounds']:03d}", {"state": state})
+
+    def _write(self, name: str, groups: dict[str, State]) -> None:
+        self._lock.require()
+        records.write_file(self.folder / "records" / f"{name}.h5", groups, self._plan)
+
+    def write_protocol(self, protocol: Protocol) -> None:
+        (self.folder / "result.json").unlink(missing_ok=True)  # it describes the protocol before
+        text = format_protocol(protocol, self._plan.space.columns)
+        write_atomically(self.folder / "protocol.csv", text)
+        if isinstance(protocol, Policy):
+            write_atomically(self.folder / "policy.json", format_policy(protocol))
+
+    def write_result(self, protocol: Protocol, result: dict[str, Any]) -> None:
+        self.write_protocol(protocol)
+        result = result | {"format_version": records.FORMAT_VERSION, "versions": records.versions()}
+        write_atomically(self.folder / "result.json", json.dumps(result, indent=2) + "\n")
+
+
+@contextmanager
+def claim(plan: Plan, folder: Path) -> Iterator[tuple[Writer, State]]:
+    """The folder for this process alone, and the evolution's state as it was left there."""
+    if not records.generation_files(folder):
+        starting_values(plan)  # a bad one is refused before anything is written
+    require_same_run(plan, folder)
+    with Lock(folder) as lock:
+        require_same_run(plan, folder)  # another process may have come first
+        state = _newest_state(records.generation_files(folder))
+        store_config(plan, folder)
+        for leftover in (folder / "records").glob(".*.tmp"):
+            leftover.unlink()
+        writer = Writer(plan, folder, lock)
+        try:
+            yield writer, state or {"base": starting_values(plan)}
+        finally:
+            writer.flush()

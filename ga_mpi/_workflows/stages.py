@@ -1,0 +1,96 @@
+"""The stages of a run. Each takes the work as the one before has left it."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ga_mpi._config import Grades, Plan
+from ga_mpi._ground import RunError, format_grade, progress, say
+from ga_mpi._protocol import Batch
+from ga_mpi._scoring import Purpose, Scorer
+from ga_mpi._search import Evolution, first_refinement, refine_once
+from ga_mpi._store import Writer
+from sims import State
+
+
+@dataclass
+class Work:
+    plan: Plan
+    scorer: Scorer
+    writer: Writer
+    evolution: Evolution
+    name: str
+    bar: bool
+    reached: list[dict[str, Any]] = field(default_factory=list)  # by each stage
+    candidates: Batch = field(init=False)
+    grades: Grades = field(init=False)
+
+    def note(self, stage: str, grades: Grades, **extent: int) -> None:
+        violation, value = grades.of(grades.best) if len(grades.ranking) else (None, None)
+        self.reached.append({"stage": stage, "objective": value, "violation": violation, **extent})
+
+
+def one_generation(evolution: Evolution, scorer: Scorer, writer: Writer) -> State:
+    brood = evolution.ask()
+    protocols = evolution.protocols(brood.genomes)
+    scores = scorer.score(protocols, Purpose.SEARCH, evolution.generation)
+    record = evolution.tell(brood, protocols, scores)
+    writer.add(record, evolution.state)
+    return record
+
+
+def evolve(work: Work) -> None:
+    evolution, label = work.evolution, work.plan.objective.label
+    with progress(
+        work.name, evolution.generation, evolution.settings.generations, work.bar
+    ) as show:
+        while not evolution.done:
+            record = one_generation(evolution, work.scorer, work.writer)
+            grade = Grades(record["violation"], record["objective"]).of(int(record["incumbent"]))
+            show(evolution.generation, format_grade(label, *grade))
+    work.writer.flush()
+
+
+def choose(work: Work) -> None:
+    """Score the finalists and the start on new noise."""
+    evolution, trajectories = work.evolution, -(-work.plan.fresh_trajectories // 4)
+
+    def playoff(batch: Batch) -> Grades:
+        scores = work.scorer.score(batch, Purpose.PLAYOFF, 0, trajectories)
+        return work.plan.objective.grade(scores.means)
+
+    work.candidates = evolution.protocols(evolution.finalists())
+    work.grades = playoff(work.candidates)
+    if not len(work.grades.ranking):
+        fix = "check the model and try a smaller model.dt"
+        raise RunError(f"no final protocol has a finite score; {fix}")
+    work.note("start", playoff(evolution.protocols(np.zeros((1, evolution.network.size)))))
+    work.note("evolution", work.grades, generations=evolution.generation)
+
+
+def refine(work: Work) -> None:
+    if not work.plan.search.settings.refine:
+        return
+    say(f"{work.name}: refining the best protocols")
+    generations = work.evolution.generation
+    state = work.writer.refinement(generations) or first_refinement(work.candidates, work.grades)
+    while not state["done"]:
+        state = refine_once(work.plan.search, work.scorer, state)
+        work.writer.add_refinement(generations, state)
+    final = work.candidates.final
+    work.candidates = Batch.in_equal_slices(state["durations"], state["values"], final)
+    work.grades = Grades(*state["grades"].T)
+    work.note("refinement", work.grades, rounds=int(state["rounds"]))
+
+
+def evaluate(work: Work) -> None:
+    """Score the winner afresh, and write the result."""
+    space = work.plan.space
+    protocol = work.candidates.protocol(work.grades.best, space.controls, space.measurements)
+    say(f"{work.name}: scoring the learned protocol")
+    report = work.scorer.report(protocol, Purpose.FINAL, work.plan.fresh_trajectories)
+    work.writer.write_result(protocol, report | {"stages": work.reached} | work.evolution.extent)
+
+
+STAGES = (evolve, choose, refine, evaluate)
