@@ -17,7 +17,7 @@ from ga_mpi._scoring import Purpose, Scores, share, steady_state
 from ga_mpi._scoring.shares import simulate_share
 from ga_mpi._search import Evolution
 from ga_mpi._store import starting_values
-from ga_mpi._workflows.learn import scorer_for
+from ga_mpi._workflows.one_run import scorer_for
 
 BIN = Path(sys.executable).parent
 LATENCY, BANDWIDTH = 20e-6, 1e9  # assumed of the network, for each hop of a collective

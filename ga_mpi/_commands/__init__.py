@@ -3,5 +3,5 @@
 It imports nothing heavy until a command needs it.
 """
 
+from ga_mpi._commands.apps import execute, new_app
 from ga_mpi._commands.cli import main
-from ga_mpi._commands.execute import execute, new_app

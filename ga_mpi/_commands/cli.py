@@ -11,7 +11,7 @@ from cyclopts import Parameter
 
 import ga_mpi
 from ga_mpi import _ground
-from ga_mpi._commands.execute import execute, new_app
+from ga_mpi._commands.apps import execute, new_app
 from ga_mpi._ground import InputError, parse_time, requests, suggest, world
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ It imports no numpy, so signal handlers and thread limits can come first.
 from ga_mpi._ground.errors import InputError, ReportedError, RunError, StoppedError, suggest
 from ga_mpi._ground.files import as_text, read_text, write_atomically
 from ga_mpi._ground.launcher import launched
-from ga_mpi._ground.progress import (
+from ga_mpi._ground.messages import (
     counted,
     format_estimate,
     format_grade,
@@ -15,7 +15,7 @@ from ga_mpi._ground.progress import (
     say,
     warn,
 )
-from ga_mpi._ground.shipped import find_file, shipped, shipped_files
+from ga_mpi._ground.package_data import find_file, shipped, shipped_files
 from ga_mpi._ground.stop import parse_time, requests
 from ga_mpi._ground.tables import MOST_ROWS, Table, read_table
 from ga_mpi._ground.team import Team, world

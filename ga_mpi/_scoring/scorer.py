@@ -9,8 +9,8 @@ from ga_mpi._config import COUNT_MULTIPLE, DURATION, Objective, blame, mode_of
 from ga_mpi._ground import StoppedError, Team
 from ga_mpi._protocol import Batch, Protocol
 from ga_mpi._scoring import shares
+from ga_mpi._scoring.block import Purpose
 from ga_mpi._scoring.shares import Task
-from ga_mpi._scoring.simulate import Purpose
 from ga_mpi._scoring.trial import try_model
 from sims import Model, Setting, State
 

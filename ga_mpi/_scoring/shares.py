@@ -14,7 +14,7 @@ import numpy as np
 from ga_mpi._config import blame, build_model, mode_of
 from ga_mpi._ground import Team, requests
 from ga_mpi._protocol import Batch
-from ga_mpi._scoring.simulate import Purpose, generator, simulate, steady_state
+from ga_mpi._scoring.block import Purpose, generator, simulate, steady_state
 from ga_mpi._scoring.trial import try_model
 from sims import Model, Setting, State
 

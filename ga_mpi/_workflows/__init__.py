@@ -13,5 +13,5 @@ from ga_mpi._workflows.api import (
     load_protocol,
 )
 from ga_mpi._workflows.experiment import ask, tell
-from ga_mpi._workflows.replay import replay
+from ga_mpi._workflows.replays import replay
 from ga_mpi._workflows.summary import closing_summary, describe_report, describe_status

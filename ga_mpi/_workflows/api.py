@@ -15,8 +15,8 @@ from ga_mpi._store import (
     named_protocols,
     starting_values,
 )
-from ga_mpi._workflows.estimate import forecast
-from ga_mpi._workflows.learn import learn_one, scorer_for
+from ga_mpi._workflows.costs import forecast
+from ga_mpi._workflows.one_run import learn_one, scorer_for
 from ga_mpi._workflows.sweep import learn_sweep, sweep_costs
 
 

@@ -10,8 +10,8 @@ from ga_mpi._config import Origin, Plan, make_plan
 from ga_mpi._ground import InputError, StoppedError, Team, say
 from ga_mpi._scoring import share
 from ga_mpi._store import Lock, Run, require_same_run, run_name, store_config
-from ga_mpi._workflows.estimate import Cost, measure_cost
-from ga_mpi._workflows.learn import learn_one, scorer_for
+from ga_mpi._workflows.costs import Cost, measure_cost
+from ga_mpi._workflows.one_run import learn_one, scorer_for
 from ga_mpi._workflows.summary import write_summary
 
 _WORTH_SHARING = 0.05  # seconds of a generation on each rank, beside which messages cost little

@@ -6,7 +6,7 @@ from support import ROOT, TINY, learn
 import ga_mpi
 from ga_mpi._commands import main
 from ga_mpi._config.schema import Control, Sections
-from ga_mpi._ground.shipped import shipped_files
+from ga_mpi._ground.package_data import shipped_files
 from ga_mpi._ground.stop import parse_time
 
 CLEAN = """\

@@ -23,7 +23,7 @@ from support import (
 )
 
 import ga_mpi
-from ga_mpi._workflows.estimate import Cost
+from ga_mpi._workflows.costs import Cost
 from ga_mpi._workflows.sweep import deal_out
 
 KILLS = int(os.environ.get("GA_MPI_TEST_KILLS", 4))

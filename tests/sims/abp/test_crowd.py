@@ -12,7 +12,7 @@ from support import protocol_of, score
 
 import ga_mpi
 from ga_mpi._config import load_plan
-from ga_mpi._scoring.simulate import copies, steady_state
+from ga_mpi._scoring.block import copies, steady_state
 from sims._abp.crowd_kernel import CUTOFF, add_repulsion, advance_crowd
 from sims._kernels.neighbours import list_neighbours, reorder, spatial_order
 from sims._kernels.noise import new_streams

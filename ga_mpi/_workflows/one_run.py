@@ -7,7 +7,7 @@ from ga_mpi._ground import StoppedError, Team, counted, say
 from ga_mpi._scoring import Scorer
 from ga_mpi._search import Evolution
 from ga_mpi._store import Run, claim
-from ga_mpi._workflows.estimate import forecast, measure_cost
+from ga_mpi._workflows.costs import forecast, measure_cost
 from ga_mpi._workflows.stages import STAGES, Work
 
 
