@@ -77,11 +77,8 @@ class Figure:
     def grid(cls, names: Sequence[str]) -> "Figure":
         columns = min(len(names), 3)
         cells = [*names, *"." * (-len(names) % columns)]
-        return cls(
-            [cells[i : i + columns] for i in range(0, len(cells), columns)],
-            4 if columns < 3 else 3.3,
-            3,
-        )
+        rows = [cells[i : i + columns] for i in range(0, len(cells), columns)]
+        return cls(rows, 4 if columns < 3 else 3.3, 3)
 
     def __getitem__(self, panel: str) -> Axes:
         return self.axes[panel]
@@ -131,18 +128,14 @@ class Figure:
         )
 
     def shared_legend(self) -> None:
-        entries = {
-            name: line
-            for axes in self.axes.values()
-            for line, name in zip(*axes.get_legend_handles_labels(), strict=True)
-        }
-        per_row = self.canvas.get_figwidth() // (0.6 + 0.07 * max(map(len, entries)))
-        self.canvas.set_figheight(
-            self.canvas.get_figheight() + 0.2 * len(entries) / max(per_row, 1)
-        )
-        self.canvas.legend(
-            entries.values(), entries.keys(), loc="outside upper center", ncols=int(max(per_row, 1))
-        )
+        entries = {}
+        for axes in self.axes.values():
+            lines, names = axes.get_legend_handles_labels()
+            entries.update(zip(names, lines, strict=True))
+        entry_width = 0.6 + 0.07 * max(map(len, entries))
+        columns = max(int(self.canvas.get_figwidth() / entry_width), 1)
+        self.canvas.set_figheight(self.canvas.get_figheight() + 0.2 * len(entries) / columns)
+        self.canvas.legend(entries.values(), entries, loc="outside upper center", ncols=columns)
 
     def letter_panels(self) -> None:
         """Panels named by one letter get it as a tag."""

@@ -15,9 +15,8 @@ from ga_mpi._for_analysis import objective_of
 
 def _path(config: Config, protocol: Protocol) -> tuple[np.ndarray, np.ndarray]:
     """The corners of a protocol's graph, with both jumps."""
-    values = np.vstack(
-        [config.setting.initial, np.repeat(protocol.values, 2, axis=0), protocol.final]
-    )
+    doubled = np.repeat(protocol.values, 2, axis=0)
+    values = np.vstack([config.setting.initial, doubled, protocol.final])
     return np.repeat(protocol.times, 2), values
 
 
@@ -37,9 +36,8 @@ def control(
     if not figure[panel].lines:
         for bound in (config.setting.lower[column], config.setting.upper[column]):
             figure[panel].axhline(bound, color="0.6", linewidth=0.8, linestyle=":", zorder=0)
-    figure.line(
-        panel, times / (protocol.duration if scaled else 1), values[:, column], legend, **style
-    )
+    unit = protocol.duration if scaled else 1
+    figure.line(panel, times / unit, values[:, column], legend, **style)
     figure.name_axes(panel, "t / duration" if scaled else "time t", name)
 
 
@@ -50,11 +48,8 @@ def control_plane(
     setting, (_, values) = config.setting, _path(config, protocol)
     if not figure[panel].lines:
         size = setting.upper - setting.lower
-        figure[panel].add_patch(
-            Rectangle(
-                tuple(setting.lower[:2]), size[0], size[1], fill=False, color="0.6", linestyle=":"
-            )
-        )
+        box = Rectangle(tuple(setting.lower[:2]), size[0], size[1], fill=False)
+        figure[panel].add_patch(box).set(edgecolor="0.6", linestyle=":")
     figure.line(panel, values[:, 0], values[:, 1], legend, **style)
     for point, face in ((values[0], "white"), (values[-1], "black")):
         figure[panel].plot(
@@ -79,14 +74,8 @@ def final_distribution(
     samples = samples[np.isfinite(samples)]
     bins = int(np.clip(np.sqrt(len(samples)), 5, 80))
     counts, edges = np.histogram(samples, bins, tuple(np.quantile(samples, [0.002, 0.998])))
-    figure.line(
-        panel,
-        (edges[1:] + edges[:-1]) / 2,
-        counts / len(samples) / np.diff(edges),
-        legend,
-        drawstyle="steps-mid",
-        **style,
-    )
+    centres, density = (edges[1:] + edges[:-1]) / 2, counts / len(samples) / np.diff(edges)
+    figure.line(panel, centres, density, legend, drawstyle="steps-mid", **style)
     figure.name_axes(panel, name, "probability density")
 
 
@@ -177,22 +166,15 @@ def learning_curve(figure: Figure, panel: str, history: Arrays, name: str, axis:
     finite = np.isfinite(history[name])
     rows = finite.any(axis=1)
     generation = history["generation"][rows]
-    low, median, high = np.nanquantile(
-        np.where(finite, history[name], np.nan)[rows], [0.1, 0.5, 0.9], axis=1
-    )
+    scores = np.where(finite, history[name], np.nan)[rows]
+    low, median, high = np.nanquantile(scores, [0.1, 0.5, 0.9], axis=1)
     figure[panel].fill_between(
         generation, low, high, color=ORANGE, alpha=0.25, linewidth=0, label="10% to 90%"
     )
     figure.record(panel, "10%", generation, low, np.nan)
     figure.record(panel, "90%", generation, high, np.nan)
     figure.line(panel, generation, median, "median", color=ORANGE, linewidth=1)
-    figure.line(
-        panel,
-        generation,
-        incumbent(history, name)[rows],
-        "best parent",
-        color=BLUE,
-        marker="o" if len(generation) < 20 else "",
-    )
+    parents, marker = incumbent(history, name)[rows], "o" if len(generation) < 20 else ""
+    figure.line(panel, generation, parents, "best parent", color=BLUE, marker=marker)
     figure.name_axes(panel, "generation", axis)
     figure.legend(panel, 3)

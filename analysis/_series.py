@@ -29,13 +29,10 @@ def sampled(config: Config, trajectories: int | None = None) -> Config:
 
 def held_at(config: Config, controls: np.ndarray) -> Config:
     """The steady state at these controls, for a moment."""
-    fixed = {
-        name: {"fixed": float(value)}
-        for name, value in zip(config.model.controls, controls, strict=True)
-    }
-    return config.replace(
-        {"protocol.controls": fixed, "protocol.duration": config.model.dt, "feedback": None}
-    )
+    pairs = zip(config.model.controls, controls.tolist(), strict=True)
+    fixed = {name: {"fixed": value} for name, value in pairs}
+    changes = {"protocol.controls": fixed, "protocol.duration": config.model.dt, "feedback": None}
+    return config.replace(changes)
 
 
 def _frames(config: Config, protocol: Protocol | str, frames: int, kept: list[int]) -> Arrays:
@@ -43,21 +40,16 @@ def _frames(config: Config, protocol: Protocol | str, frames: int, kept: list[in
     blocks = []
     for block in ga_mpi.replay(config, protocol, frames=frames):
         times = block.pop("t")
-        blocks.append(
-            {
-                name: each if name in config.model.observables else each[kept]
-                for name, each in block.items()
-            }
-        )
-    return {"t": times} | {
-        name: np.concatenate([block[name] for block in blocks], axis=1) for name in blocks[0]
-    }
+        for name in block.keys() - config.model.observables:
+            block[name] = block[name][kept]
+        blocks.append(block)
+    joined = {name: np.concatenate([each[name] for each in blocks], axis=1) for name in blocks[0]}
+    return joined | {"t": times}
 
 
 def _density(samples: np.ndarray, edges: np.ndarray) -> np.ndarray:
-    return np.array([np.histogram(frame, edges)[0] / frame.size for frame in samples]) / np.diff(
-        edges
-    )
+    shares = [np.histogram(frame, edges)[0] / frame.size for frame in samples]
+    return np.array(shares) / np.diff(edges)
 
 
 def _distributions(frames: Arrays) -> Arrays:

@@ -16,18 +16,16 @@ _MOST_CURVES = 12
 
 def sweep_sections(runs: list[Run]) -> Iterator[Section]:
     """Against the first swept key, with a curve for each combination of the others but the seed."""
-    if not (
-        finished := [(run.swept, result["objective"]) for run in runs if (result := run.result)]
-    ):
+    finished = [(run.swept, result["objective"]) for run in runs if (result := run.result)]
+    if not finished:
         return
     key, *others = [name for name in runs[0].swept if name != "seed"] or ["seed"]
     numeric = all(isinstance(swept[key], int | float) for swept, _ in finished)
     curves: dict[str, dict[Any, list[Any]]] = {}
     for swept, objective in finished:
         name = ", ".join(f"{other} = {swept[other]}" for other in others) or "mean over seeds"
-        curves.setdefault(name, {}).setdefault(
-            swept[key] if numeric else str(swept[key]), []
-        ).append(objective)
+        x = swept[key] if numeric else str(swept[key])
+        curves.setdefault(name, {}).setdefault(x, []).append(objective)
     figure = Figure(["p"], 6, 3.6)
     for (name, points), colour in zip(curves.items(), cycle(COLOURS)):
         xs = sorted(points) if numeric else list(points)
@@ -36,21 +34,11 @@ def sweep_sections(runs: list[Run]) -> Iterator[Section]:
             group.std(ddof=1) if len(group) > 1 else points[x][0]["stderr"]
             for x, group in zip(xs, groups, strict=True)
         ]
-        figure.line(
-            "p", xs, [group.mean() for group in groups], name, errors, marker="o", color=colour
-        )
+        means = [group.mean() for group in groups]
+        figure.line("p", xs, means, name, errors, marker="o", color=colour)
         each_x = np.repeat(xs, list(map(len, groups)))
-        figure.line(
-            "p",
-            each_x,
-            np.concatenate(groups),
-            f"{name}: runs",
-            legend=False,
-            marker="_",
-            linestyle="",
-            color=colour,
-            markersize=9,
-        )
+        dashes: Any = {"marker": "_", "linestyle": "", "color": colour, "markersize": 9}
+        figure.line("p", each_x, np.concatenate(groups), f"{name}: runs", legend=False, **dashes)
     figure.name_axes("p", key, panels.goal(runs[0]))
     figure.shared_legend()
     caption = (
@@ -66,9 +54,8 @@ def comparison_sections(runs: dict[str, Run]) -> Iterator[Section]:
     if not begun:
         return
     learning = Figure(["p"], 8, 3.6)
-    protocols = Figure.grid(
-        list({control: None for _, run in begun for control in run.config.controls})
-    )
+    controls = dict.fromkeys(control for _, run in begun for control in run.config.controls)
+    protocols = Figure.grid(list(controls))
     colours: Any = COLOURS if len(begun) <= len(COLOURS) else shades(len(begun))
     for (name, run), colour in zip(begun, colours, strict=False):
         history, protocol = run.history(), run.protocol
@@ -79,9 +66,6 @@ def comparison_sections(runs: dict[str, Run]) -> Iterator[Section]:
     learning.name_axes("p", "generation", goals.pop() if len(goals) == 1 else "objective")
     for figure in (learning, protocols):
         figure.shared_legend()
-    yield (
-        "learning",
-        f"The best parent's score in each generation, for {len(begun)} of {len(runs)} runs.",
-        learning,
-    )
+    caption = f"The best parent's score in each generation, for {len(begun)} of {len(runs)} runs."
+    yield "learning", caption, learning
     yield "protocols", "Their protocols.", protocols

@@ -34,15 +34,10 @@ def _linear_settles_at(study: Study) -> float:
 
 def _heat_claims(study: Study) -> Iterator[Claim]:
     passive = study.run("passive")
-    ours, exact = (
-        outcome(passive, "work")[0],
-        study.score(passive.config, "schmiedl_seifert", "work")[0],
-    )
-    yield (
-        "The passive optimum is found",
-        f"W = {ours:.5f}; theory {exact:.5f}",
-        _near(ours, exact, 1e-3),
-    )
+    ours = outcome(passive, "work")[0]
+    exact = study.score(passive.config, "schmiedl_seifert", "work")[0]
+    text = f"W = {ours:.5f}; theory {exact:.5f}"
+    yield "The passive optimum is found", text, _near(ours, exact, 1e-3)
     heats = {t: outcome(run, "heat")[0] for t, run in study.sweep("heat").items()}
     q1, q2 = heat_q1(0.5, 1), heat_q2(50, 1, 5)
     yield (
@@ -69,15 +64,10 @@ def _heat_claims(study: Study) -> Iterator[Claim]:
     )
     settles = _linear_settles_at(study)
     yield "The linear protocol needs about 60", f"{settles:.2f}", _near(settles, 60)
-    ours, q1 = (
-        outcome(study.sweep("low_activity")[5], "heat")[0],
-        heat_q1(5, 1, active_diffusion=0.01),
-    )
-    yield (
-        "At D₁ = 0.01 and duration 5, least heat is Q₁",
-        f"{ours:.6f}; Q₁ = {q1:.6f}",
-        _near(ours, q1, 0.01),
-    )
+    ours = outcome(study.sweep("low_activity")[5], "heat")[0]
+    q1 = heat_q1(5, 1, active_diffusion=0.01)
+    text = f"{ours:.6f}; Q₁ = {q1:.6f}"
+    yield "At D₁ = 0.01 and duration 5, least heat is Q₁", text, _near(ours, q1, 0.01)
     power = dict(zip(EXPONENTS, power_law_heats(study), strict=True))
     lowest = min(EXPONENTS[:6], key=power.__getitem__)
     yield (

@@ -19,24 +19,18 @@ def figure_4(study: Study) -> Figure:
     figure.line("a", counts, work, "learned", error, marker="o", color=BLUE)
     figure["a"].axhline(work[0], color="black", linestyle=":", label="one particle")
     figure.name_axes("a", "particles N", "work_per_particle")
-    passive, active, stiff = (
-        np.transpose([study.steady_r2(run, *controls) for run in runs.values()])
-        for controls in ((5, 0), (5, 11), (7, 11))
-    )
+
+    def steady_r2(kappa: float, speed: float) -> np.ndarray:
+        return np.transpose([study.steady_r2(run, kappa, speed) for run in runs.values()])
+
+    passive, active, stiff = steady_r2(5, 0), steady_r2(5, 11), steady_r2(7, 11)
     figure.line("b", counts, passive[0], "κ = 5, λ = 0", passive[1], marker="o", color=BLUE)
     figure.line("b", counts, active[0], "κ = 5, λ = 11", active[1], marker="s", color=GREEN)
     figure.name_axes("b", "particles N", "steady R²")
     # κ jumps from 5 to 7 in the passive state, and from 7 to 2 in the active one.
     estimate = (7 - 5) / 2 * passive[0] + (2 - 7) / 2 * stiff[0]
-    figure.line(
-        "d",
-        counts,
-        estimate,
-        "two-jump estimate",
-        np.hypot(passive[1], 2.5 * stiff[1]),
-        marker="o",
-        color=ORANGE,
-    )
+    error = np.hypot(passive[1], 2.5 * stiff[1])
+    figure.line("d", counts, estimate, "two-jump estimate", error, marker="o", color=ORANGE)
     figure.name_axes("d", "particles N", "work_per_particle")
     maps = {}
     for panel, (count, speed) in zip(places, ((12, 0), (12, 11), (40, 0), (40, 11)), strict=True):

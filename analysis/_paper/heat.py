@@ -34,34 +34,14 @@ def _heat_against_duration(
     durations = list(runs)
     smooth = np.geomspace(durations[0], durations[-1], 200)
     activity = runs[durations[0]].config.to_dict()["model"]["active_diffusion"]
-    figure.line(
-        panel,
-        smooth,
-        [heat_q1(t, 1, active_diffusion=activity) for t in smooth],
-        "Q₁",
-        color="black",
-        linestyle=":",
-    )
-    figure.line(
-        panel,
-        smooth,
-        [heat_q2(t, 1, 5, active_diffusion=activity) for t in smooth],
-        "Q₂",
-        color="black",
-        linestyle="--",
-        linewidth=1,
-    )
+    q1 = [heat_q1(t, 1, active_diffusion=activity) for t in smooth]
+    q2 = [heat_q2(t, 1, 5, active_diffusion=activity) for t in smooth]
+    figure.line(panel, smooth, q1, "Q₁", color="black", linestyle=":")
+    figure.line(panel, smooth, q2, "Q₂", color="black", linestyle="--", linewidth=1)
     linear = [study.score(run.config, "linear", "heat")[0] for run in runs.values()]
     figure.line(panel, durations, linear, "linear", marker="s", linestyle="", color=ORANGE)
-    figure.line(
-        panel,
-        durations,
-        [outcome(run, "heat")[0] for run in runs.values()],
-        "least heat",
-        marker="o",
-        linestyle="",
-        color=BLUE,
-    )
+    least = [outcome(run, "heat")[0] for run in runs.values()]
+    figure.line(panel, durations, least, "least heat", marker="o", linestyle="", color=BLUE)
     figure.name_axes(panel, "duration", "heat", xscale="log", yscale="log")
 
 
@@ -69,15 +49,8 @@ def figure_1(study: Study) -> Figure:
     figure, free, bound = Figure(["bcd"], 3.7, 3.5), study.sweep("heat"), study.sweep("heat_sst")
     _protocols(figure, "b", free, [0.5, 2, 2.81, 3.56, 10, 50])
     _heat_against_duration(figure, "c", study, free)
-    figure.line(
-        "c",
-        list(bound),
-        [outcome(run, "heat")[0] for run in bound.values()],
-        "state to state",
-        marker="^",
-        linestyle="",
-        color=GREEN,
-    )
+    heats = [outcome(run, "heat")[0] for run in bound.values()]
+    figure.line("c", list(bound), heats, "state to state", marker="^", linestyle="", color=GREEN)
     figure.legend("c", 3)
     _protocols(figure, "d", bound, [1.15, 1.3, 1.74, 3, 5, 20])
     return figure

@@ -46,22 +46,13 @@ def figure_2(study: Study) -> Figure:
     runs = study.sweep("sst")
     figure, series = _transformation(study, runs[0.16])
     panels.angular(figure, "d", series)
-    means, errors = zip(
-        *(
-            study.score(sampled(run.config, _HISTOGRAM), run.protocol, "delta")
-            for run in runs.values()
-        ),
-        strict=True,
-    )
+    scores = [
+        study.score(sampled(r.config, _HISTOGRAM), r.protocol, "delta") for r in runs.values()
+    ]
+    means, errors = zip(*scores, strict=True)
     figure.line("e", list(runs), means, "10⁵ trajectories", errors, marker="o", color=BLUE)
-    figure.line(
-        "e",
-        list(runs),
-        [outcome(run, "delta")[0] for run in runs.values()],
-        "exact",
-        marker="^",
-        color=GREEN,
-    )
+    exact = [outcome(run, "delta")[0] for run in runs.values()]
+    figure.line("e", list(runs), exact, "exact", marker="^", color=GREEN)
     config, protocol = analytic()
     floor, _ = study.score(sampled(config, _HISTOGRAM), protocol, "delta")
     figure.line("e", [min(runs), protocol.duration], [floor, floor], "analytic, 10⁵", color=ORANGE)

@@ -133,11 +133,9 @@ class SingleLangevin(_Single):
         state["turns"][:] = turns.reshape(count, 1)
 
     def tally(self, state: State) -> np.ndarray:
-        return (
-            self._distances.histograms(state)
-            if self._distances
-            else np.zeros((len(state["work"]), 0))
-        )
+        if not self._distances:
+            return np.zeros((len(state["work"]), 0))
+        return self._distances.histograms(state)
 
     def compare(self, mean_tally: np.ndarray, final: np.ndarray) -> State:
         return self._distances.of_histograms(mean_tally, final) if self._distances else {}

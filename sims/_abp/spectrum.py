@@ -86,9 +86,8 @@ class SpectralSolver:
         waves = 4 * math.ceil(finer * (self.k_max * (self.radius + self.reach) / 15 + 3))
         # A mode is smaller than the one below by at most its ratio under the strongest drive.
         k, n2 = np.linspace(0, self.k_max, 50), np.arange(1.0, _MOST_MODES + 1)[:, None] ** 2
-        sizes = np.cumprod(k * fast / (n2 + np.hypot(n2, k * fast)), axis=0) * np.exp(
-            -(k**2) / 2 / stiff
-        )
+        ratios = k * fast / (n2 + np.hypot(n2, k * fast))
+        sizes = np.cumprod(ratios, axis=0) * np.exp(-(k**2) / 2 / stiff)
         self.modes = math.ceil(finer * (2 + np.sum(sizes.max(axis=1) > _TOLERANCE)))
         self.step = min(1.5 / self.modes**2, 0.6 / (self.k_max * fast + 4 * stiff)) / finer
         steps = max(setting.duration, _MEMORY / min(kappa, last_kappa)) / self.step

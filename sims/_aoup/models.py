@@ -128,13 +128,12 @@ class AoupLangevin(_Aoup):
             r2, h = r**2, duration / max(steps, 1)
             add_work(state, alpha[None], r2[None])
             pull, memory = self.mobility * alpha * h / 2, math.exp(-h / tau)
+            v_spread = math.sqrt(self.active_diffusion / tau * (1 - memory**2))
             rv_sum = -r * v / 2
             for _ in range(steps):
                 rv_sum += r * v
                 v_noise, r_noise = rng.standard_normal((2, len(v)))
-                after = (
-                    memory * v + math.sqrt(self.active_diffusion / tau * (1 - memory**2)) * v_noise
-                )
+                after = memory * v + v_spread * v_noise
                 push = (v + after) * h / 2 + math.sqrt(2 * self.diffusion * h) * r_noise
                 r, v = ((1 - pull) * r + push) / (1 + pull), after
             state["heat"] += self.slice_heat(alpha, duration, r**2 - r2, (rv_sum + r * v / 2) * h)

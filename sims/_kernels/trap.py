@@ -44,9 +44,8 @@ def _relax(x: np.ndarray, y: np.ndarray, coefficients: np.ndarray) -> np.ndarray
             y_steady = y_source / y_rate
             excess = y[p] - y_steady
             # Written so that it also holds at the resonance x_rate = y_rate.
-            overlap = math.exp(-min(x_rate, y_rate) * h) * _integral_of_decay(
-                abs(x_rate - y_rate), h
-            )
+            slower, gap = min(x_rate, y_rate), abs(x_rate - y_rate)
+            overlap = math.exp(-slower * h) * _integral_of_decay(gap, h)
             x_memory, y_memory = _integral_of_decay(x_rate, h), _integral_of_decay(y_rate, h)
             drift = coupling * y_steady + x_source - x_rate * x[s, p]
             x[s + 1, p] = x[s, p] + drift * x_memory + coupling * excess * overlap
