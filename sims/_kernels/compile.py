@@ -1,28 +1,58 @@
 """How kernels are compiled and cached."""
 
-import zlib
+import os
+import pickle
+import sys
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from numba import njit
+import llvmlite
+import numba
+import numpy as np
+from numba.core import caching, compiler, serialize
 
-# numba's cache misses edits to a callee in another file, so these files go into the cache's name.
-_CALLEES = ("lanes.py", "noise.py", "neighbours.py")
-_STAMP = zlib.crc32(b"".join(Path(__file__).with_name(name).read_bytes() for name in _CALLEES))
+from sims._kernels.cache import digest, keep, recall
+
 # Fused multiply-add only: full fastmath would assume away the NaNs that we count.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True}
+_IDLE_SETTINGS = ("NUMBA_CACHE_DIR", "NUMBA_NUM_THREADS")
+# What shapes every kernel. A kernel calls only into its own file and this package.
+_SURROUNDINGS = digest(
+    [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))],
+    [sys.version, numba.__version__, llvmlite.__version__, np.__version__],
+    sorted(e for e in os.environ.items() if e[0][:6] == "NUMBA_" and e[0] not in _IDLE_SETTINGS),
+)
+
+
+class _Cache(caching.NullCache):
+    """numba's own misses edits to options and callees, and fails on a damaged file or full disk."""
+
+    def __init__(self, name: str, source: bytes) -> None:
+        self._name, self._key = name, digest(_SURROUNDINGS, source)
+
+    def _entry(self, signature: Any, codegen: Any) -> str:
+        return f"{self._name}-{digest(self._key, str(signature), codegen.magic_tuple())}.nbc"
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        context.refresh()
+        if content := recall(self._entry(signature, context.codegen())):
+            return compiler.CompileResult._rebuild(context, *pickle.loads(content))  # noqa: SLF001
+        return None
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        content = serialize.dumps(compiled._reduce())  # noqa: SLF001
+        keep(self._entry(signature, compiled.codegen), content)
 
 
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a function that Python calls, and cache it where a folder is writable."""
-    function.__qualname__ += f"_{_STAMP:08x}"
-    try:
-        return njit(cache=True, **_OPTIONS)(function)
-    except RuntimeError:
-        return njit(**_OPTIONS)(function)
+    """Compile a function that Python calls."""
+    compiled = numba.njit(**_OPTIONS)(function)
+    source = Path(function.__code__.co_filename).read_bytes()
+    compiled._cache = _Cache(function.__name__, source)  # noqa: SLF001
+    return compiled
 
 
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that only kernels call."""
-    return njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)

@@ -1,0 +1,38 @@
+import os
+import shutil
+import subprocess
+import sys
+
+from support import ROOT
+
+# Prints a result, and how often the kernel came from the cache.
+PROBE = """
+import sims, sims._kernels.trap as trap
+print(sims.heat_q2(0.7, 2, 3), sum(trap._relax.stats.cache_hits.values()))
+"""
+
+
+def probe(folder, before=""):
+    env = os.environ | {"NUMBA_CACHE_DIR": str(folder / "cache")}
+    line = [sys.executable, "-B", "-c", before + PROBE]
+    value, hits = subprocess.check_output(line, cwd=folder, env=env, text=True).split()
+    return value, int(hits)
+
+
+def test_no_state_of_the_cache_stops_or_changes_a_result(tmp_path):
+    shutil.copytree(ROOT / "sims", tmp_path / "sims")
+    full_disk = (
+        "import resource, signal; signal.signal(signal.SIGXFSZ, signal.SIG_IGN); "
+        "resource.setrlimit(resource.RLIMIT_FSIZE, (100, 100))"
+    )
+    value, _ = probe(tmp_path, full_disk)
+    assert not list(tmp_path.glob("cache/*/*"))
+    assert [probe(tmp_path), probe(tmp_path)] == [(value, 0), (value, 1)]
+    (entry,) = tmp_path.glob("cache/*/*")
+    whole = entry.read_bytes()
+    for damaged in (b"", whole[:9000] + bytes(500) + whole[9500:]):
+        entry.write_bytes(damaged)
+        assert probe(tmp_path) == (value, 0)
+    options = tmp_path / "sims/_kernels/compile.py"
+    options.write_text(options.read_text().replace('"nogil": True', '"nogil": False'))
+    assert probe(tmp_path) == (value, 0)
