@@ -1,6 +1,6 @@
 PYTHON ?= python3
 VENV ?= .venv
-RANKS ?= $(shell n=$$(getconf _NPROCESSORS_ONLN); echo $$((n < 4 ? n : 4)))
+RANKS ?= $(shell n=$$(nproc 2>/dev/null || getconf _NPROCESSORS_ONLN); echo $$((n < 4 ? n : 4)))
 BIN := $(VENV)/bin
 MPIRUN := $(BIN)/mpirun -n $(RANKS) $(BIN)/python
 

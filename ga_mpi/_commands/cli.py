@@ -1,7 +1,6 @@
 """The `ga-mpi` command. Each command imports what it needs, so that `--help` answers at once."""
 
 import json as json_format
-import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -112,13 +111,14 @@ def check(config: ConfigName, /, *, settings: Settings = (), ranks: int | None =
     Parameters
     ----------
     ranks
-        Estimate the time on so many cores; by default this machine's.
+        Estimate the time on so many cores; by default those that this process may use.
     """
     from ga_mpi._workflows import check_plan
 
     if ranks is not None and ranks < 1:
         raise InputError("--ranks: give 1 or more")
-    print(f"{config} is valid: {check_plan(_load(config, settings), ranks or os.cpu_count() or 1)}")
+    cores = ranks or len(_ground.usable_cores())
+    print(f"{config} is valid: {check_plan(_load(config, settings), cores)}")
 
 
 @app.command

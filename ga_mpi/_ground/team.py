@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any, NoReturn, TypeVar
 
+from ga_mpi._ground.cores import usable_cores
 from ga_mpi._ground.errors import InputError, ReportedError, RunError
 from ga_mpi._ground.launcher import launched, wants_mpi
 
@@ -38,7 +39,8 @@ class Team:
 
             node = comm.Split_type(MPI.COMM_TYPE_SHARED)
             self.first_on_node = node.rank == 0
-            self.cores = self.size * min(node.size, os.cpu_count() or 1) // node.size
+            cores = set().union(*node.allgather(usable_cores()))
+            self.cores = self.size * min(node.size, len(cores)) // node.size
             self._crowded |= self.cores < self.size
             node.Free()
 

@@ -4,7 +4,17 @@ from pathlib import Path
 from typing import Any
 
 from ga_mpi._config import ConfigSource, Plan, load_plan
-from ga_mpi._ground import InputError, Team, counted, parse_time, requests, say, warn, world
+from ga_mpi._ground import (
+    InputError,
+    Team,
+    counted,
+    one_thread,
+    parse_time,
+    requests,
+    say,
+    warn,
+    world,
+)
 from ga_mpi._protocol import Protocol
 from ga_mpi._scoring import Purpose
 from ga_mpi._store import (
@@ -73,6 +83,7 @@ def check_plan(plan: Plan, cores: int) -> str:
     return f"{counted(len(runs), 'run')}, about {hours:.2g} core-hours"
 
 
+@one_thread()
 def learn(
     config: ConfigSource, out: str | Path | None = None, *, max_time: str | None = None
 ) -> Run:
@@ -82,6 +93,7 @@ def learn(
         return Run(team.lead(lambda: lead_learning(team, load_plan(config), out)))
 
 
+@one_thread()
 def evaluate(
     config: ConfigSource, protocol: ProtocolSource, *, clip: bool = False
 ) -> dict[str, Any]:

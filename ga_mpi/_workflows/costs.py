@@ -35,16 +35,22 @@ def measure_cost(plan: Plan) -> Cost:
     protocols, count = min(search.population, model.batch), min(task.trajectories, task.block)
     slices, rng = plan.space.slices, np.random.default_rng(0)
     start = model.start(setting.initial, plan.mode.padded(count), rng)
-    tried, took = 0, 0.0
-    while tried < slices and took < _PROBE_SECONDS:
-        tried = min(max(4 * tried, 1), slices)
+
+    def seconds(tried: int) -> float:
         times = np.tile(np.arange(tried + 1) * setting.duration / slices, (protocols, 1))
         values = np.tile((setting.lower + setting.upper) / 2, (protocols, tried, 1))
         began = time.perf_counter()
         with blame(model):
             simulate(model, Batch(times, values, setting.final), start, count, rng, task.distances)
-        took = time.perf_counter() - began
-    trajectory = took * slices / tried / protocols / count
+        return time.perf_counter() - began
+
+    tried = 1
+    took = one = seconds(1)  # with what a call costs however short it is, such as a final rest
+    while tried < slices and took < max(_PROBE_SECONDS, 3 * one):
+        tried = min(4 * tried, slices)
+        took = seconds(tried)
+    took += (took - one) * (slices - tried) / max(tried - 1, 1)
+    trajectory = took / protocols / count
     generation = trajectory * search.population * task.trajectories + _SEARCH_SECONDS
     closing = 3 * trajectory * plan.mode.ensemble(plan.fresh_trajectories)
     units = task.part_count(search.population) * search.population

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ga_mpi._config import DURATION, Plan, load_plan
-from ga_mpi._ground import InputError, read_table, write_atomically
+from ga_mpi._ground import InputError, one_thread, read_table, write_atomically
 from ga_mpi._protocol import format_protocol
 from ga_mpi._scoring import Scores, estimate
 from ga_mpi._search import Evolution
@@ -108,7 +108,7 @@ def _current_round(folder: str | Path) -> Iterator[_Round | None]:
     plan = load_plan(run.config)
     if plan.mode.simulated:
         raise InputError(f"{plan.origin.label}: model.kind: is not external; use `ga-mpi run`")
-    with claim(plan, run.path) as (writer, state):
+    with one_thread(), claim(plan, run.path) as (writer, state):
         evolution = Evolution(plan.search, state)
         yield None if evolution.done and run.result else _Round(plan, evolution, writer)
 

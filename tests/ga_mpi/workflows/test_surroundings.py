@@ -1,0 +1,43 @@
+"""Threads, cores and clocks."""
+
+import os
+import subprocess
+import sys
+import types
+
+import pytest
+from support import ROOT, assert_same_run, launch
+
+from ga_mpi._config import load_plan
+from ga_mpi._workflows import costs
+
+LEARN = """
+import sys, ga_mpi
+small = {"network.units": 64, "search.generations": 3, "search.families": 1, "protocol.slices": 30}
+ga_mpi.learn(ga_mpi.load_config("aoup_sst", small), sys.argv[1])
+"""
+
+
+def test_the_number_of_blas_threads_changes_no_bit(tmp_path):
+    for threads in "12":
+        env = os.environ | {"OMP_NUM_THREADS": threads, "OPENBLAS_NUM_THREADS": threads}
+        subprocess.run([sys.executable, "-c", LEARN, tmp_path / threads], env=env, check=True)
+    assert_same_run(tmp_path / "1", tmp_path / "2")
+
+
+def test_check_counts_the_cores_that_it_may_use():
+    one = {min(os.sched_getaffinity(0))}
+    done = launch("check", "passive_trap", preexec_fn=lambda: os.sched_setaffinity(0, one))
+    assert "on 1 core " in done.stdout
+
+
+def test_a_rest_at_the_final_jump_is_not_forecast_for_every_slice(monkeypatch):
+    """On a clock that counts the simulated time."""
+    plan, clock = load_plan(ROOT / "examples/moving_trap.yaml", {"model.trajectories": 8}), [0.0]
+
+    def simulate(model, batch, *_):
+        clock[0] += batch.times[0, -1] + 2
+
+    monkeypatch.setattr(costs, "simulate", simulate)
+    monkeypatch.setattr(costs, "time", types.SimpleNamespace(perf_counter=lambda: clock[0]))
+    assert costs.measure_cost(plan).generation == pytest.approx(3, rel=0.01)
