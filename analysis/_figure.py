@@ -135,7 +135,9 @@ class Figure:
         entry_width = 0.6 + 0.07 * max(map(len, entries))
         columns = max(int(self.canvas.get_figwidth() / entry_width), 1)
         self.canvas.set_figheight(self.canvas.get_figheight() + 0.2 * len(entries) / columns)
-        self.canvas.legend(entries.values(), list(entries), loc="outside upper center", ncols=columns)
+        self.canvas.legend(
+            entries.values(), list(entries), loc="outside upper center", ncols=columns
+        )
 
     def letter_panels(self) -> None:
         """Panels named by one letter get it as a tag."""

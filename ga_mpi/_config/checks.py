@@ -9,7 +9,6 @@ from ga_mpi._ground import suggest
 from sims import Model
 
 MOST_STEPS, MOST_WEIGHTS, MOST_VALUES = 10**8, 2000, 5 * 10**7
-_RESERVED = ("t", "time", "protocol", DURATION)
 
 
 def _require_known(names: Iterable[str], known: Collection[str], problem: str) -> None:
@@ -30,13 +29,19 @@ def check_names(sections: Sections, model: Model, objective: Objective) -> None:
     if not objective.weights or objective.names == [DURATION]:
         fix = "minimize one, or limit one under subject_to"
         raise ValueError(f"objective: names no observable; {fix}")
-    for columns in (model.controls, model.observables):
-        for name in columns:
-            if not name.isidentifier() or name.lower() in _RESERVED:
-                fix = "use another name of letters, digits and _"
-                raise ValueError(f"{name}: cannot head a column; {fix}")
-        if len({name.lower() for name in columns}) < len(columns):
-            raise ValueError(f"{', '.join(columns)}: names differ only in letter case; rename one")
+    _check_columns("protocol.controls", model.controls, ("t", "time", DURATION))
+    _check_columns("observables", model.observables, ("t", "protocol", DURATION))
+
+
+def _check_columns(key: str, names: tuple[str, ...], reserved: tuple[str, ...]) -> None:
+    for name in names:
+        if name in reserved:
+            raise ValueError(f"{key}: the name {name} is reserved; use another")
+        if not name.isidentifier():
+            fix = "use a name of letters, digits and _"
+            raise ValueError(f"{key}: {name} cannot head a column; {fix}")
+    if len({name.lower() for name in names}) < len(names):
+        raise ValueError(f"{key}: {', '.join(names)}: two differ only in letter case; rename one")
 
 
 def check_sizes(sections: Sections, model: Model, mode: Mode) -> None:

@@ -5,11 +5,13 @@ import math
 import re
 from collections.abc import Collection
 from dataclasses import dataclass
+from decimal import Decimal
 from functools import cached_property
 from pathlib import Path
 
 from ga_mpi._ground.errors import InputError
 from ga_mpi._ground.files import read_text
+from ga_mpi._ground.messages import warn
 
 Lines = list[tuple[int, str]]  # each with its number
 MOST_BYTES, MOST_ROWS = 10_000_000, 100_000
@@ -17,27 +19,37 @@ _ALIASES = {"time": "t", "κ": "kappa", "λ": "lambda", "α": "alpha"}
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")  # or a decimal with three digits
 _COMMENT = re.compile(r'\s*"?(#(?!N/A|[A-Z/0]+[!?]|#+\s*[,;\t]\s*\d)|%|//)')  # not #DIV/0! or ###
+_FAILED = re.compile(r"(?i)|-|[-+]?(nan|inf(inity)?|∞)|n/?a|null|none|#[^\W\d_].*|err:\d+")
 _UNIT = re.compile(r"\s*(\([^()]{0,40}\)|\[[^\[\]]{0,40}\])")
 
 
 @dataclass(frozen=True)
 class Table:
     path: Path
-    header: list[str] | None  # in lower case
+    header: list[str] | None  # known names as the caller spells them
     rows: list[tuple[int, list[str]]]  # each with its line's number
     delimiter: str
 
     def refusal(self, line: int, problem: str) -> InputError:
         return InputError(f"{self.path}: row {line}: {problem}")
 
+    def cells(self, column: str) -> list[str]:
+        k = (self.header or []).index(column)
+        return [cells[k] if k < len(cells) else "" for _, cells in self.rows]
+
     @cached_property
     def _decimal_marks(self) -> set[str]:
-        """Those that some number shows beyond doubt, or else the delimiter's usual one."""
+        """Those that some number shows beyond doubt, or else the one that the layout implies."""
         numbers = [cell for _, cells in self.rows for cell in cells if _NUMBER.fullmatch(cell)]
         clear = "".join(cell for cell in numbers if not _THOUSANDS.fullmatch(cell))
-        plain = set(clear) & set(".,")
-        dotted = any("." in cell for cell in numbers)
-        return plain or {"," if self.delimiter == ";" and not dotted else "."}
+        if shown := set(clear) & set(".,"):
+            return shown
+        if self.delimiter == ";":
+            return {","}
+        # A spreadsheet writes 1.250 beside 980 only where the point groups thousands.
+        columns = [" ".join(self.cells(name)) for name in self.header or ()]
+        grouped = any("." in each and re.search(r"(?<![.\d])\d{3}(?!\S)", each) for each in columns)
+        return set() if grouped and self.delimiter != "," else {"."}
 
     def number(self, line: int, column: str, cell: str) -> float:
         if not _NUMBER.fullmatch(cell) or not math.isfinite(value := float(cell.replace(",", "."))):
@@ -47,6 +59,27 @@ class Table:
             meanings = f"{cell}0 for a decimal, or {cell.replace(doubt[1], '')}"
             raise self.refusal(line, f"{column} is {cell}, which is ambiguous; write {meanings}")
         return value
+
+    def measurement(self, line: int, column: str, cell: str) -> float:
+        """NaN for one that failed: an empty cell, a spreadsheet's error, or nothing finite."""
+        return math.nan if _FAILED.fullmatch(cell) else self.number(line, column, cell)
+
+    def rounding(self, column: str) -> list[float]:
+        """By how much each number may have been rounded, judged by the column's longest."""
+        numbers = [Decimal(cell.replace(",", ".")) for cell in self.cells(column)]
+        digits = max(len(number.as_tuple().digits) for number in numbers)
+        last_place = min(int(number.as_tuple().exponent) for number in numbers)
+        places = [max(n.adjusted() + 1 - digits, last_place) if n else last_place for n in numbers]
+        return [0.5 * 10.0 ** min(place, 300) for place in places]
+
+
+def _is_units(cells: list[str]) -> bool:
+    """Words such as s, [pN/µm], - or 1/s, and not numbers, mistyped or failed."""
+    words = [cell for cell in cells if cell not in ("", "1")]
+    numeric = [
+        re.match(r"[-+.,]*\d(?!/)|\D*\d{3}", word) or _FAILED.fullmatch(word) for word in words
+    ]
+    return bool(words) and all(not found or found[0] == "-" for found in numeric)
 
 
 def _split(line: str, delimiter: str) -> list[str]:
@@ -60,8 +93,10 @@ def _split(line: str, delimiter: str) -> list[str]:
 
 
 def _names(line: str, delimiter: str, known: Collection[str]) -> list[str]:
-    names = _split(_UNIT.sub("", line.lower()).lstrip("#%/ "), delimiter)
-    return [name if name in known else _ALIASES.get(name, name) for name in names]
+    """Letter case counts only where it must, as between the time t and a temperature T."""
+    spelt = _ALIASES | {name.lower(): name for name in known}
+    names = _split(_UNIT.sub("", line).lstrip("#%/ "), delimiter)
+    return [name if name in known else spelt.get(name.lower(), name.lower()) for name in names]
 
 
 def _find_header(lines: Lines, known: Collection[str]) -> tuple[int, list[str] | None, str]:
@@ -97,7 +132,7 @@ def _without_title(path: Path, body: Lines, known: Collection[str]) -> Lines:
 
 
 def read_table(path: Path, known: Collection[str]) -> Table:
-    """`known` holds the lower-case names by which the header is found, if there is one."""
+    """`known` holds the names by which the header is found, if there is one."""
     texts = read_text(path, MOST_BYTES).split("\n")
     lines = [(number, text) for number, text in enumerate(texts, 1) if text.strip(' \t,;|"')]
     if len(lines) > MOST_ROWS:
@@ -114,6 +149,9 @@ def read_table(path: Path, known: Collection[str]) -> Table:
         rows = [(number, _split(text, delimiter)) for number, text in body]
     except csv.Error as error:
         raise InputError(f"{path}: not a table ({error}); save it as CSV") from None
+    if header and len(rows) > 1 and _is_units(rows[0][1]) and rows[0][1][0] != "1":
+        warn(f"{path}: row {rows[0][0]}: is skipped as a row of units; no value is converted")
+        rows = rows[1:]
     table = Table(path, header, rows, delimiter)
     if not header:
         return table

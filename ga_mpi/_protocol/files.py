@@ -3,6 +3,7 @@
 import json
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,9 @@ from ga_mpi._protocol.protocols import Policy, Protocol
 from ga_mpi._protocol.space import Space
 
 _POLICY_VERSION = 1
-_SAME_TIME = 1e-5  # relative: spreadsheets round
+_SAME_TIME = 1e-5  # relative: times that were summed up carry more than their own rounding
+_FLOAT32 = float(np.finfo(np.float32).eps)
+_MOST_ROUNDING = 0.01  # of a range or a duration: 8 is not 7.6 rounded
 
 
 def format_protocol(protocol: Protocol, order: tuple[str, ...]) -> str:
@@ -60,8 +63,8 @@ def _columns(table: Table, order: list[str]) -> list[str]:
     return table.header
 
 
-def _numbers(table: Table, columns: list[str], names: list[str]) -> np.ndarray:
-    rows = []
+def _numbers(table: Table, names: tuple[str, ...]) -> np.ndarray:
+    rows, columns = [], table.header or []
     for line, cells in table.rows:
         if len(cells) > len(columns):
             fix = f"give {len(columns)}, as in the first row"
@@ -74,50 +77,62 @@ def _numbers(table: Table, columns: list[str], names: list[str]) -> np.ndarray:
 def _edges(table: Table, times: np.ndarray, space: Space) -> np.ndarray:
     """The rows' times, and the duration if no row stands for it."""
     duration, lines = space.setting.duration, [line for line, _ in table.rows]
+    slack = np.clip(table.rounding("t")[-1], _SAME_TIME * duration, _MOST_ROUNDING * duration)
     if times[0] != 0:
         raise table.refusal(lines[0], f"t is {times[0]:g}; the first row must be at t = 0")
     if (unordered := np.diff(times) <= 0).any():
         k = unordered.argmax() + 1
         problem = f"t = {times[k]:g} does not come after {times[k - 1]:g}"
         raise table.refusal(lines[k], f"{problem}; put the times in order")
-    if (late := times > duration * (1 + _SAME_TIME)).any():
+    if (late := times > duration + slack).any():
         k = late.argmax()
         problem = f"t = {times[k]:g} lies past the duration, {duration:g}"
         fix = f"mend it, or add --set protocol.duration={times[-1]:g}"
         raise table.refusal(lines[k], f"{problem}; {fix}")
-    if times[-1] >= duration * (1 - _SAME_TIME) and times[-2] < duration:
+    if times[-1] >= duration - slack and times[-2] < duration:
         return np.append(times[:-1], duration)
     return times if space.timed and len(times) > 1 else np.append(times, duration)
 
 
-def within_bounds(protocol: Protocol, space: Space, clip: bool, places: list[str]) -> Protocol:
+def _slack(rows: np.ndarray, space: Space, rounding: np.ndarray | float) -> np.ndarray:
+    """By how much values may miss a bound or a final value, and still mean it."""
+    size = np.maximum(np.abs(space.setting.lower), np.abs(space.setting.upper))
+    scale = np.where(space.setting.upper > space.setting.lower, space.ranges, size)
+    return np.minimum(rounding, _MOST_ROUNDING * scale) + _FLOAT32 * np.abs(rows) + 1e-9 * scale
+
+
+def within_bounds(
+    protocol: Protocol, space: Space, clip: bool, places: list[str], rounding: Any = 0.0
+) -> Protocol:
     """`places` names each row, the final values' too, for the refusal."""
     lower, upper = space.setting.lower, space.setting.upper
     rows = np.vstack([protocol.values, protocol.final])
     clipped = np.clip(rows, lower, upper)
-    outside = np.argwhere(np.abs(rows - clipped) > 1e-9 * (upper - lower))
+    outside = np.argwhere(np.abs(rows - clipped) > _slack(rows, space, rounding))
     if len(outside) and not clip:
         k, c = outside[0]
         raise InputError(
-            f"{places[k]}: {protocol.controls[c]} = {rows[k, c]:g} lies outside the bounds "
-            f"[{lower[c]:g}, {upper[c]:g}]; mend it, or add --clip"
+            f"{places[k]}: {protocol.controls[c]} = {rows[k, c]:.9g} lies outside the bounds "
+            f"[{lower[c]:.9g}, {upper[c]:.9g}]; mend it, or add --clip"
         )
     return replace(protocol, values=clipped[:-1], final=clipped[-1])
 
 
 def read_protocol(path: Path, space: Space, clip: bool) -> Protocol:
-    order = [name.lower() for name in space.columns]
-    table = read_table(path, ["t", *order])
-    columns = _columns(table, order)
-    rows = _numbers(table, columns, [name.lower() for name in space.controls])
-    if "t" in columns:
-        times = _edges(table, _numbers(table, columns, ["t"])[:, 0], space)
+    table = read_table(path, [*space.columns, "t"])
+    table = replace(table, header=_columns(table, list(space.columns)))
+    rows = _numbers(table, space.controls)
+    if "t" in (table.header or ()):
+        times = _edges(table, _numbers(table, ("t",))[:, 0], space)
     else:
         times = space.setting.duration * (np.arange(len(rows) + 1) / len(rows))
-    places = [f"{path}: row {line}" for line, _ in table.rows]
-    protocol = Protocol(space.controls, times, rows[: len(times) - 1], rows[-1])
-    protocol = within_bounds(protocol, space, clip, places + places[-1:])
+    used = [*range(len(times) - 1), -1]  # the rows of the slices and of the final values
+    places = [f"{path}: row {table.rows[k][0]}" for k in used]
+    rounding = np.transpose([table.rounding(name) for name in space.controls])[used]
+    protocol = Protocol(space.controls, times, rows[used[:-1]], rows[-1])
+    protocol = within_bounds(protocol, space, clip, places, rounding)
     final = space.final_after(protocol.final)
-    if len(times) == len(rows) and not np.allclose(final, protocol.final):
+    differs = np.abs(final - protocol.final) > _slack(final, space, rounding[-1])
+    if len(times) == len(rows) and differs.any():
         warn(f"{places[-1]}: these are not the config's final values, which are used instead")
     return replace(protocol, final=final)

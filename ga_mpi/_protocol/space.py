@@ -31,6 +31,10 @@ class Space:
     measurement_noise: np.ndarray
 
     @property
+    def ranges(self) -> np.ndarray:
+        return self.setting.upper - self.setting.lower
+
+    @property
     def shortest(self) -> float:
         """The shortest duration that a search may try: long enough to reach the final values."""
         setting = self.setting
@@ -69,5 +73,6 @@ class Space:
         """The controls that break their rate. A long slice earns no larger step than ours."""
         widths = np.minimum(np.diff(protocol.times), protocol.duration / self.slices)
         allowed = step_times(widths)[:, None] * self.rates * (1 + 1e-6)
+        allowed += 2 * np.finfo(np.float32).eps * np.abs(protocol.values).max(axis=0)  # rounding
         broken = (np.abs(self.steps(protocol.values)) > allowed).any(axis=0)
         return [name for name, fast in zip(self.controls, broken, strict=True) if fast]

@@ -22,7 +22,7 @@ class Network:
     def __init__(self, space: Space, units: int, base: np.ndarray) -> None:
         """`base` is the starting protocol, with shape (slices, controls)."""
         self._space, self._setting, self._units, self._base = space, space.setting, units, base
-        self._range = space.setting.upper - space.setting.lower
+        self._range = space.ranges
         self._inputs = 1 + (len(space.measurements) if len(space.measured_at) else 0)
         self._shape = self._units + 2, base.shape[1], self._inputs
         self._weights = slice(2 * self._units, 2 * self._units + int(np.prod(self._shape)))

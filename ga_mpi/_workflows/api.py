@@ -83,23 +83,23 @@ def check_plan(plan: Plan, cores: int) -> str:
     return f"{counted(len(runs), 'run')}, about {hours:.2g} core-hours"
 
 
-@one_thread()
 def learn(
     config: ConfigSource, out: str | Path | None = None, *, max_time: str | None = None
 ) -> Run:
     """Learn a protocol, or go on learning it, in the folder `out` (by default runs/NAME)."""
     team = world()
-    with requests.listen(None if max_time is None else parse_time(max_time, "max_time")):
+    seconds = None if max_time is None else parse_time(max_time, "max_time")
+    with requests.listen(seconds), one_thread():
         return Run(team.lead(lambda: lead_learning(team, load_plan(config), out)))
 
 
-@one_thread()
 def evaluate(
     config: ConfigSource, protocol: ProtocolSource, *, clip: bool = False
 ) -> dict[str, Any]:
     """Score a protocol on `model.trajectories` fresh trajectories, in the form of result.json."""
     team = world()
-    return team.lead(lambda: lead_evaluation(team, load_plan(config), protocol, clip))
+    with one_thread():
+        return team.lead(lambda: lead_evaluation(team, load_plan(config), protocol, clip))
 
 
 def baselines(config: ConfigSource) -> dict[str, Protocol]:

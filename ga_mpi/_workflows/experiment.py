@@ -11,14 +11,13 @@ from pathlib import Path
 import numpy as np
 
 from ga_mpi._config import DURATION, Plan, load_plan
-from ga_mpi._ground import InputError, one_thread, read_table, write_atomically
+from ga_mpi._ground import InputError, one_thread, write_atomically
 from ga_mpi._protocol import format_protocol
 from ga_mpi._scoring import Scores, estimate
 from ga_mpi._search import Evolution
 from ga_mpi._store import Run, Writer, claim, open_run
+from ga_mpi._workflows.sheets import empty_sheet, read_sheet
 from sims import State
-
-_FAILED = ("", "nan", "na", "n/a", "#n/a", "-")
 
 
 def _mean_of(values: np.ndarray) -> dict[str, float | None]:
@@ -45,40 +44,12 @@ class _Round:
             text = format_protocol(self.batch.protocol(row, space.controls), space.columns)
             write_atomically(self.sheet.with_name(f"{label}.csv"), text)
         if not self.sheet.exists():
-            rows = [label + "," * len(names) for label in self.labels]
-            write_atomically(self.sheet, "\n".join([",".join(["protocol", *names]), *rows, ""]))
+            write_atomically(self.sheet, empty_sheet(self.labels, names))
         return self.sheet
 
     def read(self, sheet: Path) -> State:
-        """Each observable for each protocol; NaN where a measurement failed."""
-        names = self.plan.model.observables
-        columns = ["protocol", *(name.lower() for name in names)]
-        table = read_table(sheet, columns)
-        if missing := set(columns) - set(table.header or ()):
-            fix = f"keep the header {','.join(columns)}"
-            raise InputError(f"{sheet}: the column {min(missing)} is missing; {fix}")
-        found: dict[str, list[float]] = {}
-        for line, cells in table.rows:
-            named = dict(zip(table.header or (), cells, strict=False))
-            label = named.get("protocol", "").lower().removesuffix(".csv")
-            if label not in self.labels:
-                problem = f"{label[:40]!r} is not of this round, so the sheet is stale or told"
-                raise table.refusal(line, f"{problem}; run `ga-mpi ask` and fill in {self.sheet}")
-            if label in found:
-                raise table.refusal(line, f"{label} is there twice; give one row with the mean")
-            entries = [(name, named.get(name, "")) for name in columns[1:]]
-            found[label] = [
-                np.nan if cell.lower() in _FAILED else table.number(line, name, cell)
-                for name, cell in entries
-            ]
-        if missing := set(self.labels) - set(found):
-            fix = "put it back, and leave it empty if it failed"
-            raise InputError(f"{sheet}: {min(missing)} has no row; {fix}")
-        values = np.array([found[label] for label in self.labels])
-        if np.isfinite(values).all(axis=1).sum() < 2:
-            fix = "enter the results and save it as CSV"
-            raise InputError(f"{sheet}: fewer than two rows are filled in; {fix}")
-        return dict(zip(names, values.T, strict=True)) | {DURATION: self.batch.times[:, -1]}
+        measured = read_sheet(sheet, self.labels, self.plan.model.observables)
+        return measured | {DURATION: self.batch.times[:, -1]}
 
     def learn_from(self, measured: State) -> None:
         evolution = self.evolution

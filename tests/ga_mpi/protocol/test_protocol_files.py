@@ -101,3 +101,44 @@ def test_a_written_protocol_reads_back_exactly(tmp_path_factory, slices, seed):
     back = read(tmp_path_factory.mktemp("p"), format_protocol(written, ("lambda", "kappa")))
     for name in ("times", "values", "final"):
         np.testing.assert_array_equal(getattr(back, name), getattr(written, name))
+
+
+def rounded_config():
+    changes = {"protocol.duration": 2 / 3, "protocol.controls.lambda.bounds": [0, 5.3]}
+    return CONFIG.replace(changes | {"protocol.controls.kappa.bounds": [1, 20 / 3]})
+
+
+@pytest.mark.parametrize("form", ["%.18e", "%.3f", "%.3g", "%.2f"])
+def test_rounding_at_the_files_own_precision_is_accepted(tmp_path, capsys, form):
+    rows = np.float32([[0, 20 / 3, 5.3], [0.25, 3, 5.3], [2 / 3, 2, 5.3]])
+    np.savetxt(tmp_path / "saved", rows, form, header="t kappa lambda")
+    protocol = read(tmp_path, (tmp_path / "saved").read_text(), rounded_config())
+    assert protocol.times.tolist() == [0, 0.25, 2 / 3]
+    assert protocol.values[0] == pytest.approx([20 / 3, 5.3], rel=1e-7)
+    assert (protocol.values <= [20 / 3, 5.3]).all()
+    assert not capsys.readouterr().err
+
+
+@pytest.mark.parametrize("rows", ["0,7,1", "0,6.67,1\n0.1,3.14159,1", "0,3,1\n1,2,1"])
+def test_more_than_rounding_is_refused(tmp_path, rows):
+    with pytest.raises(ga_mpi.InputError, match=r"lies (outside|past)"):
+        read(tmp_path, f"t,kappa,lambda\n{rows}", rounded_config())
+
+
+@pytest.mark.parametrize("units", ["s,-,-", "[ms],[pN/µm],[1/s]", "s,1,1/s", "s,,"])
+def test_a_row_of_units_is_skipped_and_named(tmp_path, capsys, units):
+    protocol = read(tmp_path, CLEAN.replace("lambda\n", f"lambda\n{units}\n"))
+    assert format_protocol(protocol, CONFIG.controls) == CLEAN
+    assert "row 2: is skipped as a row of units" in capsys.readouterr().err
+
+
+def test_a_control_may_be_called_capital_t(tmp_path):
+    def named(name):
+        control = {name: {"initial": 1, "final": 2, "bounds": [0, 3]}}
+        return ga_mpi.load_config("experiment", {"protocol.controls": control})
+
+    for text in ("t,T\n0,3\n0.5,1\n", "T;Time (s)\n3;0\n1;0,5\n"):
+        protocol = read(tmp_path, text, named("T"))
+        assert format_protocol(protocol, ("T",)) == "t,T\n0,3\n0.5,1\n1,2\n"
+    with pytest.raises(ga_mpi.InputError, match="the name t is reserved"):
+        named("t")

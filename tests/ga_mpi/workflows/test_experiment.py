@@ -78,3 +78,31 @@ def test_the_stand_in_laboratory_learns_the_passive_trap(tmp_path):
     )
     assert exact - 1.056538 < (1.123952 - 1.056538) / 3
     assert abs(measured["mean"] - exact) < 4 * measured["stderr"]
+
+
+@pytest.mark.parametrize("failed", ["#DIV/0!", "Inf", "-inf", "#N/A", "#WERT!", "Err:502", "NaN"])
+def test_every_failed_measurement_counts_alike(tmp_path, sheet, failed):
+    sheet.write_text(filled(sheet, ("1.5", failed, "2", "-3")))
+    told = ga_mpi.tell(tmp_path).history()["observables/work"]
+    np.testing.assert_array_equal(told, [[1.5, np.nan, 2, -3]])
+
+
+@pytest.mark.parametrize("delimiter", ";\t")
+def test_a_point_that_may_group_thousands_is_named(tmp_path, sheet, delimiter):
+    sheet.write_text(filled(sheet, ("1.250", "980", "990", "")).replace(",", delimiter))
+    with pytest.raises(ga_mpi.InputError, match=r"1\.250, which is ambiguous"):
+        ga_mpi.tell(tmp_path)
+
+
+@pytest.mark.parametrize("row", ["mean,0.25", ",0.25"])
+def test_a_row_of_means_is_named(tmp_path, sheet, row):
+    sheet.write_text(filled(sheet) + row)
+    with pytest.raises(ga_mpi.InputError, match=r"row 6: .*holds means or notes"):
+        ga_mpi.tell(tmp_path)
+
+
+def test_an_observable_may_be_called_time(tmp_path):
+    learn("experiment", tmp_path, {"search.population": 4, "objective.minimize": "time"})
+    sheet = ga_mpi.ask(tmp_path)
+    sheet.write_text(filled(sheet).replace("time\n", "time\n,ms\n"))
+    assert ga_mpi.tell(tmp_path).history()["observables/time"][0, 1] == 2.25
