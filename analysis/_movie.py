@@ -11,6 +11,7 @@ from analysis import _panels as panels
 from analysis._figure import BLUE, SKY, Figure
 from analysis._series import sampled
 from ga_mpi import InputError, Run
+from ga_mpi._for_analysis import why_no_replay
 
 _MOST_FRAMES = 2000
 
@@ -29,6 +30,8 @@ def _movie_path(run: Run, out: Path | None, frames: int) -> Path:
 
 def write_movie(run: Run, out: Path | None, frames: int) -> Path:
     out, protocol = _movie_path(run, out, frames), run.protocol
+    if reason := why_no_replay(run):
+        raise InputError(f"{run.path}: cannot be filmed: {reason}")
     config = sampled(run.config, 8)
     film = next(ga_mpi.replay(config, protocol, frames=frames))
     if "position" not in film:
@@ -53,7 +56,7 @@ def write_movie(run: Run, out: Path | None, frames: int) -> Path:
         "Greys",
         extent=(-reach, reach, -reach, reach),
         vmin=0,
-        vmax=max(stiffness.max(), 1e-9) * bowl.max(),
+        vmax=(stiffness.max() or 1) * bowl.max(),
     )
     particles = panels.discs(
         figure, "scene view", position[0], diameter, facecolor=SKY, edgecolor=BLUE

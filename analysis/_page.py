@@ -21,11 +21,14 @@ h1 { overflow-wrap: anywhere }
 pre, .table { overflow-x: auto }
 pre { background: #f4f4f4; padding: 1rem }
 th, td { padding: .2rem 1.2rem .2rem 0; text-align: left; white-space: nowrap }
+.warning { background: #fdf1dc; border-left: 4px solid #e69f00; padding: .4rem .8rem }
 figure { margin: 2.5rem 0 }
 img { max-width: 100% }
 </style>
 <h1>{{ title }}</h1>
-<p>{{ status }}</p>
+{% for note in notes %}
+<p{{ ' class=warning' if note.startswith('Warning') }}>{{ note }}</p>
+{% endfor %}
 <div class="table"><table>
 {% for row in table %}{% set tag = "th" if loop.first else "td" %}
 <tr>{% for cell in row %}<{{ tag }}>{{ cell }}</{{ tag }}>{% endfor %}</tr>
@@ -45,7 +48,7 @@ img { max-width: 100% }
 def write_page(
     out: Path,
     title: str,
-    status: str,
+    notes: list[str],
     table: list[list[str]],
     sections: Iterable[Section],
     config: str = "",
@@ -57,6 +60,6 @@ def write_page(
     template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(_TEMPLATE)
     write_atomically(
         out / "index.html",
-        template.render(title=title, status=status, table=table, figures=figures, config=config),
+        template.render(title=title, notes=notes, table=table, figures=figures, config=config),
     )
     return out / "index.html"

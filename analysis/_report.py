@@ -13,7 +13,7 @@ from analysis._page import Section, write_page
 from analysis._series import MOMENTS, Arrays, time_series
 from analysis._several import comparison_sections, sweep_sections
 from ga_mpi import Policy, Protocol, Run
-from ga_mpi._for_analysis import format_estimate, headline, objective_of
+from ga_mpi._for_analysis import format_estimate, headline, objective_of, why_no_replay
 
 
 def _protocol_sections(run: Run, protocol: Protocol) -> Iterator[Section]:
@@ -75,7 +75,7 @@ def _run_sections(run: Run, out: Path, trajectories: int | None) -> Iterator[Sec
     yield "learning", "The population's scores in each generation, before any refinement.", figure
     protocol = run.protocol
     yield from _protocol_sections(run, protocol)
-    if run.config.to_dict()["model"]["kind"] != "external":
+    if not why_no_replay(run):
         yield from _replay_sections(run, time_series(run.config, protocol, out, trajectories))
 
 
@@ -94,6 +94,12 @@ def _results_table(runs: dict[str, Run]) -> list[list[str]]:
     return list(map(list, zip(*table, strict=True))) if too_wide else table
 
 
+def _warnings(runs: dict[str, Run]) -> Iterator[str]:
+    for name, run in runs.items():
+        for warning in (run.result or {}).get("warnings", ()):
+            yield f"Warning{name and f' on {name}'}: {warning}."
+
+
 def write_report(run: Run, out: Path, trajectories: int | None) -> Path:
     title, runs = run.path.resolve().name, {each.path.name: each for each in run.runs}
     sections = _run_sections(run, out, trajectories)
@@ -101,12 +107,15 @@ def write_report(run: Run, out: Path, trajectories: int | None) -> Path:
         sections = chain(sweep_sections(run.runs), comparison_sections(runs))
     config = (run.path / "config.yaml").read_text(encoding="utf-8", errors="replace")
     table = _results_table(runs or {title: run})
-    return write_page(out, title, f"{headline(run)}.", table, sections, config)
+    notes = [f"{headline(run)}.", *_warnings(runs or {"": run})]
+    if not runs and (reason := why_no_replay(run)):
+        notes.append(f"Replays are left out: {reason}.")
+    return write_page(out, title, notes, table, sections, config)
 
 
 def write_comparison(given: list[Run], out: Path) -> Path:
     every = [each for run in given for each in run.runs or [run]]
     unique = len({run.path.resolve().name for run in every}) == len(every)
     runs = {run.path.resolve().name if unique else str(run.path): run for run in every}
-    note = "Errors are one standard error."
-    return write_page(out, "Comparison", note, _results_table(runs), comparison_sections(runs))
+    notes = ["Errors are one standard error.", *_warnings(runs)]
+    return write_page(out, "Comparison", notes, _results_table(runs), comparison_sections(runs))

@@ -1,16 +1,14 @@
 """Time series and distributions, from a replay that is kept for the next time."""
 
 import contextlib
-import hashlib
 import io
 from pathlib import Path
-from zipfile import BadZipFile
 
 import numpy as np
 
 import ga_mpi
 from ga_mpi import Config, Protocol
-from ga_mpi._for_analysis import write_atomically
+from ga_mpi._for_analysis import cache_key, write_atomically
 
 Arrays = dict[str, np.ndarray]
 _FRAMES, _PARTICLES = 101, 40_000
@@ -29,9 +27,10 @@ def sampled(config: Config, trajectories: int | None = None) -> Config:
 
 def held_at(config: Config, controls: np.ndarray) -> Config:
     """The steady state at these controls, for a moment."""
+    moment = min(config.model.dt, config.setting.duration)
     pairs = zip(config.model.controls, controls.tolist(), strict=True)
     fixed = {name: {"fixed": value} for name, value in pairs}
-    changes = {"protocol.controls": fixed, "protocol.duration": config.model.dt, "feedback": None}
+    changes = {"protocol.controls": fixed, "protocol.duration": moment, "feedback": None}
     return config.replace(changes)
 
 
@@ -57,7 +56,9 @@ def _distributions(frames: Arrays) -> Arrays:
     position = frames["position"]
     r = position[..., 0] if position.shape[-1] == 1 else np.linalg.norm(position, axis=-1)
     low, high = np.nanquantile(r, [1e-4, 1 - 1e-4], axis=(1, 2))
-    edges = np.linspace(min(low.min(), 0), 1.05 * max(high.max(), 1e-9), 81)
+    edges = np.linspace(
+        min(low.min(), 0), 1.05 * (high.max() if high.max() > 0 else -0.05 * low.min() or 1), 81
+    )
     found = {
         "r": (edges[1:] + edges[:-1]) / 2,
         "p_r": _density(r, edges),
@@ -99,11 +100,11 @@ def time_series(
 ) -> Arrays:
     """Distributions have a row for each of MOMENTS, and then one for the final steady state."""
     config = sampled(config, trajectories)
-    parts = [config.to_dict(), *(np.asarray(each).tolist() for each in vars(protocol).values())]
-    path = folder / "replays" / f"{hashlib.sha256(repr(parts).encode()).hexdigest()[:16]}.npz"
-    with contextlib.suppress(OSError, ValueError, EOFError, BadZipFile), np.load(path) as kept:
+    path = folder / "replays" / f"{cache_key(config, protocol)}.npz"
+    with contextlib.suppress(Exception), np.load(path) as kept:  # whatever is wrong, it is a cache
         return dict(kept)
     series = _compute(config, protocol)
     np.savez_compressed(image := io.BytesIO(), allow_pickle=False, **series)
-    write_atomically(path, image.getvalue())
+    with contextlib.suppress(ga_mpi.RunError):
+        write_atomically(path, image.getvalue())
     return series

@@ -17,6 +17,31 @@ def objective_of(run: "ga_mpi.Run") -> "Objective":
     return load_plan(run.config).objective
 
 
+def why_no_replay(run: "ga_mpi.Run") -> str | None:
+    """Unless the model that made the run is at hand."""
+    from ga_mpi._config import load_plan
+    from ga_mpi._store import changed_code, read_making
+
+    plan, making = load_plan(run.config), read_making(run.path)
+    if not plan.mode.simulated:
+        return str(getattr(plan.model, "absence", ""))
+    changes = changed_code(plan, making) if making else []
+    return f"{', '.join(changes)} has changed since the run" if changes else None
+
+
+def cache_key(config: "ga_mpi.Config", protocol: "ga_mpi.Protocol") -> str:
+    """Of all that shapes a simulation of this protocol."""
+    import hashlib
+
+    import numpy as np
+
+    from ga_mpi._config import load_plan
+
+    arrays = [np.asarray(each).tolist() for each in vars(protocol).values()]
+    parts = ga_mpi.__version__, config.to_dict(), load_plan(config).made_from, arrays
+    return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+
+
 def headline(run: "ga_mpi.Run") -> str:
     from ga_mpi._workflows import describe_status
 

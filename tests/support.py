@@ -68,3 +68,15 @@ def assert_same_run(first, second):
     assert np.ptp(one["objective"]) > 0
     for name in one.keys() - {"seconds"}:
         np.testing.assert_array_equal(one[name], other[name], err_msg=name)
+
+
+def fill_in(sheet, values):
+    header, *rows = sheet.read_text().splitlines()
+    rows = [f"{row.split(',')[0]},{value}" for row, value in zip(rows, values, strict=True)]
+    sheet.write_text("\n".join([header, *rows]))
+
+
+def files(folder):
+    """Every file's content, by its path from the folder."""
+    paths = [path for path in folder.rglob("*") if path.is_file()]
+    return {str(path.relative_to(folder)): path.read_bytes() for path in paths}

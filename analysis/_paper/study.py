@@ -1,6 +1,5 @@
 """The runs and evaluations behind the figures. Each is done once and kept."""
 
-import hashlib
 import json
 from pathlib import Path
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 import ga_mpi
 from analysis._series import Arrays, held_at, time_series
 from ga_mpi import Config, Protocol, Run
-from ga_mpi._for_analysis import job_unless_finished, write_atomically
+from ga_mpi._for_analysis import cache_key, job_unless_finished, write_atomically
 
 _DURATION, _N = "sweep.protocol.duration", "sweep.model.particles"
 _ONE_PHASE = {"model.kind": "analysis._paper.one_phase:OnePhase"}
@@ -115,12 +114,12 @@ class Study:
     def score(self, config: Config, protocol: Protocol | str, name: str) -> tuple[float, float]:
         """An observable's mean and standard error."""
         protocol = ga_mpi.load_protocol(config, protocol)
-        content = repr(config.to_dict()).encode() + protocol.values.tobytes()
-        key = hashlib.sha256(content).hexdigest()
-        path = self.folder / "scores" / f"{key[:16]}.json"
-        if not path.exists():
-            write_atomically(path, json.dumps(ga_mpi.evaluate(config, protocol)))
-        found = json.loads(path.read_text())["observables"][name]
+        path = self.folder / "scores" / f"{cache_key(config, protocol)}.json"
+        try:
+            found = json.loads(path.read_text())["observables"][name]
+        except (OSError, ValueError, KeyError):
+            write_atomically(path, json.dumps(report := ga_mpi.evaluate(config, protocol)))
+            found = report["observables"][name]
         return found["mean"], found["stderr"]
 
     def steady_r2(self, run: Run, kappa: float, speed: float) -> tuple[float, float]:

@@ -191,12 +191,12 @@ def job(
 def export(folder: Path, /, *, slices: int = 1000) -> None:
     """Print a run's protocol as equal slices without header or times, as NESTbench25 takes it."""
     from ga_mpi._protocol import resample
+    from ga_mpi._store import stored_plan
 
     if not 1 <= slices <= _ground.MOST_ROWS:
         raise InputError(f"--slices: give 1 to {_ground.MOST_ROWS}")
-    stored = ga_mpi.open_run(folder)
-    protocol = stored.protocol
-    order = [protocol.controls.index(name) for name in stored.config.controls]
+    protocol = ga_mpi.open_run(folder).protocol
+    order = [protocol.controls.index(name) for name in stored_plan(folder).space.columns]
     for row in resample(protocol, slices)[:, order]:
         print(*(f"{value:.10g}" for value in row))
 
@@ -211,12 +211,18 @@ def ask(folder: Path, /) -> None:
 
 
 @app.command
-def tell(folder: Path, sheet: Path | None = None, /) -> None:
-    """Take an experiment's results from the sheet that `ask` wrote, or from another file."""
+def tell(folder: Path, sheet: Path | None = None, /, *, again: bool = False) -> None:
+    """Take an experiment's results from the sheet that `ask` wrote, or from another file.
+
+    Parameters
+    ----------
+    again
+        Correct the round that was told last. What it led to is kept as *.replaced1.
+    """
     from ga_mpi._config import load_plan
     from ga_mpi._workflows import closing_summary
 
-    told = ga_mpi.tell(folder, sheet)
+    told = ga_mpi.tell(folder, sheet, again=again)
     print(closing_summary(told, load_plan(told.config).objective))
 
 

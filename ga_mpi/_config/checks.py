@@ -46,7 +46,9 @@ def _check_columns(key: str, names: tuple[str, ...], reserved: tuple[str, ...]) 
 
 def check_sizes(sections: Sections, model: Model, mode: Mode) -> None:
     protocol, search = sections.protocol, sections.search
-    if mode.noisy and protocol.duration / model.dt > MOST_STEPS:
+    # A class that never speaks of dt takes no steps of it, whatever its unit of time.
+    takes_steps = model.dt != Model.model_fields["dt"].default or "dt" in sections.model
+    if mode.noisy and mode.simulated and protocol.duration / model.dt > MOST_STEPS and takes_steps:
         fix = "shorten it or raise model.dt"
         raise ValueError(f"protocol.duration: takes more than {MOST_STEPS:.0e} steps; {fix}")
     for name, control in protocol.controls.items():

@@ -1,30 +1,35 @@
 """From a config's `model` section to a model: built in, the user's own, or an experiment."""
 
 import importlib
-import importlib.util
+import os
 import sys
 import traceback
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any, NoReturn
+from types import ModuleType
+from typing import Any, ClassVar, NoReturn
 
+from ga_mpi._config.provenance import file_digests
 from ga_mpi._config.schema import validate
 from ga_mpi._ground import InputError, ReportedError, RunError, suggest
 from sims import Model
 from sims._registry import KINDS, builtin_model
 
 EXTERNAL = "external"
+_NO_SIMULATION = "model.kind: an experiment cannot be simulated; use `ga-mpi ask` and `ga-mpi tell`"
+_folders: list[Path] = []  # that have been put on sys.path for a model
 _CHOICES = (*KINDS, EXTERNAL, "file.py:Class")
 
 
 class External(Model):
-    """Stands for a laboratory, whose controls and observables the config names."""
+    """Stands for a laboratory, or for a stored run's model whose code is not at hand."""
+
+    absence: ClassVar[str]
 
     def _refuse(self, *_: Any) -> NoReturn:
-        fix = "use `ga-mpi ask` and `ga-mpi tell`"
-        raise InputError(f"model.kind: an experiment cannot be simulated; {fix}")
+        raise InputError(self.absence)
 
     start = advance = observe = _refuse  # type: ignore[assignment]
 
@@ -48,7 +53,7 @@ def blame(code: Model | str, raised: type[ReportedError] = RunError) -> Iterator
         raise raised(f"{place}: {type(error).__name__}: {error}") from error
 
 
-def absolute_kind(kind: Any, folder: Path) -> str:
+def absolute_kind(kind: Any, locate: Callable[[str], Path]) -> str:
     """A model's file is relative to its config."""
     if isinstance(kind, type):
         return f"{kind.__module__}:{kind.__qualname__}"
@@ -57,25 +62,43 @@ def absolute_kind(kind: Any, folder: Path) -> str:
     place, _, name = kind.rpartition(":")
     if not place.endswith(".py"):
         return kind
-    return f"{(folder / Path(place).expanduser()).resolve()}:{name}"
+    return f"{locate(place)}:{name}"
+
+
+def _forget_neighbours(folder: Path) -> None:
+    """Let a model import from `folder`. Python would keep such a module past an edit, or take it
+    for another project's module of the same name."""
+    for old in _folders:
+        for name, module in list(sys.modules.items()):
+            place, file = old / name.split(".")[0], getattr(module, "__file__", None) or ""
+            if file == f"{place}.py" or file.startswith(f"{place}{os.sep}"):
+                del sys.modules[name]
+        with suppress(ValueError):
+            sys.path.remove(str(old))
+    _folders[:] = [] if str(folder) in sys.path else [folder]
+    sys.path += map(str, _folders)
+    importlib.invalidate_caches()
 
 
 def _import_file(path: Path) -> Any:
     if not path.is_file():
         fix = "give its path from the config's folder"
         raise ValueError(f"model.kind: there is no file {path}; {fix}")
-    name = f"_ga_mpi_model_{zlib.crc32(bytes(path) + path.read_bytes()):08x}"
+    name = f"_ga_mpi_model_{zlib.crc32(repr([path, file_digests(path)]).encode()):08x}"
     if name not in sys.modules:
-        if str(path.parent) not in sys.path:
-            sys.path.append(str(path.parent))  # so that it can import its neighbours
-        spec: Any = importlib.util.spec_from_file_location(name, path)
-        sys.modules[name] = importlib.util.module_from_spec(spec)
+        _forget_neighbours(path.parent)
+        module = sys.modules[name] = ModuleType(name)
+        module.__file__ = str(path)
+        # Without bytecode files, which miss an edit within the same second.
+        before, sys.dont_write_bytecode = sys.dont_write_bytecode, True
         try:
             with blame(str(path), InputError):
-                spec.loader.exec_module(sys.modules[name])
+                exec(compile(path.read_bytes(), path, "exec"), vars(module))
         except InputError:
             del sys.modules[name]
             raise
+        finally:
+            sys.dont_write_bytecode = before
     return sys.modules[name]
 
 
@@ -114,9 +137,13 @@ def build_model(section: dict[str, Any]) -> Model:
     return validate(chosen, parameters, "model.")
 
 
-def external_model(section: dict[str, Any], controls: list[str], observables: list[str]) -> Model:
+def stand_in(controls: Iterable[str], observables: Iterable[str], absence: str) -> Model:
+    names = {"controls": tuple(controls), "observables": tuple(observables), "absence": absence}
+    model: Model = type("StandIn", (External,), names | {"__module__": __name__})()
+    return model
+
+
+def experiment(section: dict[str, Any], controls: list[str], observables: list[str]) -> Model:
     if keys := section.keys() - {"kind"}:
         raise ValueError(f"model.{min(keys)}: an experiment has no parameters; remove it")
-    names = {"controls": tuple(controls), "observables": tuple(observables), "__module__": __name__}
-    model: Model = type("Experiment", (External,), names)()
-    return model
+    return stand_in(controls, observables, _NO_SIMULATION)

@@ -49,11 +49,13 @@ class Objective:
         return " + ".join(name if w == 1 else f"{w:g} {name}" for name, w in self.weights.items())
 
     def value(self, means: dict[str, np.ndarray]) -> np.ndarray:
-        return np.sum([weight * means[name] for name, weight in self.weights.items()], axis=0)
+        terms = [weight * means[name] for name, weight in sorted(self.weights.items())]
+        return np.sum(terms, axis=0)
 
     def excesses(self, means: dict[str, np.ndarray]) -> np.ndarray:
         """(limits, protocols): by what fraction each limit is exceeded; negative if it is kept."""
-        rows = [(means[name] - limit) / (abs(limit) or 1) for name, limit in self.limits.items()]
+        limits = sorted(self.limits.items())
+        rows = [(means[name] - limit) / (abs(limit) or 1) for name, limit in limits]
         return np.reshape(rows, (len(rows), len(means[DURATION])))
 
     def grade(self, means: dict[str, np.ndarray]) -> Grades:

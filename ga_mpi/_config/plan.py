@@ -9,9 +9,10 @@ import numpy as np
 
 from ga_mpi._config.checks import check_feedback, check_names, check_sizes
 from ga_mpi._config.keys import combinations, plain, set_key
-from ga_mpi._config.models import EXTERNAL, absolute_kind, blame, build_model, external_model
+from ga_mpi._config.models import EXTERNAL, absolute_kind, blame, build_model, experiment
 from ga_mpi._config.modes import Mode, mode_of
 from ga_mpi._config.objective import DURATION, Objective
+from ga_mpi._config.provenance import made_from
 from ga_mpi._config.schema import SearchSection, Sections, validate
 from ga_mpi._ground import InputError, suggest
 from ga_mpi._protocol import Space
@@ -26,6 +27,16 @@ class Origin:
     name: str
     label: str  # for messages
     folder: Path  # where its paths start
+
+    def locate(self, name: str) -> Path:
+        """A path in the config. One in a run's own config may have moved with that run."""
+        path = (self.folder / Path(name).expanduser()).resolve()
+        if self.name == "config" and not path.exists():
+            for first in range(1, len(path.parts)):
+                for folder in (self.folder, *self.folder.parents):
+                    if (moved := folder.joinpath(*path.parts[first:])).exists():
+                        return moved
+        return path
 
     def changed(self, overrides: Mapping[str, Any]) -> "Origin":
         content = plain(self.content)
@@ -66,6 +77,7 @@ class Plan:
     seed: int
     checkpoint_seconds: float
     warning: str | None
+    made_from: dict[str, str]  # digests of a user's own code
     runs: tuple["Plan", ...] = ()  # of a sweep
     swept: dict[str, Any] = field(default_factory=dict)  # for one run of a sweep
 
@@ -88,15 +100,24 @@ def make_plan(origin: Origin) -> Plan:
     return replace(runs[0], origin=origin, content=content, runs=tuple(runs), swept={})
 
 
-def _plan_one(origin: Origin, swept: dict[str, Any]) -> Plan:
+def plan_without_model(origin: Origin, model: Model) -> Plan:
+    """For reading a stored run: `model` stands in for its own, so that no code is needed."""
+    try:
+        plan = _plan_one(origin.changed({"feedback": None}), {}, model)
+    except ValueError as error:
+        raise InputError(f"{origin.label}: {error}") from None
+    return replace(plan, origin=origin, content=origin.content)
+
+
+def _plan_one(origin: Origin, swept: dict[str, Any], model: Model | None = None) -> Plan:
     """Raises ValueError for a mistake."""
     known = [*Sections.model_fields, "sweep"]
     if unknown := [key for key in origin.content if key not in known]:
         raise ValueError(f"{unknown[0]}: unknown key; {suggest(unknown[0], known)}")
     given = validate(Sections, origin.content)
     objective = Objective(given.objective.weights, given.objective.subject_to)
-    kind = absolute_kind(given.model.get("kind"), origin.folder)
-    model = _model(given.model | {"kind": kind}, given, objective)
+    kind = absolute_kind(given.model.get("kind"), origin.locate)
+    model = model or _model(given.model | {"kind": kind}, given, objective)
     mode = mode_of(model)
     sections = _filled_in(origin, mode, mode.defaults(given, model))
     check_names(sections, model, objective)
@@ -119,6 +140,7 @@ def _plan_one(origin: Origin, swept: dict[str, Any]) -> Plan:
         seed=seed,
         checkpoint_seconds=sections.checkpoint_seconds,
         warning=warning,
+        made_from=made_from(type(model)),
         swept=swept,
     )
 
@@ -126,7 +148,7 @@ def _plan_one(origin: Origin, swept: dict[str, Any]) -> Plan:
 def _model(section: dict[str, Any], given: Sections, objective: Objective) -> Model:
     if section["kind"] == EXTERNAL:
         measured = [name for name in objective.names if name != DURATION]
-        return external_model(section, list(given.protocol.controls), measured)
+        return experiment(section, list(given.protocol.controls), measured)
     return build_model({"method": "langevin"} | section if given.feedback else section)
 
 
@@ -138,8 +160,8 @@ def _filled_in(origin: Origin, mode: Mode, defaults: dict[str, dict[str, Any]]) 
     if mode.noisy:
         search["refine"] = False
     start = search.get("start", "linear")
-    if start != "linear" and (origin.folder / start).exists():
-        search["start"] = str((origin.folder / start).resolve())
+    if start != "linear" and (Path(start).is_absolute() or (origin.folder / start).exists()):
+        search["start"] = str(origin.locate(start))
     return validate(Sections, content)
 
 

@@ -11,7 +11,14 @@ from ga_mpi._search.network import Network
 from sims import State
 
 _NO_GAIN = 1e-4  # relative
-_OWN = ("base", "readings", "recent", "generation", "non_finite")  # the rest is the algorithm's
+_OWN = (
+    "base",
+    "outputs",
+    "readings",
+    "recent",
+    "generation",
+    "non_finite",
+)  # the rest is the algorithm's
 
 
 class Evolution:
@@ -19,7 +26,8 @@ class Evolution:
 
     def __init__(self, plan: SearchPlan, state: State) -> None:
         self.settings, self._objective, self._seed = plan.settings, plan.objective, plan.seed
-        self.network, self.state = Network(plan.space, plan.units, state["base"]), state
+        self.network = Network(plan.space, plan.units, state["base"], state.get("outputs"))
+        self.state = state
         self.algorithm: Plain | Adaptive = Plain(plan.settings)
         if plan.settings.method == "adaptive":
             self.algorithm = Adaptive(plan.settings, self.network.rein_in, plan.noisy)

@@ -9,6 +9,7 @@ A genome is: the steps' shifts, their sharpenings, the output weights, and log d
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -19,8 +20,9 @@ _DURATION_GENE = 0.3  # change of log duration per unit
 
 
 class Network:
-    def __init__(self, space: Space, units: int, base: np.ndarray) -> None:
-        """`base` is the starting protocol, with shape (slices, controls)."""
+    def __init__(self, space: Space, units: int, base: np.ndarray, outputs: Any = None) -> None:
+        """`base` is the start, (slices, controls). `outputs` says which output each control has."""
+        self._output = np.arange(base.shape[1]) if outputs is None else outputs
         self._space, self._setting, self._units, self._base = space, space.setting, units, base
         self._range = space.ranges
         self._inputs = 1 + (len(space.measurements) if len(space.measured_at) else 0)
@@ -41,7 +43,8 @@ class Network:
     def _outputs(self, genomes: np.ndarray) -> np.ndarray:
         """(genomes, slices, controls, inputs), in ranges."""
         weights = genomes[:, self._weights].reshape(len(genomes), self._shape[0], -1)
-        return (self._features(genomes) @ weights).reshape(len(genomes), -1, *self._shape[1:])
+        outputs = (self._features(genomes) @ weights).reshape(len(genomes), -1, *self._shape[1:])
+        return outputs.take(self._output, axis=2)
 
     def _durations(self, genomes: np.ndarray) -> np.ndarray:
         longest = self._setting.duration
@@ -71,7 +74,7 @@ class Network:
         return Feedback(space.measured_at, space.measurement_noise, offsets, gains, bounds)
 
     def _shifted(self, genomes: np.ndarray, change: np.ndarray) -> np.ndarray:
-        """The genomes whose output weights best make this `change` (genomes, slices, controls)."""
+        """The genomes whose output weights best make this `change` (genomes, slices, outputs)."""
         features = self._features(genomes)
         ridge = 1e-4 * self._space.slices / self._units * np.eye(self._shape[0])
         gram = features.mT @ features + ridge
@@ -85,7 +88,8 @@ class Network:
         """Draw back outputs far past a bound, where no mutation would change the protocol."""
         level = (self._base - self._setting.lower) / np.where(self._range, self._range, 1)
         level = level + self._outputs(genomes)[..., 0]
-        reined = self._shifted(genomes, (np.clip(level, -_OVERSHOOT, 1 + _OVERSHOOT) - level) / 2)
+        change = (np.clip(level, -_OVERSHOOT, 1 + _OVERSHOOT) - level) / 2
+        reined = self._shifted(genomes, change.take(np.argsort(self._output), axis=2))
         if self._space.timed:
             reined[:, -1] = np.minimum(reined[:, -1], 0)
         return reined

@@ -3,8 +3,16 @@
 Any process may read one, and one at a time claims it to write.
 """
 
-from ga_mpi._store.folder import Run, newest_generations, open_run, planned_runs, run_name
-from ga_mpi._store.identity import require_same_run, store_config
+from ga_mpi._store.folder import (
+    Run,
+    newest_generations,
+    open_run,
+    planned_runs,
+    run_folder,
+    stored_plan,
+)
+from ga_mpi._store.identity import as_begun, changed_code, require_same_run, store_config
 from ga_mpi._store.lock import Lock, looks_held
+from ga_mpi._store.records import read_file, read_making, state_files
 from ga_mpi._store.sources import ProtocolSource, find_protocol, named_protocols, starting_values
 from ga_mpi._store.writer import Writer, claim

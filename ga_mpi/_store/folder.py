@@ -3,24 +3,51 @@
 import json
 import re
 import zlib
+from collections.abc import Iterable
 from functools import cached_property
+from itertools import islice, permutations
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ga_mpi._config import Config, combinations, load_config, load_plan, read_yaml
+from ga_mpi._config import (
+    Config,
+    Origin,
+    Plan,
+    combinations,
+    load_config,
+    plan_without_model,
+    read_yaml,
+    stand_in,
+)
 from ga_mpi._ground import InputError, warn
 from ga_mpi._protocol import Protocol, read_policy, read_protocol
-from ga_mpi._store.records import DamagedError, generation_files, read_file
+from ga_mpi._store.records import DamagedError, generation_files, read_file, read_making
 from sims import State
 
 
-def run_name(combination: dict[str, Any]) -> str:
-    """The folder of one run of a sweep. The checksum tells apart values that had to be altered."""
-    full = ",".join(f"{key}={value}" for key, value in combination.items())
+def _run_name(pairs: Iterable[tuple[str, Any]]) -> str:
+    """The checksum tells apart values that had to be altered."""
+    full = ",".join(f"{key}={value}" for key, value in pairs)
     safe = re.sub(r"[^\w.,=+-]+", "_", full)[:150]
     return safe if safe == full else f"{safe}-{zlib.crc32(full.encode()):08x}"
+
+
+def run_folder(sweep: Path, swept: dict[str, Any]) -> Path:
+    """Of one run of a sweep. It may have been named when the keys had another order."""
+    for pairs in islice(permutations(swept.items()), 120):
+        if (folder := sweep / _run_name(pairs)).exists():
+            return folder
+    return sweep / _run_name(swept.items())
+
+
+def stored_plan(folder: Path, absence: str = "") -> Plan:
+    """The run as its records have it. It can be read and drawn, and needs no model's code."""
+    if not (making := read_making(folder)):
+        raise InputError(absence or f"{folder}: holds no record yet; wait for a generation")
+    origin = Origin(making.config, "config", str(folder / "config.yaml"), folder.resolve())
+    return plan_without_model(origin, stand_in(making.controls, making.observables, absence))
 
 
 def newest_generations(folder: Path) -> State | None:
@@ -36,7 +63,7 @@ def newest_generations(folder: Path) -> State | None:
 def planned_runs(folder: Path) -> list["Run"]:
     """Those of a sweep, begun or not."""
     sweep = read_yaml(folder / "config.yaml").get("sweep")
-    return [Run(folder / run_name(each), each) for each in combinations(sweep)]
+    return [Run(run_folder(folder, each), each) for each in combinations(sweep)]
 
 
 class Run:
@@ -51,8 +78,11 @@ class Run:
 
     @cached_property
     def config(self) -> Config:
-        """Loading it runs the code of a user's own model."""
-        return load_config(self.path / "config.yaml")
+        """Loading it runs a user's own model. If that is gone, only simulating is refused."""
+        try:
+            return load_config(self.path / "config.yaml")
+        except InputError as error:
+            return Config(stored_plan((self.runs or [self])[0].path, absence=str(error)))
 
     @property
     def runs(self) -> list["Run"]:
@@ -72,6 +102,7 @@ class Run:
             result: dict[str, Any] = json.loads((self.path / "result.json").read_text())
         except (FileNotFoundError, ValueError):
             return None
+        result.setdefault("warnings", [])  # format 1 kept none
         return result if result["generations"] == self.generations else None
 
     @property
@@ -79,12 +110,12 @@ class Run:
         """The learned protocol or policy; before the end, the best of the newest generation."""
         if self.result and (self.path / "policy.json").exists():
             return read_policy(self.path / "policy.json")
-        space = load_plan(self.config).space
-        if self.result:
-            return read_protocol(self.path / "protocol.csv", space, clip=False)
         if not (newest := newest_generations(self.path)):
             fix = "name one of its runs" if planned_runs(self.path) else "wait for a generation"
             raise InputError(f"{self.path}: holds no protocol; {fix}")
+        space = stored_plan(self.path).space
+        if self.result:
+            return read_protocol(self.path / "protocol.csv", space, clip=False)
         edges = np.arange(space.slices + 1) / space.slices
         return space.protocol(newest["best_duration"][-1] * edges, newest["best_protocol"][-1])
 

@@ -1,14 +1,19 @@
 """Whether a folder holds the run that a plan describes."""
 
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ga_mpi._config import Plan, SearchSection, dump_yaml, parse_yaml, plain, read_yaml
-from ga_mpi._ground import InputError, write_atomically
-from ga_mpi._store.records import DamagedError, generation_files, read_file
+import numpy as np
 
-_GENERATIONS = "search.generations"
+from ga_mpi._config import Plan, dump_yaml, parse_yaml, plain, read_yaml
+from ga_mpi._ground import InputError, read_table, write_atomically
+from ga_mpi._store.folder import Run
+from ga_mpi._store.records import Making, read_making
+from ga_mpi._store.sources import starting_values
+
+_GENERATIONS, _FRESH = "search.generations", "evaluation.trajectories"
 
 
 def _flat(content: dict[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -18,7 +23,7 @@ def _flat(content: dict[str, Any], prefix: str = "") -> dict[str, Any]:
             flat |= _flat(value, f"{prefix}{key}.")
         elif prefix + key in ("model.kind", "search.start"):
             flat[prefix + key] = Path(str(value)).name  # files may move with their project
-        else:
+        elif prefix + key != "checkpoint_seconds":  # it changes no result
             flat[prefix + key] = value
     return flat
 
@@ -27,41 +32,77 @@ def _is_source(plan: Plan, folder: Path) -> bool:
     return Path(plan.origin.label).resolve() == (folder / "config.yaml").resolve()
 
 
-def _as_begun(plan: Plan, folder: Path) -> dict[str, Any] | None:
-    """The config of the run in this folder. If the user works from that very file, it may have
-    been edited, and the records tell what it was."""
+def _changed_keys(plan: Plan, stored: dict[str, Any], folder: Path) -> list[str]:
+    """Those that make it another run. More of the same work does not."""
+    old, new = _flat(stored), _flat(parse_yaml(dump_yaml(plan.content), plan.origin.label))
+    run = Run(folder)
+    done = {_GENERATIONS: run.generations, _FRESH: (run.result or {}).get("trajectories", 0)}
+    changes = []
+    for key in old | new:
+        before, now = old.get(key, "not set"), new.get(key, "not set")
+        if key in done:
+            same = now in (before, "not set") or now >= done[key]
+        elif key.startswith("sweep.") and key in old.keys() & new.keys():
+            same = all(value in now for value in before)
+        else:
+            same = before == now
+        if not same:
+            changes.append(f"{key} ({before} there, {now} here)")
+    return changes
+
+
+def changed_code(plan: Plan, making: Making) -> list[str]:
+    old, new = making.code, plan.made_from
+    if old is None:
+        return []
+    return [f"the code of {name}" for name in sorted(old | new) if old.get(name) != new.get(name)]
+
+
+def _changed_start(plan: Plan, making: Making) -> list[str]:
+    """A start that can no longer be read is no change: the records hold it."""
+    with suppress(InputError):
+        now = starting_values(plan)
+        if (np.abs(now - making.base) > 1e-9 * plan.space.ranges + 1e-12 * np.abs(now)).any():
+            return [f"the content of search.start, {plan.search.settings.start}"]
+    return []
+
+
+def require_same_run(plan: Plan, folder: Path) -> None:
+    """Refuse a folder that holds another run. Its records count, since config.yaml is editable."""
     if not (folder / "config.yaml").is_file():
         for name in ("records", "protocol.csv", "result.json", "summary.csv"):
             if (folder / name).exists():
                 raise InputError(f"{folder}: holds {name} but no config.yaml; choose another --out")
-        return None
-    if not _is_source(plan, folder):
-        return _flat(read_yaml(folder / "config.yaml"))
-    for path in generation_files(folder):
-        with suppress(DamagedError):
-            text = read_file(path, "config")[0]["yaml"].item().decode()
-            return _flat(parse_yaml(text, str(path))) | {_GENERATIONS: 0}
-    return None
-
-
-def require_same_run(plan: Plan, folder: Path) -> None:
-    """Refuse a folder that holds another run. More generations are no other run."""
-    if (old := _as_begun(plan, folder)) is None:
         return
-    new = _flat(parse_yaml(dump_yaml(plan.content), plan.origin.label))
-    usual = SearchSection().generations
-    if new.get(_GENERATIONS, usual) >= old.get(_GENERATIONS, usual):
-        old[_GENERATIONS] = new[_GENERATIONS] = None
-    changes = [
-        f"{key} ({old.get(key, 'not set')} there, {new.get(key, 'not set')} here)"
-        for key in old | new
-        if old.get(key) != new.get(key)
-    ]
+    making = read_making(folder)
+    stored = making.config if making else read_yaml(folder / "config.yaml")
+    if not making and _is_source(plan, folder):
+        return
+    changes = _changed_keys(plan, stored, folder)
+    if making and not changes:
+        changes = changed_code(plan, making)
+        if plan.space.controls != making.controls and not changes:
+            changes = [f"the model's order of controls ({', '.join(making.controls)} there)"]
+        changes = changes or _changed_start(plan, making)
     if changes:
         raise InputError(
-            f"{folder}: holds a run that differs in {', '.join(changes)}; "
-            f"only {_GENERATIONS} may grow. Undo the change or choose another --out"
+            f"{folder}: holds a run that differs in {', '.join(changes)}; only {_GENERATIONS}, "
+            f"{_FRESH} and a sweep's lists may grow. Undo the change or choose another --out"
         )
+
+
+def as_begun(plan: Plan, folder: Path) -> Plan:
+    """With the controls in the order that the folder's arrays and files have."""
+    controls = plan.content["protocol"].get("controls", {})
+    order = list(controls)
+    if making := read_making(folder):
+        order = list(making.config["protocol"]["controls"])
+    elif handed_out := sorted(folder.glob("round001/*-p01.csv")):  # in format 1, without a record
+        order = (read_table(handed_out[0], ["t", *controls]).header or [])[1:]
+    if order == list(controls) or set(order) != set(controls):
+        return plan
+    reordered = plan.changed({"protocol.controls": {name: controls[name] for name in order}})
+    return replace(reordered, origin=plan.origin)
 
 
 def store_config(plan: Plan, folder: Path) -> None:

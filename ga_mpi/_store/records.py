@@ -5,20 +5,26 @@ system: no locks, and a full disk is an ordinary error.
 """
 
 import io
+import json
 import platform
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 import h5py
 import numpy as np
 
 from ga_mpi import __version__
-from ga_mpi._config import Plan, dump_yaml
+from ga_mpi._config import DURATION, Plan, dump_yaml, parse_yaml
 from ga_mpi._ground import InputError, write_atomically
 from sims import State
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+START = "start"  # the record of an experiment whose first round has been handed out
 
 
 class DamagedError(InputError):
@@ -36,6 +42,7 @@ def write_file(path: Path, groups: dict[str, State], plan: Plan) -> None:
     with h5py.File(image, "w") as file:
         file.attrs.update(format_version=FORMAT_VERSION, controls=list(plan.space.controls))
         file["config/yaml"] = dump_yaml(plan.content)
+        file["config/made_from"] = json.dumps(plan.made_from)
         file.create_group("versions").attrs.update(versions())
         for group, arrays in groups.items():
             for name, array in arrays.items():
@@ -49,8 +56,8 @@ def _datasets(group: h5py.Group) -> State:
     return {name: np.array(group[name]) for name in names if isinstance(group[name], h5py.Dataset)}
 
 
-def read_file(path: Path, *groups: str) -> list[State]:
-    """Every dataset below each of the groups, by its path from there."""
+@contextmanager
+def _opened(path: Path) -> Iterator[h5py.File]:
     try:
         with path.open("rb") as handle, h5py.File(handle, "r") as file:
             if (found := file.attrs["format_version"]) > FORMAT_VERSION:
@@ -58,7 +65,7 @@ def read_file(path: Path, *groups: str) -> list[State]:
                     f"{path}: has format version {found}, and ga-mpi {__version__} reads up to "
                     f"{FORMAT_VERSION}; upgrade ga-mpi"
                 )
-            return [_datasets(file[group]) if group in file else {} for group in groups]
+            yield file
     except PermissionError as error:
         problem = f"cannot be read ({error.strerror})"
         raise InputError(f"{path}: {problem}; mend its permissions") from None
@@ -66,8 +73,46 @@ def read_file(path: Path, *groups: str) -> list[State]:
         raise DamagedError(f"{path}: is damaged or cut short") from None
 
 
+def read_file(path: Path, *groups: str) -> list[State]:
+    """Every dataset below each of the groups, by its path from there."""
+    with _opened(path) as file:
+        return [_datasets(file[group]) if group in file else {} for group in groups]
+
+
+@dataclass(frozen=True)
+class Making:
+    """What a record says that its run was made from."""
+
+    config: dict[str, Any]
+    controls: tuple[str, ...]  # the order of the arrays' columns
+    observables: tuple[str, ...]
+    base: np.ndarray  # the starting protocol
+    code: dict[str, str] | None  # format 1 does not know
+
+
+def read_making(run: Path) -> Making | None:
+    """From the newest record that can be read."""
+    for path in reversed(state_files(run)):
+        with suppress(DamagedError), _opened(path) as file:
+            config = parse_yaml(file["config/yaml"][()].decode(), str(path))
+            code = (
+                json.loads(file["config/made_from"][()]) if "made_from" in file["config"] else None
+            )
+            observables = tuple(set(file.get("generations/observables", ())) - {DURATION})
+            base = np.array(file["state/base"])
+            return Making(
+                config, tuple(file.attrs["controls"]), tuple(sorted(observables)), base, code
+            )
+    return None
+
+
 def generation_files(run: Path) -> list[Path]:
     return sorted((run / "records").glob("generations-*.h5"))
+
+
+def state_files(run: Path) -> list[Path]:
+    """Those from which the evolution can go on, the newest last."""
+    return [*run.glob(f"records/{START}.h5"), *generation_files(run)]
 
 
 def refinement_files(run: Path, generations: int) -> list[Path]:

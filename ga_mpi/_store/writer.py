@@ -58,6 +58,10 @@ class Writer:
             self._write(name, {"generations": stacked, "state": self._state})
             self._written = time.monotonic()
 
+    def keep_start(self, state: State) -> None:
+        """So that an experiment's first round, once it is handed out, can never change."""
+        self._write(records.START, {"state": state})
+
     def refinement(self, generations: int) -> State | None:
         """As it was left after so many generations."""
         return _newest_state(records.refinement_files(self.folder, generations))
@@ -90,7 +94,7 @@ def claim(plan: Plan, folder: Path) -> Iterator[tuple[Writer, State]]:
     require_same_run(plan, folder)
     with Lock(folder) as lock:
         require_same_run(plan, folder)  # another process may have come first
-        state = _newest_state(records.generation_files(folder))
+        state = _newest_state(records.state_files(folder))
         store_config(plan, folder)
         for leftover in (folder / "records").glob(".*.tmp"):
             leftover.unlink()

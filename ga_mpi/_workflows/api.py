@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any
 
-from ga_mpi._config import ConfigSource, Plan, load_plan
+from ga_mpi._config import EXTERNAL, ConfigSource, Plan, load_plan
 from ga_mpi._ground import (
     InputError,
     Team,
@@ -20,6 +20,7 @@ from ga_mpi._scoring import Purpose
 from ga_mpi._store import (
     ProtocolSource,
     Run,
+    as_begun,
     claim,
     find_protocol,
     named_protocols,
@@ -40,10 +41,10 @@ def lead_learning(team: Team, plan: Plan, out: str | Path | None, index: int | N
     if index is not None and not plan.runs:
         raise InputError(f"--index: {plan.origin.label} has no sweep; leave it out")
     show_warnings(plan)
-    if not plan.mode.simulated:
+    if plan.content["model"]["kind"] == EXTERNAL:
         if plan.runs:
             raise InputError(f"{plan.origin.label}: sweep: an experiment has none; remove it")
-        with claim(plan, folder):
+        with claim(as_begun(plan, folder), folder):
             say(f"{folder}: ready for the experiment; go on with `ga-mpi ask`")
     elif plan.runs:
         learn_sweep(team, plan, folder, index)

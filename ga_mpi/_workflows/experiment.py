@@ -3,8 +3,10 @@
 The last round repeats the learned protocol, so that the result has an honest error.
 """
 
+import itertools
+import shutil
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -15,13 +17,22 @@ from ga_mpi._ground import InputError, one_thread, write_atomically
 from ga_mpi._protocol import format_protocol
 from ga_mpi._scoring import Scores, estimate
 from ga_mpi._search import Evolution
-from ga_mpi._store import Run, Writer, claim, open_run
+from ga_mpi._store import Run, Writer, as_begun, claim, open_run, read_file, state_files
 from ga_mpi._workflows.sheets import empty_sheet, read_sheet
 from sims import State
 
 
 def _mean_of(values: np.ndarray) -> dict[str, float | None]:
     return estimate(values.mean(), values.std(ddof=1) / np.sqrt(len(values)))
+
+
+def _checksum(content: object) -> str:
+    return f"{zlib.crc32(repr(content).encode()) % 16**4:04x}"
+
+
+def _keep_aside(path: Path, keep: Callable[[Path, Path], object]) -> None:
+    names = (path.with_name(f"{path.name}.replaced{number}") for number in itertools.count(1))
+    keep(path, next(name for name in names if not name.exists()))
 
 
 class _Round:
@@ -34,12 +45,23 @@ class _Round:
         self.batch = evolution.protocols(genomes)
         name = f"{'final' if evolution.done else 'round'}{evolution.generation + 1:03d}"
         self.sheet = writer.folder / name / "results.csv"
-        # The mark tells these protocols from another experiment's. Rounding hides the CPU's bits.
-        mark = zlib.crc32(repr(self.batch.values.round(4).tolist()).encode()) % 16**4
-        self.labels = [f"{name}-{mark:04x}-p{row + 1:02d}" for row in range(len(genomes))]
+        mark = self._mark()
+        self.labels = [f"{name}-{mark}-p{row + 1:02d}" for row in range(len(genomes))]
+
+    def _mark(self) -> str:
+        """Tells these protocols from another experiment's. Rounding hides the CPU's bits."""
+        space, values = self.plan.space, self.batch.values
+        of_format_1 = _checksum(values.round(4).tolist())
+        if any(self.sheet.parent.glob(f"*-{of_format_1}-p*")):
+            return of_format_1
+        by_name = np.argsort(space.controls)
+        shares = (values - space.setting.lower) / np.where(space.ranges, space.ranges, 1)
+        return _checksum([shares[..., by_name].round(4).tolist(), space.ranges[by_name].tolist()])
 
     def hand_out(self) -> Path:
         space, names = self.plan.space, self.plan.model.observables
+        if not self.evolution.generation:
+            self.writer.keep_start(self.evolution.state)
         for row, label in enumerate(self.labels):
             text = format_protocol(self.batch.protocol(row, space.controls), space.columns)
             write_atomically(self.sheet.with_name(f"{label}.csv"), text)
@@ -69,19 +91,44 @@ class _Round:
             "duration": protocol.duration,
             "trajectories": int(complete.sum()),
             "stages": [],
+            "warnings": [],
         }
         self.writer.write_result(protocol, report | self.evolution.extent)
 
 
+def _evolution(plan: Plan, folder: Path, state: State) -> Evolution:
+    """The network's outputs go by the controls' names, except in a run begun in format 1."""
+    if "generation" not in state and not (folder / "round001").exists():
+        state = state | {"outputs": np.argsort(np.argsort(plan.space.controls))}
+    return Evolution(plan.search, state)
+
+
 @contextmanager
-def _current_round(folder: str | Path) -> Iterator[_Round | None]:
-    run = open_run(folder)
-    plan = load_plan(run.config)
+def _current_round(run: Run) -> Iterator[_Round]:
+    plan = as_begun(load_plan(run.path / "config.yaml"), run.path)
     if plan.mode.simulated:
         raise InputError(f"{plan.origin.label}: model.kind: is not external; use `ga-mpi run`")
     with one_thread(), claim(plan, run.path) as (writer, state):
-        evolution = Evolution(plan.search, state)
-        yield None if evolution.done and run.result else _Round(plan, evolution, writer)
+        yield _Round(plan, _evolution(plan, run.path, state), writer)
+
+
+def _tell_again(current: _Round, run: Run, sheet: str | Path | None) -> None:
+    """What the mistaken round led to is kept under other names."""
+    if current.evolution.done and run.result:
+        measured = current.read(Path(sheet or current.sheet))
+        _keep_aside(run.path / "result.json", shutil.copy)
+        return current.conclude(measured)
+    if not run.generations:
+        raise InputError(f"{run.path}: no round has been told yet; leave --again out")
+    *earlier, newest = state_files(run.path)
+    base = {"base": current.evolution.state["base"]}
+    state = read_file(earlier[-1], "state")[0] if earlier else base
+    last = _Round(current.plan, _evolution(current.plan, run.path, state), current.writer)
+    measured = last.read(Path(sheet or last.sheet))
+    _keep_aside(newest, shutil.copy)
+    if current.sheet.parent.exists():
+        _keep_aside(current.sheet.parent, Path.rename)
+    return last.learn_from(measured)
 
 
 def ask(folder: str | Path) -> Path | None:
@@ -89,22 +136,28 @@ def ask(folder: str | Path) -> Path | None:
 
     Each row of the sheet names a protocol file beside it. A sheet that exists is left alone.
     """
-    with _current_round(folder) as current:
-        return current.hand_out() if current else None
+    run = open_run(folder)
+    with _current_round(run) as current:
+        return None if current.evolution.done and run.result else current.hand_out()
 
 
-def tell(folder: str | Path, sheet: str | Path | None = None) -> Run:
-    """Take the results of the protocols last asked for, from their own sheet or from `sheet`."""
-    with _current_round(folder) as current:
-        if current is None:
+def tell(folder: str | Path, sheet: str | Path | None = None, *, again: bool = False) -> Run:
+    """Take the results of the protocols last asked for, from their own sheet or from `sheet`.
+
+    With `again`, they replace those of the round that was told last.
+    """
+    run = open_run(folder)
+    with _current_round(run) as current:
+        if again:
+            _tell_again(current, run, sheet)
+        elif current.evolution.done and run.result:
             fix = "to go on, raise search.generations in its config.yaml"
             raise InputError(f"{folder}: has finished; {fix}")
-        if not current.sheet.parent.exists():
-            fix = "run `ga-mpi ask` for the next"
+        elif not current.sheet.parent.exists():
+            fix = "run `ga-mpi ask` for the next, or correct the last with `tell --again`"
             raise InputError(f"{folder}: every sheet so far is already told; {fix}")
-        measured = current.read(Path(sheet or current.sheet))
-        if current.evolution.done:
-            current.conclude(measured)
+        elif current.evolution.done:
+            current.conclude(current.read(Path(sheet or current.sheet)))
         else:
-            current.learn_from(measured)
-    return Run(Path(folder))
+            current.learn_from(current.read(Path(sheet or current.sheet)))
+    return run

@@ -6,15 +6,24 @@ from ga_mpi._config import Plan
 from ga_mpi._ground import StoppedError, Team, counted, say
 from ga_mpi._scoring import Scorer
 from ga_mpi._search import Evolution
-from ga_mpi._store import Run, claim
+from ga_mpi._store import Run, as_begun, claim
 from ga_mpi._workflows.costs import forecast, measure_cost
-from ga_mpi._workflows.stages import STAGES, Work
+from ga_mpi._workflows.stages import STAGES, Work, evaluate, recall
 
 
 def scorer_for(team: Team, plan: Plan) -> Scorer:
     scorer = Scorer(team, plan.model, plan.space.setting, plan.objective, plan.seed)
     scorer.install(plan.content["model"])
     return scorer
+
+
+def is_finished(plan: Plan, folder: Path) -> bool:
+    if not (result := Run(folder).result):
+        return False
+    searched = result["converged"] or result["generations"] >= plan.search.settings.generations
+    return searched and max(result["trajectories"], 1) >= plan.mode.ensemble(
+        plan.fresh_trajectories
+    )
 
 
 def _keep_best_so_far(work: Work) -> None:
@@ -32,10 +41,11 @@ def _keep_best_so_far(work: Work) -> None:
 def learn_one(team: Team, plan: Plan, folder: Path, alone: bool = True) -> None:
     """On the team's rank 0. `alone` is false for one of a sweep's runs, which say less."""
     name = str(folder) if alone else folder.name
+    plan = as_begun(plan, folder)
     scorer = scorer_for(team, plan)
     with claim(plan, folder) as (writer, state):
         evolution = Evolution(plan.search, state)
-        if evolution.done and Run(folder).result:
+        if is_finished(plan, folder):
             say(f"{name}: already finished" + (", having converged" if evolution.converged else ""))
             return
         done = evolution.generation
@@ -44,8 +54,9 @@ def learn_one(team: Team, plan: Plan, folder: Path, alone: bool = True) -> None:
         if alone:
             say(f"Expect {forecast(plan, measure_cost(plan), team.cores)}")
         work = Work(plan, scorer, writer, evolution, name, bar=alone)
+        stages = (recall, evaluate) if evolution.done and Run(folder).result else STAGES
         try:
-            for stage in STAGES:
+            for stage in stages:
                 stage(work)
         except StoppedError as stop:
             _keep_best_so_far(work)

@@ -10,7 +10,7 @@ from ga_mpi._ground import RunError, format_grade, progress, say
 from ga_mpi._protocol import Batch
 from ga_mpi._scoring import Purpose, Scorer
 from ga_mpi._search import Evolution, first_refinement, refine_once
-from ga_mpi._store import Writer
+from ga_mpi._store import Run, Writer
 from sims import State
 
 
@@ -82,6 +82,13 @@ def refine(work: Work) -> None:
     work.candidates = Batch.in_equal_slices(state["durations"], state["values"], final)
     work.grades = Grades(*state["grades"].T)
     work.note("refinement", work.grades, rounds=int(state["rounds"]))
+
+
+def recall(work: Work) -> None:
+    """Stands for the stages before the evaluation, where only that has to be done again."""
+    run, free = Run(work.writer.folder), np.isnan(work.plan.space.setting.final)
+    work.reached = (run.result or {})["stages"]
+    work.candidates, work.grades = Batch.of(run.protocol, free), Grades(*np.zeros((2, 1)))
 
 
 def evaluate(work: Work) -> None:

@@ -9,9 +9,9 @@ import numpy as np
 from ga_mpi._config import Origin, Plan, make_plan
 from ga_mpi._ground import InputError, StoppedError, Team, say
 from ga_mpi._scoring import share
-from ga_mpi._store import Lock, Run, require_same_run, run_name, store_config
+from ga_mpi._store import Lock, as_begun, require_same_run, run_folder, store_config
 from ga_mpi._workflows.costs import Cost, measure_cost
-from ga_mpi._workflows.one_run import learn_one, scorer_for
+from ga_mpi._workflows.one_run import is_finished, learn_one, scorer_for
 from ga_mpi._workflows.summary import write_summary
 
 _WORTH_SHARING = 0.05  # seconds of a generation on each rank, beside which messages cost little
@@ -67,21 +67,18 @@ def _learn_in_teams(team: Team, queues: list[list[tuple[Plan, Path]]]) -> None:
         raise StoppedError(reasons[0])
 
 
-def _is_finished(plan: Plan, folder: Path) -> bool:
-    if not (result := Run(folder).result):
-        return False
-    return result["converged"] or result["generations"] >= plan.search.settings.generations
-
-
 def learn_sweep(team: Team, sweep: Plan, folder: Path, index: int | None) -> None:
     """With an index, only that run, so that the tasks of a job array can share the folder."""
-    jobs = [(plan, folder / run_name(plan.swept)) for plan in sweep.runs]
-    if index is not None and not 0 <= index < len(jobs):
-        raise InputError(f"--index: this sweep has {len(jobs)} runs; give 0 to {len(jobs) - 1}")
-    chosen = jobs if index is None else [jobs[index]]
-    for job in [(sweep, folder), *chosen]:
-        require_same_run(*job)
-    todo = [job for job in chosen if not _is_finished(*job)]
+    if index is not None and not 0 <= index < len(sweep.runs):
+        count = len(sweep.runs)
+        raise InputError(f"--index: this sweep has {count} runs; give 0 to {count - 1}")
+    require_same_run(sweep, folder)
+    chosen = []
+    for plan in sweep.runs if index is None else [sweep.runs[index]]:
+        path = run_folder(folder, plan.swept)
+        chosen.append((as_begun(plan, path), path))
+        require_same_run(*chosen[-1])
+    todo = [job for job in chosen if not is_finished(*job)]
     costs = sweep_costs([run for run, _ in todo])
     with Lock(folder) if index is None else contextlib.nullcontext():
         store_config(sweep, folder)

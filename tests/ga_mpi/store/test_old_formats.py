@@ -1,0 +1,66 @@
+"""Never make the folders in tests/format_* anew: they stand for what users have stored."""
+
+import shutil
+
+import numpy as np
+import pytest
+import yaml
+from support import ROOT, fill_in
+
+import ga_mpi
+
+
+def copy_of(name, folder):
+    return ga_mpi.open_run(shutil.copytree(ROOT / "tests" / name, folder / "run"))
+
+
+@pytest.mark.parametrize("name", ["refined", "feedback"])
+def test_format_version_1_opens_and_continues(tmp_path, name):
+    run = copy_of(f"format_1/{name}", tmp_path)
+    before = run.history()
+    assert run.result["generations"] == len(before["generation"]) == 3
+    assert run.result["warnings"] == []
+    assert isinstance(run.protocol, ga_mpi.Policy) == (name == "feedback")
+    found = ga_mpi.evaluate(run.config, run.path)["objective"]
+    assert found["mean"] == pytest.approx(
+        run.result["objective"]["mean"], abs=1e-9 + 4 * found["stderr"]
+    )
+    after = ga_mpi.learn(run.config.replace({"search.generations": 5}), run.path).history()
+    assert after["generation"].tolist() == [0, 1, 2, 3, 4]
+    np.testing.assert_array_equal(after["objective"][:3], before["objective"])
+    if name == "refined":  # the elite is a stored genome, which must still mean the same protocol
+        assert after["objective"][3, 1] == pytest.approx(before["objective"][2].min(), rel=1e-9)
+
+
+def test_a_sweep_of_format_1_opens_and_grows(tmp_path):
+    sweep = copy_of("format_1/sweep", tmp_path)
+    before = [run.history()["objective"] for run in sweep.runs]
+    assert [run.protocol.values.shape for run in sweep.runs] == [(4, 1)] * 2
+    more = {"search.generations": 3, "sweep": {"protocol.duration": [0.5], "seed": [0, 1, 2]}}
+    runs = ga_mpi.learn(sweep.config.replace(more), sweep.path).runs
+    assert [run.result["generations"] for run in runs] == [3, 3, 3]
+    np.testing.assert_array_equal([run.history()["objective"][:2] for run in runs[:2]], before)
+    assert {run.config.to_dict()["search"]["method"] for run in runs} == {"adaptive"}
+
+
+def test_an_own_model_of_format_1_opens_without_its_file_and_continues_beside_it(tmp_path):
+    run = copy_of("format_1/own", tmp_path)
+    assert run.protocol.values.shape == (4, 1)
+    shutil.copy(ROOT / "examples/moving_trap.py", tmp_path)
+    config = ga_mpi.load_config(run.path / "config.yaml", {"search.generations": 4})
+    assert ga_mpi.learn(config, run.path).result["generations"] == 4
+
+
+@pytest.mark.parametrize("name", ["experiment", "first_round"])
+def test_an_experiment_of_format_1_goes_on_in_mid_round_with_its_keys_sorted(tmp_path, name):
+    run = copy_of(f"format_1/{name}", tmp_path)
+    handed_out = {path: path.read_bytes() for path in run.path.glob("round*/*")}
+    stored = run.path / "config.yaml"
+    stored.write_text(yaml.safe_dump(yaml.safe_load(stored.read_text())))
+    ga_mpi.ask(run.path)
+    assert {path: path.read_bytes() for path in run.path.glob("round*/*")} == handed_out
+    while sheet := ga_mpi.ask(run.path):
+        fill_in(sheet, [3, 2, 4, 5])
+        ga_mpi.tell(run.path)
+    assert run.result["objective"]["mean"] == 3.5
+    assert run.protocol.controls == ("power", "gap")
