@@ -7,6 +7,7 @@ from typing import ClassVar, Literal
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
+MOST_STEPS = 10**8
 State = dict[str, np.ndarray]
 Table = tuple[np.ndarray, np.ndarray]  # the slices' edges, and a row of controls for each slice
 
@@ -90,7 +91,10 @@ class Model(BaseModel):
 
     def steps(self, durations: np.ndarray) -> np.ndarray:
         """How many equal steps, none longer than dt, each slice takes."""
-        return np.ceil(np.asarray(durations) / self.dt * (1 - 1e-9)).astype(np.int64)
+        steps = np.ceil(np.asarray(durations) / self.dt * (1 - 1e-9))
+        if steps.sum() > 10 * MOST_STEPS:  # leaves room for a check at half the step
+            raise ValueError(f"this takes {steps.sum():.1e} steps; set a larger model.dt")
+        return steps.astype(np.int64)
 
     def choose_dt(self, usual: float, largest: float) -> str | None:
         """For `prepare`: set dt to `usual` unless the config has one; warn above `largest`."""

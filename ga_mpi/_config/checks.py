@@ -7,8 +7,9 @@ from ga_mpi._config.objective import DURATION, Objective
 from ga_mpi._config.schema import Sections
 from ga_mpi._ground import suggest
 from sims import Model
+from sims._model import MOST_STEPS
 
-MOST_STEPS, MOST_WEIGHTS, MOST_VALUES = 10**8, 2000, 5 * 10**7
+MOST_WEIGHTS, MOST_VALUES = 2000, 5 * 10**7
 
 
 def _require_known(names: Iterable[str], known: Collection[str], problem: str) -> None:
@@ -46,7 +47,7 @@ def _check_columns(key: str, names: tuple[str, ...], reserved: tuple[str, ...]) 
 
 def check_sizes(sections: Sections, model: Model, mode: Mode) -> None:
     protocol, search = sections.protocol, sections.search
-    # A class that never speaks of dt takes no steps of it, whatever its unit of time.
+    # A class that never sets dt may take no steps of it. If it does, `steps` refuses.
     takes_steps = model.dt != Model.model_fields["dt"].default or "dt" in sections.model
     if mode.noisy and mode.simulated and protocol.duration / model.dt > MOST_STEPS and takes_steps:
         fix = "shorten it or raise model.dt"

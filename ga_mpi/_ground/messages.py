@@ -34,8 +34,9 @@ def format_estimate(mean: float | None, stderr: float | None) -> str:
         return "not finite"
     if not stderr:
         return f"{mean:.7g}"
-    if stderr < 1e-6:
-        return f"{mean:.4g} ± {stderr:.2g}"
+    if not 1e-6 <= stderr < 1e6:
+        digits = math.floor(math.log10(abs(mean) or stderr)) - math.floor(math.log10(stderr)) + 1
+        return f"{mean:.{min(max(digits, 1), 15)}e} ± {stderr:.1e}"
     digits = max(1 - math.floor(math.log10(stderr)), 0)
     return f"{mean:.{digits}f} ± {stderr:.{digits}f}"
 

@@ -23,6 +23,7 @@ class Purpose(IntEnum):
     EVALUATE = 6
     REPLAY = 7
     WARP = 8
+    CHECK = 9
 
 
 def generator(seed: int, purpose: Purpose, step: int = 0, block: int = 0) -> np.random.Generator:
@@ -83,6 +84,25 @@ def _moments(samples: np.ndarray) -> np.ndarray:
     return np.moveaxis(np.array([samples.sum(axis=-1), (samples**2).sum(axis=-1)]), -1, 0)
 
 
+def _sum_and_scatter(samples: np.ndarray) -> np.ndarray:
+    """(observables, protocols, count) → (protocols, 2, observables). A plain sum of squares
+    would lose the scatter of values that lie far from zero."""
+    samples = np.ascontiguousarray(samples, float)
+    sums = samples.sum(axis=-1)
+    scatter = np.square(samples - sums[..., None] / samples.shape[-1]).sum(axis=-1)
+    return np.moveaxis(np.array([sums, scatter]), -1, 0)
+
+
+def merged(pieces: State) -> State:
+    """The sums of several groups of trajectories, which are the first axis, as those of one."""
+    with np.errstate(all="ignore"):
+        total = {name: array.sum(axis=0) for name, array in pieces.items()}
+        counts, sums = pieces["count"][..., None], pieces["observables"][:, :, 0]
+        offsets = sums / counts - total["observables"][:, 0] / total["count"][:, None]
+        total["observables"][:, 1] += np.cumsum(counts * offsets**2, axis=0)[-1]
+    return total
+
+
 def simulate(
     model: Model, batch: Batch, start: State, count: int, rng: np.random.Generator, distances: bool
 ) -> State:
@@ -93,7 +113,8 @@ def simulate(
         readings = [_moments(seen[..., :count]) for _, seen in played if seen is not None]
         state = {name: array[:, :count] for name, array in state.items()}
         observed = model.observe(state)
-        sums = {"observables": _moments(np.array([observed[name] for name in model.observables]))}
+        samples = np.array([observed[name] for name in model.observables])
+        sums = {"count": np.full(len(batch), count), "observables": _sum_and_scatter(samples)}
         if readings:
             sums["readings"] = np.stack(readings, axis=2)
         if distances:

@@ -9,7 +9,7 @@ from ga_mpi._config import COUNT_MULTIPLE, DURATION, Objective, blame, mode_of
 from ga_mpi._ground import StoppedError, Team
 from ga_mpi._protocol import Batch, Protocol
 from ga_mpi._scoring import shares
-from ga_mpi._scoring.block import Purpose
+from ga_mpi._scoring.block import Purpose, merged
 from ga_mpi._scoring.shares import Task
 from ga_mpi._scoring.trial import try_model
 from sims import Model, Setting, State
@@ -19,7 +19,7 @@ _GROUPS = 32  # of trajectories, for the jackknife
 
 @dataclass(frozen=True)
 class Scores:
-    means: dict[str, np.ndarray]  # by observable, then protocol
+    means: State  # by observable, then protocol
     readings: np.ndarray = field(default_factory=lambda: np.empty(0))  # as the network takes them
 
 
@@ -52,26 +52,33 @@ class Scorer:
         task = self.task(purpose, step, trajectories)
         if task.pooled and "pool" not in self._team.memory:
             self._make_pool()
-        sums = self._sums(task, batch)
-        means = {name: parts.sum(axis=0) / task.trajectories for name, parts in sums.items()}
-        return Scores(self._named(means, batch), means.get("readings", np.empty(0)))
+        total = merged(self._sums(task, batch))
+        readings = total.get("readings", np.empty(0)) / task.trajectories
+        return Scores(self._named(total, batch), readings)
 
-    def report(self, protocol: Protocol, purpose: Purpose, trajectories: int) -> dict[str, Any]:
-        """For publication: every observable with its error, from independent trajectories."""
+    def report(
+        self, protocol: Protocol, purpose: Purpose, trajectories: int, halved: bool = False
+    ) -> dict[str, Any]:
+        """For publication: every observable with its error, from independent trajectories.
+
+        `halved` halves each time step, whether the model takes it from dt or from the slices.
+        """
         model, objective, count = self._model, self._objective, self._mode.ensemble(trajectories)
         block = max(count // _GROUPS, 1)
         block = min(model.block, self._mode.padded(block) if count >= 2 * COUNT_MULTIPLE else block)
-        task = Task((self._seed, purpose, 0), count, block, bool(model.distances))
+        key, stretch = (self._seed, purpose, int(halved)), 0.5 if halved else 1
+        task = Task(key, count, block, bool(model.distances), stretch=stretch)
         batch = Batch.of(protocol, np.isnan(self._setting.final))
+        if halved and count > 1:
+            batch = batch.cut_at((protocol.times[1:] + protocol.times[:-1]) / 2)
         sums = self._sums(task, batch)
-        totals = {name: parts.sum(axis=0) / count for name, parts in sums.items()}
-        means = self._named(totals, batch)
+        total = merged(sums)
+        means = self._named(total, batch)
         errors = dict.fromkeys([*means, objective.label], 0.0)
         if count > 1:
             with np.errstate(invalid="ignore"):
-                errors |= self._jackknife(sums, task, batch)
-                mean, square = totals["observables"][0]
-                variances = np.maximum(square - mean**2, 0) / (count - 1)
+                errors |= self._jackknife(sums, batch)
+                variances = total["observables"][0, 1] / count / (count - 1)
                 errors |= zip(model.observables, np.sqrt(variances), strict=True)
         grade = objective.grade(means).of(0)
         del means[DURATION]
@@ -83,26 +90,26 @@ class Scorer:
             "trajectories": count if count > 1 else 0,
         }
 
-    def _jackknife(self, sums: State, task: Task, batch: Batch) -> dict[str, float]:
+    def _jackknife(self, sums: State, batch: Batch) -> dict[str, float]:
         """The errors of what is no plain mean, from leaving out one group of parts at a time."""
-        parts = range(task.part_count(1))
-        counts = np.array([sum(count for _, count in task.blocks(part, 1)) for part in parts])
-        rest = [np.delete(parts, out) for out in np.array_split(parts, min(_GROUPS, len(parts)))]
-        means = {
-            name: np.array([array[kept, 0].sum(axis=0) / counts[kept].sum() for kept in rest])
-            for name, array in sums.items()
-        }
-        ends = batch.times[:, -1:].repeat(len(rest), 0), batch.values[:, -1:].repeat(len(rest), 0)
-        named = self._named(means, Batch(*ends, batch.final))
+        parts, rests = range(len(sums["count"])), []
+        for group in np.array_split(parts, min(_GROUPS, len(parts))):
+            rest = merged({name: np.delete(array, group, axis=0) for name, array in sums.items()})
+            rests.append(self._named(rest, batch))
+        named = {name: np.concatenate([rest[name] for rest in rests]) for name in rests[0]}
         named[self._objective.label] = self._objective.value(named)
-        factor = np.sqrt(len(rest) - 1)
+        factor = np.sqrt(len(rests) - 1)
         return {name: float(np.std(each - each[0]) * factor) for name, each in named.items()}
 
-    def _named(self, means: State, batch: Batch) -> dict[str, np.ndarray]:
-        named = dict(zip(self._model.observables, means["observables"][:, 0].T, strict=True))
-        if "tally" in means:
+    def _named(self, total: State, batch: Batch) -> State:
+        """The means, from the sums over all trajectories."""
+        count = total["count"][0]
+        named = dict(
+            zip(self._model.observables, total["observables"][:, 0].T / count, strict=True)
+        )
+        if "tally" in total:
             with blame(self._model), np.errstate(all="ignore"):
-                named |= self._model.compare(means["tally"], batch.final_values)
+                named |= self._model.compare(total["tally"] / count, batch.final_values)
         return named | {DURATION: batch.times[:, -1]}
 
     def _collect(self, function: Any, *arguments: Any) -> list[Any]:

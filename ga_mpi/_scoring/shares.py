@@ -14,7 +14,7 @@ import numpy as np
 from ga_mpi._config import blame, build_model, mode_of
 from ga_mpi._ground import Team, requests
 from ga_mpi._protocol import Batch
-from ga_mpi._scoring.block import Purpose, generator, simulate, steady_state
+from ga_mpi._scoring.block import Purpose, generator, merged, simulate, steady_state
 from ga_mpi._scoring.trial import try_model
 from sims import Model, Setting, State
 
@@ -26,6 +26,7 @@ class Task:
     block: int
     distances: bool = False
     pooled: bool = False
+    stretch: float = 1  # of the model's dt
 
     def part_count(self, protocols: int) -> int:
         """Capped, to bound the memory of rank 0."""
@@ -93,6 +94,8 @@ def _calls(model: Model, batch: Batch) -> Iterator[Batch]:
 def simulate_share(team: Team, task: Task, batch: Batch) -> list[tuple[int, slice, State]] | str:
     """The sums of this rank's units, by part and rows of the batch, or the reason to stop."""
     model, size, results = team.memory["model"], len(batch), []
+    if task.stretch != 1:
+        model = model.model_copy(update={"dt": model.dt * task.stretch})
     units = share(task.part_count(size) * size, team.rank, team.size)
     for part in sorted({unit // size for unit in units}):
         rows = slice(max(units.start - part * size, 0), min(units.stop - part * size, size))
@@ -106,7 +109,9 @@ def simulate_share(team: Team, task: Task, batch: Batch) -> list[tuple[int, slic
                         return reason
                     same_noise = copy.deepcopy(rng)
                     sums.append(simulate(model, some, start, count, same_noise, task.distances))
-            for name in sums[0]:
-                total[name] = total.get(name, 0) + np.concatenate([each[name] for each in sums])
+            new = {name: np.concatenate([each[name] for each in sums]) for name in sums[0]}
+            total = (
+                merged({name: np.array([total[name], new[name]]) for name in new}) if total else new
+            )
         results.append((part, rows, total))
     return results

@@ -84,7 +84,8 @@ class _Round:
         def slack(point: np.ndarray) -> np.ndarray:
             full = self._expand(point[None])[0]
             steps = self.space.steps(full[:-1].reshape(self.shape))[:, limited]
-            return np.append(allowed * full[-1] - steps, allowed * full[-1] + steps)
+            room = np.vstack([allowed * full[-1] - steps, allowed * full[-1] + steps])
+            return np.ravel(room / self.space.ranges[limited])
 
         at_zero = slack(0 * self.unit)  # the slack is linear in the point
         at_corners = np.array([slack(corner) for corner in np.diag(self.unit)])
@@ -124,10 +125,14 @@ class _Round:
         if self.grade.violation > 0:
             self._descend(np.append(0, terms[1:] > 0), constraints, iterations)
         if self.grade.violation == 0:
+            # An excess is a fraction of its limit. That over a limit of 0 has the user's units.
+            slopes = np.linalg.norm(self._terms(self._point, slopes=True)[1:], axis=1)
+            is_zero = np.array([not limit for _, limit in sorted(self.objective.limits.items())])
+            scale = np.where(is_zero & (slopes > 0), slopes, 1) if len(slopes) else slopes
             limits = {
                 "type": "ineq",
-                "fun": lambda x: -self._terms(x)[1:] - _MARGIN,
-                "jac": lambda x: -self._terms(x, slopes=True)[1:],
+                "fun": lambda x: -self._terms(x)[1:] / scale - _MARGIN,
+                "jac": lambda x: -self._terms(x, slopes=True)[1:] / scale[:, None],
             }
             constraints += [limits] if self.objective.limits else []
             self._descend(np.eye(len(terms))[0], constraints, iterations)

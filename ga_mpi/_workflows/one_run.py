@@ -2,12 +2,15 @@
 
 from pathlib import Path
 
+import numpy as np
+
 from ga_mpi._config import Plan
 from ga_mpi._ground import StoppedError, Team, counted, say
 from ga_mpi._scoring import Scorer
 from ga_mpi._search import Evolution
-from ga_mpi._store import Run, as_begun, claim
+from ga_mpi._store import Run, as_begun, claim, starting_values
 from ga_mpi._workflows.costs import forecast, measure_cost
+from ga_mpi._workflows.soundness import require_stable
 from ga_mpi._workflows.stages import STAGES, Work, evaluate, recall
 
 
@@ -43,6 +46,12 @@ def learn_one(team: Team, plan: Plan, folder: Path, alone: bool = True) -> None:
     name = str(folder) if alone else folder.name
     plan = as_begun(plan, folder)
     scorer = scorer_for(team, plan)
+    if not Run(folder).generations:
+        space, edges = (
+            plan.space,
+            np.linspace(0, plan.space.setting.duration, plan.space.slices + 1),
+        )
+        require_stable(plan, scorer, space.protocol(edges, starting_values(plan)))
     with claim(plan, folder) as (writer, state):
         evolution = Evolution(plan.search, state)
         if is_finished(plan, folder):

@@ -11,6 +11,7 @@ from ga_mpi._protocol import Batch
 from ga_mpi._scoring import Purpose, Scorer
 from ga_mpi._search import Evolution, first_refinement, refine_once
 from ga_mpi._store import Run, Writer
+from ga_mpi._workflows.soundness import check_time_step
 from sims import State
 
 
@@ -97,7 +98,14 @@ def evaluate(work: Work) -> None:
     protocol = work.candidates.protocol(work.grades.best, space.controls, space.measurements)
     say(f"{work.name}: scoring the learned protocol")
     report = work.scorer.report(protocol, Purpose.FINAL, work.plan.fresh_trajectories)
-    work.writer.write_result(protocol, report | {"stages": work.reached} | work.evolution.extent)
+    warnings = [work.plan.warning] if work.plan.warning else []
+    warnings += check_time_step(work.plan, work.scorer, protocol, report)
+    start, *_, end = ([stage["violation"], stage["objective"]] for stage in work.reached)
+    if None not in start and not end < start:
+        fix = "unless that is the optimum, narrow the bounds or search longer"
+        warnings.append(f"the search never beat its starting protocol; {fix}")
+    result = report | {"stages": work.reached, "warnings": warnings} | work.evolution.extent
+    work.writer.write_result(protocol, result)
 
 
 STAGES = (evolve, choose, refine, evaluate)

@@ -27,6 +27,10 @@ def describe_report(report: dict[str, Any], objective: Objective) -> str:
     return "\n".join(lines)
 
 
+def _warning_lines(result: dict[str, Any], indent: str) -> list[str]:
+    return [f"{indent}Warning: {warning}." for warning in result["warnings"]]
+
+
 def closing_summary(run: Run, objective: Objective) -> str:
     if run.runs or not (result := run.result):
         return describe_status(run)
@@ -41,7 +45,8 @@ def closing_summary(run: Run, objective: Objective) -> str:
         lines.append(f"{count} scores were missing or not finite, and were never selected.")
     if not result["feasible"]:
         lines.append("No feasible protocol was found. This is the closest miss.")
-    lines += [describe_report(result, objective), f"Protocol: {run.path / 'protocol.csv'}"]
+    lines += [describe_report(result, objective), *_warning_lines(result, "")]
+    lines.append(f"Protocol: {run.path / 'protocol.csv'}")
     return "\n".join(lines)
 
 
@@ -51,7 +56,8 @@ def _status_line(run: Run) -> str:
     if result := run.result:
         outcome = format_estimate(**result["objective"])
         outcome += "" if result["feasible"] else ", infeasible"
-        return f"finished, {result['generations']} generations, objective {outcome}"
+        line = f"finished, {result['generations']} generations, objective {outcome}"
+        return "\n".join([line, *_warning_lines(result, "    ")])
     stored, running = read_yaml(run.path / "config.yaml"), looks_held(run.path)
     total = (stored.get("search") or {}).get("generations")
     total = total or run.config.to_dict()["search"]["generations"]
@@ -104,8 +110,11 @@ def _summary_table(sweep: Path) -> str:
         row |= _spread("objective", [result["objective"] for result in results])
         for name in results[0]["observables"] if results else ():
             row |= _spread(name, [result["observables"][name] for result in results])
-        rows.append(row)
-    text, columns = io.StringIO(), dict.fromkeys(key for row in rows for key in row)
+        rows.append(row | {"warnings": sum(len(result["warnings"]) for result in results)})
+    text, columns = (
+        io.StringIO(),
+        dict.fromkeys(key for row in sorted(rows, key=len)[::-1] for key in row),
+    )
     writer = csv.DictWriter(text, list(columns), lineterminator="\n")
     writer.writeheader()
     writer.writerows(rows)

@@ -53,7 +53,11 @@ class Crowd(Abp):
                 "model.particles: this crowd is so dense that it needs a dt below the smallest, "
                 "1e-6; use fewer particles or a lower bound on kappa"
             )
-        return self.choose_dt(usual, largest=1.4 * usual)
+        warning = self.choose_dt(usual, largest=1.4 * usual)
+        if self.dt > min(30 * usual, 1 / kappa):  # particles would pass through each other
+            fix = f"use {usual:.2g}, or leave dt out to have it chosen"
+            raise ValueError(f"model.dt: {self.dt:g} is unstable for this crowd; {fix}")
+        return warning
 
     def start(self, controls: np.ndarray, count: int, rng: np.random.Generator) -> State:
         """A sunflower pattern at about the right density."""

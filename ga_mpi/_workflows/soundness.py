@@ -1,0 +1,63 @@
+"""Whether a simulated value means anything: it must survive a halving of the time step."""
+
+import math
+from typing import Any
+
+from ga_mpi._config import Plan
+from ga_mpi._ground import InputError, RunError, format_estimate
+from ga_mpi._protocol import Protocol
+from ga_mpi._scoring import Purpose, Scorer
+
+Report = dict[str, Any]
+_FEW = 32  # trajectories are enough to see a divergence
+_GROSS = 100  # times larger or smaller is no mere bias
+_SIGNIFICANT = 3  # standard errors
+_FIX = "use a smaller model.dt or more slices, or narrow the bounds"
+
+
+def _size(report: Report, name: str) -> float:
+    """The root mean square over the trajectories."""
+    mean, stderr = report["observables"][name].values()
+    if mean is None or stderr is None:
+        return math.inf
+    return math.hypot(mean, stderr * math.sqrt(report["trajectories"]))
+
+
+def _divergence(plan: Plan, usual: Report, halved: Report) -> str | None:
+    """Also of one that stays finite."""
+    for name in plan.model.observables:
+        sizes = _size(usual, name), _size(halved, name)
+        if 0 < _GROSS * min(sizes) < max(sizes):
+            found = f"{name} is about {sizes[0]:.1e}, and {sizes[1]:.1e} with half the time step"
+            return f"model.dt: the simulation is unstable: {found}; {_FIX}"
+    return None
+
+
+def _instability(plan: Plan, scorer: Scorer, protocol: Protocol) -> str | None:
+    """It must show on two samples, since one may be a heavy tail's doing."""
+    for purpose in (Purpose.CHECK, Purpose.EVALUATE):
+        reports = [scorer.report(protocol, purpose, _FEW, halved) for halved in (False, True)]
+        if not (problem := _divergence(plan, *reports)):
+            break
+    return problem and f"{plan.origin.label}: {problem}"
+
+
+def require_stable(plan: Plan, scorer: Scorer, protocol: Protocol) -> None:
+    """Before any work. A model whose trajectories are costly is left to its own `prepare`."""
+    if not plan.model.pool and (problem := _instability(plan, scorer, protocol)):
+        raise InputError(problem)
+
+
+def check_time_step(plan: Plan, scorer: Scorer, protocol: Protocol, report: Report) -> list[str]:
+    """Refuses nonsense, and returns a warning of a bias."""
+    count = max(report["trajectories"] // (16 if plan.model.pool else 1), _FEW)
+    halved = scorer.report(protocol, Purpose.CHECK, count, halved=True)
+    (mean, error), (other, other_error) = (each["objective"].values() for each in (report, halved))
+    if None in (mean, error, other, other_error):
+        raise RunError(f"{plan.origin.label}: the learned protocol has no finite score; {_FIX}")
+    if _divergence(plan, report, halved) and (problem := _instability(plan, scorer, protocol)):
+        raise RunError(problem)
+    if abs(mean - other) <= max(_SIGNIFICANT * math.hypot(error, other_error), 1e-4 * abs(mean)):
+        return []
+    change = f"from {format_estimate(mean, error)} to {format_estimate(other, other_error)}"
+    return [f"half the time step changes the objective {change}; use a smaller model.dt"]
