@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar, Literal
+from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
@@ -106,3 +106,32 @@ class Model(BaseModel):
             f"model.dt: {self.dt:g} is too large for this system and may bias the results; "
             f"use {usual:.2g}, or leave dt out to have it chosen"
         )
+
+
+class Trace(NamedTuple):
+    """What trajectories tell of each slice. Every array ends in (protocols, count).
+
+    A control u that enters the drift f of dx = f dt + √(2D) dW has on each slice the score
+    Σ ∂f/∂u ΔW / √(2D). The slope of any mean ⟨C⟩ is then ⟨direct + (C − booked − b) score⟩,
+    for any baseline b that is known at the slice's start.
+    """
+
+    scores: np.ndarray  # (slices, controls, …)
+    shocks: np.ndarray  # (slices, any, …): other sums of the slice's noise, which have no mean
+    omens: np.ndarray  # (slices, any, …): what foretells the outcome at a slice's start
+    booked: State  # (slices, …): the part of an observable that is settled before the slice runs
+    direct: State  # (slices, controls, …): an observable's slope along the same path
+
+
+class Traceable(Model):
+    """A model whose trajectories also give slopes."""
+
+    @property
+    def gives_slopes(self) -> bool:
+        return True
+
+    @abstractmethod
+    def trace(
+        self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator
+    ) -> Trace:
+        """`advance`, with a record of each slice."""

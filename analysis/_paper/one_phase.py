@@ -1,7 +1,7 @@
 """The form that the paper found for duration 10: one active phase, then a passive one."""
 
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -19,6 +19,8 @@ def _never_rising(controls: np.ndarray) -> np.ndarray:
 
 class OnePhase(_Crowd):
     """After its first jump, the activity can only fall."""
+
+    gives_slopes: ClassVar = False  # the crowd's would be those of the protocol as it was asked for
 
     def advance(
         self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator

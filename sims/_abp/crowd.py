@@ -6,10 +6,22 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from sims._abp.crowd_kernel import CUTOFF, LABEL, NOISE_X, NOISE_Y, TURNS, X, Y, advance_crowd
+from sims._abp.crowd_kernel import (
+    CUTOFF,
+    KAPPA_SCORE,
+    LABEL,
+    NOISE_X,
+    NOISE_Y,
+    R2,
+    TURNING,
+    TURNS,
+    X,
+    Y,
+    advance_crowd,
+)
 from sims._abp.shared import Abp
 from sims._kernels import LANES, add_work, aligned, new_streams
-from sims._model import Setting, State
+from sims._model import Setting, State, Trace, Traceable
 
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
 
@@ -22,7 +34,7 @@ def _distance_at(force: float, sigma: float, epsilon: float) -> float:
     return sigma / float(np.interp(force, forces, s)) if epsilon else sigma
 
 
-class Crowd(Abp):
+class Crowd(Abp, Traceable):
     block: ClassVar = LANES
     batch: ClassVar = 1
     pool: ClassVar = 512
@@ -82,13 +94,42 @@ class Crowd(Abp):
     def advance(
         self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator
     ) -> None:
+        self._move(state, durations, controls, rng)
+
+    def trace(
+        self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator
+    ) -> Trace:
+        stiffness = np.broadcast_to(controls[:, 0], (len(controls), *state["work"].shape))
+        jumps = np.diff(stiffness, axis=0, prepend=state["stiffness"][None])
+        work = state["work"]
+        sums = self._move(state, durations, controls, rng)
+        r2, scores = sums[:, R2], sums[:, KAPPA_SCORE:TURNING]
+        booked = work + np.cumsum(jumps * r2 / 2, axis=0)
+        # A slice's κ is in the jumps at both its ends. Its own noise adds −4 scores to Σ r², which
+        # has no mean and is taken out.
+        direct = np.zeros_like(scores)
+        direct[:, 0] = r2 / 2
+        direct[:-1, 0] -= r2[1:] / 2 + 2 * scores[:-1, 0]
+        n = self.particles
+        return Trace(
+            scores,
+            sums[:, TURNING:],
+            sums[:, :KAPPA_SCORE],
+            {"work": booked, "work_per_particle": booked / n},
+            {"work": direct, "work_per_particle": direct / n},
+        )
+
+    def _move(
+        self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Returns the kernel's sums, as (slices, sums, 1, count)."""
         position, turns, noise = state["position"][0], state["turns"][0], state["noise"][0]
         labels = np.broadcast_to(np.arange(self.particles), turns.shape)
         body = aligned(np.dstack([position, turns, noise, labels]).transpose(1, 2, 0))
         drive = aligned(np.broadcast_to(controls[:, :, 0], (len(durations), 2, LANES)))
         core = _distance_at(0.15 * self.sigma / self.dt, self.sigma, self.epsilon)
         streams, steps = new_streams(rng, self.particles), self.steps(durations)
-        sum_r2 = advance_crowd(
+        sums = advance_crowd(
             body, streams, drive, durations, steps, (self.sigma, self.epsilon, core)
         )
         fields = body.transpose(2, 0, 1)
@@ -96,4 +137,6 @@ class Crowd(Abp):
         position[places] = fields[..., X : Y + 1]
         turns[places] = fields[..., TURNS]
         noise[places] = fields[..., NOISE_X : NOISE_Y + 1]
-        add_work(state, controls[:, 0], sum_r2.astype(float))
+        sums = sums[:, :, None].astype(float)
+        add_work(state, controls[:, 0], sums[:, R2])
+        return sums

@@ -31,6 +31,9 @@ from sims._kernels import (
 
 # A particle's fields: position, angle in turns, the last step's noise, and its own number.
 X, Y, TURNS, NOISE_X, NOISE_Y, LABEL = range(6)
+# A slice's sums over the particles: r² and r·e at its start, the scores of κ and λ, and
+# what the noise of the headings adds to r·e.
+R2, R_DOT_E, KAPPA_SCORE, SPEED_SCORE, TURNING = range(5)
 CUTOFF = 2 ** (1 / 6)
 _SKIN = 0.45  # in units of σ
 _LISTS_PER_SORT = 32
@@ -55,15 +58,32 @@ def _swim(
     normals: np.ndarray,
     first: int,
     step: tuple[Lanes, Lanes, float],
-) -> None:
-    """Set the force to λ e(θ) − κ r, and let θ diffuse."""
+) -> tuple[Lanes, Lanes, Lanes]:
+    """Set the force to λ e(θ) − κ r, and let θ diffuse. Returns Σ r·ξ, Σ e·ξ and Σ e×r ξ_θ."""
     kappa, speed, h = step
+    along_r = along_e = across = spread(0)
     for i in range(len(body)):
-        turns = load(body, i, TURNS)
+        x, y, turns = load(body, i, X), load(body, i, Y), load(body, i, TURNS)
         cos, sin = cos_sin(turns)
-        store(force, i, X, speed * cos - kappa * load(body, i, X))
-        store(force, i, Y, speed * sin - kappa * load(body, i, Y))
-        store(body, i, TURNS, diffuse_angle(turns, h, load(normals, i, first + 2)))
+        store(force, i, X, speed * cos - kappa * x)
+        store(force, i, Y, speed * sin - kappa * y)
+        noise_x, noise_y = load(normals, i, first), load(normals, i, first + 1)
+        noise_angle = load(normals, i, first + 2)
+        store(body, i, TURNS, diffuse_angle(turns, h, noise_angle))
+        along_r = along_r + x * noise_x + y * noise_y
+        along_e = along_e + cos * noise_x + sin * noise_y
+        across = across + (cos * y - sin * x) * noise_angle
+    return along_r, along_e, across
+
+
+@inline
+def _moments(body: np.ndarray) -> tuple[Lanes, Lanes]:
+    r2 = r_dot_e = spread(0)
+    for i in range(len(body)):
+        x, y = load(body, i, X), load(body, i, Y)
+        cos, sin = cos_sin(load(body, i, TURNS))
+        r2, r_dot_e = r2 + (x * x + y * y), r_dot_e + (x * cos + y * sin)
+    return r2, r_dot_e
 
 
 @inline
@@ -127,20 +147,19 @@ def advance_crowd(
 ) -> np.ndarray:
     """Move `body` (N, 6, LANES) through `controls` (slices, κ and λ, LANES).
 
-    Rows get reordered, each with its stream. Returns Σ r² at the start of each slice.
+    Rows get reordered, each with its stream. Returns each slice's sums.
     """
     n, sigma = len(body), potential[0]
     force, travel = np.zeros((n, 2, LANES), np.float32), np.zeros((n, 2, LANES), np.float32)
     normals = np.zeros((n, NORMALS, LANES), np.float32)
-    sum_r2 = np.empty((len(steps), 1, LANES), np.float32)
+    sums = np.empty((len(steps), 5, LANES), np.float32)
     starts, neighbours = np.zeros(n + 1, np.uint32), np.empty(0, np.uint32)
     lists, first, stale = 0, 0, True
     for s in range(len(steps)):
-        total = spread(0)
-        for i in range(n):
-            x, y = load(body, i, X), load(body, i, Y)
-            total = total + (x * x + y * y)
-        store(sum_r2, s, 0, total)
+        r2, r_dot_e = _moments(body)
+        store(sums, s, R2, r2)
+        store(sums, s, R_DOT_E, r_dot_e)
+        kappa_score = speed_score = turning = spread(0)
         kappa, speed = load(controls, s, 0), load(controls, s, 1)
         h = durations[s] / max(steps[s], 1)
         for _ in range(steps[s]):
@@ -155,9 +174,14 @@ def advance_crowd(
                 lists += 1
             if first == 0:
                 draw(streams, normals)
-            _swim(force, body, normals, first, (kappa, speed, h))
+            along_r, along_e, across = _swim(force, body, normals, first, (kappa, speed, h))
+            kappa_score, speed_score = kappa_score - along_r, speed_score + along_e
+            turning = turning + across
             add_repulsion(force, body, starts, neighbours, potential)
             farthest = _move(body, force, travel, normals, first, h)
             stale = any_less((_SKIN * sigma / 2) ** 2, farthest)
             first = 3 - first
-    return sum_r2
+        store(sums, s, KAPPA_SCORE, math.sqrt(h / 2) * kappa_score)
+        store(sums, s, SPEED_SCORE, math.sqrt(h / 2) * speed_score)
+        store(sums, s, TURNING, math.sqrt(2 * h) * turning)
+    return sums
