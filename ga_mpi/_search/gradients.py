@@ -1,0 +1,135 @@
+"""The terms of walkers on a noisy model, and their slopes for every entry of a point.
+
+Slopes come from the model, or else from mutants that each move one stretch of one control, up and
+down on shared noise.
+"""
+
+import numpy as np
+from scipy.linalg import solveh_banded
+from scipy.ndimage import gaussian_filter1d
+
+from ga_mpi._scoring import Purpose
+from ga_mpi._search.effort import trajectories_for
+from ga_mpi._search.landscape import Landscape
+from sims import State
+
+JUMP = 0.25  # a step of this size, in spans, is no part of a smooth curve
+WIDEST_BLUR = 0.06  # of the duration
+_SLOPE_SHARE = 3  # a walker's trajectories for slopes, in those of a mutant
+
+
+def cosine(a: np.ndarray, b: np.ndarray) -> float:
+    return float(a @ b / (np.linalg.norm(a) * np.linalg.norm(b) or 1))
+
+
+def edge_slopes(table: np.ndarray, slopes: np.ndarray) -> np.ndarray:
+    """For moving each edge later by a slice: the mean slope on its sides, times the jump."""
+    products = (slopes[1:] + slopes[:-1]) / 2 * (table[:-1] - table[1:])
+    return products.sum(axis=tuple(range(1, products.ndim)))
+
+
+def _stretches(
+    land: Landscape, point: np.ndarray, count: int, rng: np.random.Generator
+) -> np.ndarray:
+    """About `count` masks that divide the table. Cuts favour jumps, bounds and the ends."""
+    slices = land.shape[0]
+    levels, pinned = (
+        each[:-1].reshape(slices, -1) for each in (land.clip(point), land.pinned(point))
+    )
+    weights = np.abs(np.diff(levels, axis=0)) + 0.3 * np.diff(pinned, axis=0)
+    weights += (0.1 + 0.5 * weights.sum(axis=0)) / slices
+    weights[:1] *= 3
+    weights[-1:] *= 3
+    moving = (land.upper > land.lower)[: levels.shape[1]]
+    places = np.argsort(np.argsort(rng.exponential(size=weights.shape) / weights, axis=0), axis=0)
+    cuts = places < max(count // max(moving.sum(), 1) - 1, 1)
+    begins = np.vstack([moving, cuts & moving])
+    numbers = np.cumsum(begins.T).reshape(-1, slices).T * moving
+    return np.append(numbers, 0) == np.arange(1, numbers.max() + 1)[:, None]
+
+
+def _by_differences(
+    land: Landscape, walkers: list[State], masks: list[np.ndarray], step: int, trajectories: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each walker's terms, and their mean slopes on its masks, which must not overlap."""
+    broods = []
+    for walker, mask in zip(walkers, masks, strict=True):
+        point, nudge = land.clip(walker["point"]), np.clip(1.5 * walker["stride"], 0.01, 0.2)
+        moves = mask * nudge[land.column]
+        broods.append(land.clip(np.vstack([point, point + moves, point - moves])))
+    scores = land.scorer.score(
+        land.protocols(np.vstack(broods)), Purpose.REFINE, step, trajectories
+    )
+    found = np.split(land.terms(scores.means), np.cumsum([*map(len, broods)])[:-1], axis=1)
+    slopes = []
+    for brood, terms, mask in zip(broods, found, masks, strict=True):
+        up, down = np.split(brood[1:], 2)
+        above, below = np.split(terms[:, 1:], 2, axis=1)
+        with np.errstate(all="ignore"):
+            along = (above - below) / (up - down).sum(axis=1)
+        slopes.append(np.nan_to_num(along, posinf=0, neginf=0) @ mask)
+    return np.array([terms[:, 0] for terms in found]), np.array(slopes)
+
+
+def _from_model(
+    land: Landscape, walkers: list[State], step: int, trajectories: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """The same for every slice, from the model's slopes of the observables, by the chain rule."""
+    points = np.array([walker["point"] for walker in walkers])
+    known = np.array([each["response"] for each in walkers]) if "response" in walkers[0] else None
+    scores = land.scorer.slopes(land.protocols(points), step, trajectories, known)
+    for walker, response in zip(walkers, scores.response, strict=True):
+        smooth = gaussian_filter1d(response, 0.7 * float(walker["blur"]), axis=0, mode="nearest")
+        walker["response"] = 0.85 * walker.get("response", 0) + 0.15 * smooth
+    terms = land.terms(scores.means)
+    slopes = np.zeros((len(points), len(terms), points.shape[1]))
+    for name, per_unit in scores.slopes.items():
+        per_span = (per_unit * land.span).reshape(len(points), -1)
+        nudge = 1e-6 * (np.abs(scores.means[name]) + np.abs(per_span).sum(axis=1))
+        nudged = land.terms(scores.means | {name: scores.means[name] + nudge})
+        with np.errstate(all="ignore"):
+            slopes[..., :-1] += ((nudged - terms) / nudge).T[..., None] * per_span[:, None]
+    return terms.T, np.nan_to_num(slopes, posinf=0, neginf=0)
+
+
+def _blurred(land: Landscape, walker: State, slopes: np.ndarray) -> np.ndarray:
+    """Spread over the walker's `blur`, but not across a jump and hardly onto a bound.
+
+    The blur narrows while the detail that it removes repeats from step to step, and so is no noise.
+    """
+    slices, pinned = land.shape[0], land.pinned(walker["point"])
+    jumps = np.abs(np.diff(land.table(land.clip(walker["point"]))[..., 0], axis=0))
+    links = walker["blur"] ** 2 * np.exp(-((jumps.max(axis=1, keepdims=True) / JUMP) ** 2))
+    links = links * np.where(np.diff(land.table(pinned)[..., 0], axis=0), 0.1, 1)
+    links = np.pad(links, [(1, 0), (0, 0)]).T.ravel()  # one control after the other
+    by_control = slopes[:, :-1].reshape(len(slopes), slices, -1).T
+    bands = np.array([-links, 1 + links + np.append(links[1:], 0)])[-len(links) :]
+    smooth = solveh_banded(bands, by_control.reshape(len(links), -1)).reshape(by_control.shape)
+    smooth = np.pad(smooth.T.reshape(len(slopes), -1), [(0, 0), (0, 1)])
+    detail = walker["weights"] @ (slopes - smooth) * ~pinned
+    blur = walker["blur"] * np.exp(0.05 - cosine(detail, walker["detail"]))
+    walker["blur"][...] = min(max(blur, 0.3), WIDEST_BLUR * slices)
+    walker["detail"] += 0.2 * (detail - walker["detail"])
+    return smooth
+
+
+def terms_and_slopes(
+    land: Landscape, walkers: list[State], step: int, effort: int, rng: np.random.Generator
+) -> tuple[np.ndarray, np.ndarray]:
+    """(walkers, terms) and (walkers, terms, entries)."""
+    plan = land.plan
+    duration = (land.column == land.column[-1])[None][: plan.space.timed]
+    if not plan.slopes:
+        finer = 2 ** int(rng.integers(3))  # more stretches, on fewer trajectories
+        count = finer * plan.settings.population // 2
+        masks = [np.vstack([_stretches(land, w["point"], count, rng), duration]) for w in walkers]
+        return _by_differences(land, walkers, masks, step, trajectories_for(plan, effort / finer))
+    terms, slopes = _from_model(land, walkers, step, _SLOPE_SHARE * effort)
+    for walker, raw in zip(walkers, slopes, strict=True):
+        levels = land.table(land.clip(walker["point"]))
+        along = edge_slopes(levels, land.table(walker["weights"] @ raw))
+        walker["edges"] += [along, along**2]
+        raw[:] = _blurred(land, walker, raw)
+    if plan.space.timed:
+        slopes += _by_differences(land, walkers, [duration] * len(walkers), step, effort)[1]
+    return terms, slopes
