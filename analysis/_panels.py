@@ -178,3 +178,26 @@ def learning_curve(figure: Figure, panel: str, history: Arrays, name: str, axis:
     figure.line(panel, generation, parents, "best parent", color=BLUE, marker=marker)
     figure.name_axes(panel, "generation", axis)
     figure.legend(panel, 3)
+
+
+def walkers(figure: Figure, panel: str, verdicts: np.ndarray, axis: str) -> None:
+    """The last four are rivals, which are made from the best start."""
+    rounds, starts = np.arange(1, len(verdicts) + 1), verdicts.shape[1] - 4
+    for k, objective in enumerate(verdicts[..., 0].T):
+        kind, colour = ("start", BLUE) if k < starts else ("rival", ORANGE)
+        name, named = f"{kind}s" if k in (0, starts) else f"{kind} {k + 1}", k in (0, starts)
+        figure.line(panel, rounds, objective, name, legend=named, color=colour, marker=".")
+    figure.name_axes(panel, "round of the refinement", axis)
+    figure.legend(panel)
+
+
+def stages(figure: Figure, panel: str, run: Run) -> None:
+    result = run.result or {}
+    names = [stage["stage"] for stage in result["stages"]]
+    values = [stage["objective"] for stage in result["stages"]]
+    figure.line(panel, names, values, "in selection", marker="o", color=BLUE)
+    mean, stderr = result["objective"].values()
+    figure.line(panel, ["result"], [mean], "fresh", [stderr], marker="s", color=ORANGE)
+    figure.name_axes(panel, "stage", goal(run))
+    figure[panel].tick_params(axis="x", labelsize=8)
+    figure.legend(panel)

@@ -13,7 +13,7 @@ from analysis._page import Section, write_page
 from analysis._series import MOMENTS, Arrays, time_series
 from analysis._several import comparison_sections, sweep_sections
 from ga_mpi import Policy, Protocol, Run
-from ga_mpi._for_analysis import format_estimate, headline, objective_of, why_no_replay
+from ga_mpi._for_analysis import format_estimate, headline, objective_of, verdicts, why_no_replay
 
 
 def _protocol_sections(run: Run, protocol: Protocol) -> Iterator[Section]:
@@ -69,10 +69,16 @@ def _run_sections(run: Run, out: Path, trajectories: int | None) -> Iterator[Sec
         return
     axes = {"objective": panels.goal(run)}
     axes |= {f"observables/{name}": name for name in objective_of(run).limits}
-    figure = Figure.grid(list(axes))
+    rounds, stages = verdicts(run), (run.result or {}).get("stages")
+    more = ["refinement"] * (rounds is not None and len(rounds) > 0) + ["stages"] * bool(stages)
+    figure = Figure.grid([*axes, *more])
     for name, axis in axes.items():
         panels.learning_curve(figure, name, history, name, axis)
-    yield "learning", "The population's scores in each generation, before any refinement.", figure
+    if "refinement" in more:
+        panels.walkers(figure, "refinement", rounds, panels.goal(run))
+    if "stages" in more:
+        panels.stages(figure, "stages", run)
+    yield "learning", "The scores in each generation, and what the later stages reached.", figure
     protocol = run.protocol
     yield from _protocol_sections(run, protocol)
     if not why_no_replay(run):

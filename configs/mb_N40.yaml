@@ -3,7 +3,7 @@ model:
   kind: abp
   particles: 40
   method: langevin
-  trajectories: 1000     # per mutant and generation
+  trajectories: 1000     # for a mutant
   dt: 1e-4
 protocol:
   duration: 1
@@ -13,8 +13,7 @@ protocol:
 objective:
   minimize: work_per_particle
 search:
-  population: 50
-  generations: 200
+  step_trajectories: 49152   # enough in every step to keep 256 ranks busy
 evaluation:
   trajectories: 10000    # fresh ones, for the reported value
 seed: 0

@@ -1,4 +1,4 @@
-# Work from 40 interacting active particles, in about two minutes on two cores.
+# Work from 40 interacting active particles, in under a minute on two cores.
 model:
   kind: abp
   particles: 40
@@ -11,9 +11,5 @@ protocol:
     lambda: {initial: 0, final: free, bounds: [0, 11]}
 objective:
   minimize: work_per_particle
-search:
-  population: 32
-  families: 1            # a short search; more families would guard against local optima
-  generations: 120
 evaluation:
   trajectories: 8000     # fresh ones, for the reported value

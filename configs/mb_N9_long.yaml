@@ -1,4 +1,4 @@
-# Work from 9 particles in duration 10, time enough for engine cycles; for 256 ranks.
+# Work from 9 particles in duration 10, time enough for engine cycles; a few minutes on two cores.
 model:
   kind: abp
   particles: 9
@@ -10,8 +10,5 @@ protocol:
     lambda: {initial: 0, final: free, bounds: [0, 11]}
 objective:
   minimize: work_per_particle
-search:
-  population: 192        # large families, since each number of cycles is an optimum of its own
-  generations: 300
 evaluation:
-  trajectories: 10000
+  trajectories: 10000    # fresh ones, for the reported value

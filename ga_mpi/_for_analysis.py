@@ -1,7 +1,7 @@
 """All that `analysis` uses beyond the public names. Heavy imports wait until they are needed."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import ga_mpi
 from ga_mpi._commands import execute, new_app
@@ -40,6 +40,13 @@ def cache_key(config: "ga_mpi.Config", protocol: "ga_mpi.Protocol") -> str:
     arrays = [np.asarray(each).tolist() for each in vars(protocol).values()]
     parts = ga_mpi.__version__, config.to_dict(), load_plan(config).made_from, arrays
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
+
+
+def verdicts(run: "ga_mpi.Run") -> Any:
+    """Of a noisy refinement: (rounds, walkers, 3), with the objective first. Otherwise None."""
+    from ga_mpi._store import newest_refinement
+
+    return newest_refinement(run).get("verdicts")
 
 
 def headline(run: "ga_mpi.Run") -> str:

@@ -51,6 +51,13 @@ class EulerBead(Bead):
         return lag * (1 - duration) + np.sqrt(2 * duration) * rng.normal(size=lag.shape[1])
 
 
+class RareBead(Bead):
+    observables: ClassVar = ("escaped",)
+
+    def observe(self, state):
+        return {"escaped": 1.0 * (state["x"] > 9)}
+
+
 class StiffTrap(Model):
     """Euler's steps are stable at the start, but not at the stiffness that a search can reach."""
 

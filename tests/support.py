@@ -21,6 +21,7 @@ QUICK = {
     "protocol.slices": 10,
     "search.population": 8,
     "search.patience": 0,
+    "search.refine": False,
     "network.units": 2,
 }
 

@@ -112,16 +112,10 @@ def _crowd_claims(study: Study) -> Iterator[Claim]:
     slope = abs(work[30][0] - work[20][0]) / 10
     text = f"from N = {format_estimate(float(crossing), work[25][1] / slope)}"
     yield "From N = 25, many particles beat one", text, _near(float(crossing), 25)
-    one, long, from_one = (
-        outcome(study.run(name), "work_per_particle") for name in ("one_phase", "long", "from_one")
-    )
-    best = min(long, from_one)
+    one, best = (outcome(study.run(name), "work_per_particle") for name in ("one_phase", "long"))
     text = f"W/N = {format_estimate(*best)} against {format_estimate(*work[9])}"
     yield "For N = 9, duration 10 gives much more work than 1", text, best[0] < 1.5 * work[9][0]
-    text = (
-        f"one phase gives {format_estimate(*one)}; a search from the linear protocol "
-        f"{format_estimate(*long)}, and from one particle's protocol {format_estimate(*from_one)}"
-    )
+    text = f"one phase gives {format_estimate(*one)}, and engine cycles {format_estimate(*best)}"
     yield "That protocol has one active phase", text, _near(one[0], best[0])
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 import ga_mpi
 from analysis import _panels as panels
-from analysis._figure import BLUE, GREEN, ORANGE, PINK, Figure
+from analysis._figure import BLUE, GREEN, ORANGE, Figure
 from analysis._paper.one_phase import as_applied
 from analysis._paper.study import Study, outcome
 from analysis._series import MOMENTS, held_at
@@ -48,15 +48,12 @@ def figure_s3(study: Study) -> Figure:
     cases = {
         "duration 1": (short.config, short.protocol),
         "10, one active phase": (long.config, as_applied(study.run("one_phase").protocol)),
-        "10, from the linear protocol": (long.config, long.protocol),
-        "10, from one particle's protocol": (long.config, study.run("from_one").protocol),
+        "10, learned": (long.config, long.protocol),
     }
     rows = [["a", f"{name}: λ", f"{name}: κ"] for name in cases]
     rows[0][1] = "b"
     figure = Figure(rows, 3.8, 1.6)
-    for (name, case), row, colour in zip(
-        cases.items(), rows, (GREEN, ORANGE, PINK, BLUE), strict=True
-    ):
+    for (name, case), row, colour in zip(cases.items(), rows, (GREEN, ORANGE, BLUE), strict=True):
         series = study.series(*case, 1000)
         panels.over_time(figure, "a", series, "work_per_particle", name, color=colour)
         for panel, control in zip(row[1:], ("lambda", "kappa"), strict=True):

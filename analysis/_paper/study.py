@@ -28,27 +28,17 @@ _ONE_PARTICLE: dict[str, tuple[str, dict[str, Any]]] = {
     "fastest": ("abp_fastest", {}),
     "work": ("abp_work", {}),
     "engine": ("abp_engine", {}),
-    "engine_long": ("abp_engine", {"protocol.duration": 10}),
 }
 _CROWDS: dict[str, tuple[str, dict[str, Any]]] = {
     "crowd": ("mb_sweep", {_N: [2, 4, 6, 9, 12, 16, 20, 25, 30, 40]}),
     "long": ("mb_N9_long", {}),
     "one_phase": ("mb_N9_long", _ONE_PHASE),
-    "from_one": ("mb_N9_long", {"search.families": 1, "search.population": 50}),
 }
-_FEW = {"model.trajectories": 16, "evaluation.trajectories": 4000}
+_FEW = {"model.trajectories": 64, "evaluation.trajectories": 4000}
 _LAPTOP: dict[str, dict[str, Any]] = {
-    "crowd": {
-        "sweep.seed": None,
-        "model.trajectories": 48,
-        "search.population": 32,
-        "search.families": 1,
-        "search.generations": 150,
-        "evaluation.trajectories": 16000,
-    },
-    "long": _FEW | {"search.population": 72, "search.generations": 200},
-    "one_phase": _FEW | {"search.population": 32, "search.generations": 120},
-    "from_one": _FEW | {"search.population": 32, "search.generations": 120},
+    "crowd": {"sweep.seed": None, "model.trajectories": 64, "evaluation.trajectories": 12000},
+    "long": _FEW,
+    "one_phase": _FEW | {"model.trajectories": 16, "search.population": 28},
 }
 _SMOKE = {
     "search.population": 4,
@@ -71,8 +61,6 @@ class Study:
 
     def _config(self, name: str) -> Config:
         shipped, changes = (_ONE_PARTICLE | _CROWDS)[name]
-        if name == "from_one":
-            changes = changes | {"search.start": str(self.run("engine_long").path.resolve())}
         if self.size == "smoke":
             changes = changes | _SMOKE | (_SMOKE_CROWDS if name in _CROWDS else {})
         elif self.size == "laptop":

@@ -57,7 +57,7 @@ def check_sizes(sections: Sections, model: Model, mode: Mode) -> None:
         if control.max_rate and needed > control.max_rate * protocol.duration * (1 + 1e-12):
             fix = f"use at least {needed / protocol.duration:g}"
             raise ValueError(f"protocol.controls.{name}.max_rate: cannot reach final; {fix}")
-    if search.method == "adaptive" and search.population < (least := 4 * search.families):
+    if search.method != "plain" and search.population < (least := 4 * search.families):
         raise ValueError(f"search.population: use at least {least}, four for each family")
     if search.parents >= search.population:
         fix = "use fewer than search.population"

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from ga_mpi._config.models import External
-from ga_mpi._config.schema import Sections
+from ga_mpi._config.schema import Sections, validate
 from sims import Model
+from sims._model import Traceable
 
 COUNT_MULTIPLE = 8  # models get whole vectors of trajectories
 
@@ -23,23 +24,40 @@ class Mode:
         """How many the model is given, so that at least `trajectories` come out."""
         return self.ensemble(-(-trajectories // COUNT_MULTIPLE) * COUNT_MULTIPLE)
 
-    def defaults(self, given: Sections, model: Model) -> dict[str, dict[str, Any]]:
-        """By section: those that depend on what a score costs and on whether it is noisy."""
-        population = given.search.population
+    def filled_in(self, content: dict[str, Any], given: Sections, model: Model) -> Sections:
+        """With the defaults that depend on what a score costs and on whether it is noisy."""
+        population, method = given.search.population, given.search.method
+        can_race = self.noisy and self.simulated
+        if method in ("auto", "racing"):
+            method = "racing" if can_race else "adaptive"
         search: dict[str, Any] = {"parents": max(population // 10, 1)}
+        defaults = {"search": search}
         if not self.simulated:
             search |= {"population": 10, "generations": 20, "mutation": 0.4, "patience": 0}
-            return {"search": search, "network": {"units": 2}, "protocol": {"slices": 20}}
-        if self.noisy:
+            defaults |= {"network": {"units": 2}, "protocol": {"slices": 20}}
+        elif self.noisy:
+            defaults["evaluation"] = {"trajectories": min(10 * model.trajectories, 10**8)}
             if not given.feedback:  # a policy has too many weights for a small family to learn
                 search["families"] = min(max(population // 7, 1), 8)
-            fresh = min(10 * model.trajectories, 10**8)
-            return {"search": search, "evaluation": {"trajectories": fresh}}
-        if given.search.method == "adaptive":
+            wants_refinement = given.search.refine or "refine" not in given.search.model_fields_set
+            if method == "racing" and wants_refinement:
+                search |= {"patience": 40 if given.feedback else 10, "refine": True}
+                if gives_slopes(model) and not given.feedback:
+                    search["generations"] = 6  # slopes soon gain more than mutants do
+        elif method == "adaptive":
             population = population if "population" in given.search.model_fields_set else 96
             search |= {"population": population, "families": min(max(population // 12, 1), 8)}
             search |= {"patience": 25, "refine": True}
-        return {"search": search}
+        filled = content | {key: defaults[key] | content.get(key, {}) for key in defaults}
+        filled["search"]["method"] = method
+        if method != "racing":
+            filled["search"].pop("step_trajectories", None)
+            filled["search"] |= {"refine": False} if self.noisy else {}
+        return validate(Sections, filled)
+
+
+def gives_slopes(model: Model) -> bool:
+    return isinstance(model, Traceable) and model.gives_slopes
 
 
 def mode_of(model: Model) -> Mode:

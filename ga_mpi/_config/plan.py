@@ -10,7 +10,7 @@ import numpy as np
 from ga_mpi._config.checks import check_feedback, check_names, check_sizes
 from ga_mpi._config.keys import combinations, plain, set_key
 from ga_mpi._config.models import EXTERNAL, absolute_kind, blame, build_model, experiment
-from ga_mpi._config.modes import Mode, mode_of
+from ga_mpi._config.modes import Mode, gives_slopes, mode_of
 from ga_mpi._config.objective import DURATION, Objective
 from ga_mpi._config.provenance import made_from
 from ga_mpi._config.schema import SearchSection, Sections, validate
@@ -59,6 +59,10 @@ class SearchPlan:
     space: Space
     objective: Objective
     noisy: bool
+    fewest: int  # trajectories for a mutant
+    most: int
+    fixed_effort: bool  # whether every score must have `most`
+    slopes: bool  # whether the scorer has them
     seed: int
 
 
@@ -97,6 +101,8 @@ def make_plan(origin: Origin) -> Plan:
     for section, key in (("model", "kind"), ("search", "start")):
         if f"{section}.{key}" not in content["sweep"]:
             set_key(content, f"{section}.{key}", runs[0].content[section][key])
+    if "search.method" not in content["sweep"]:  # a sweep of format 1 names none
+        set_key(content, "search.method", content.get("search", {}).get("method", "auto"))
     return replace(runs[0], origin=origin, content=content, runs=tuple(runs), swept={})
 
 
@@ -119,7 +125,7 @@ def _plan_one(origin: Origin, swept: dict[str, Any], model: Model | None = None)
     kind = absolute_kind(given.model.get("kind"), origin.locate)
     model = model or _model(given.model | {"kind": kind}, given, objective)
     mode = mode_of(model)
-    sections = _filled_in(origin, mode, mode.defaults(given, model))
+    sections = mode.filled_in(_with_start_located(origin, given.search.start), given, model)
     check_names(sections, model, objective)
     space = _space(sections, model, objective)
     warning = _prepare(model, space.setting, origin.label)
@@ -127,7 +133,6 @@ def _plan_one(origin: Origin, swept: dict[str, Any], model: Model | None = None)
     check_feedback(sections, model, mode)
     parameters = model.model_dump(mode="json") if mode.simulated else {}
     content = sections.model_dump(mode="json", exclude_none=True)
-    units, seed = sections.network.units, sections.seed
     return Plan(
         origin=origin,
         content=content | {"model": {"kind": kind, **parameters}},
@@ -135,9 +140,9 @@ def _plan_one(origin: Origin, swept: dict[str, Any], model: Model | None = None)
         mode=mode,
         space=space,
         objective=objective,
-        search=SearchPlan(sections.search, units, space, objective, mode.noisy, seed),
+        search=_search(sections, model, space, objective),
         fresh_trajectories=sections.evaluation.trajectories,
-        seed=seed,
+        seed=sections.seed,
         checkpoint_seconds=sections.checkpoint_seconds,
         warning=warning,
         made_from=made_from(type(model)),
@@ -152,17 +157,28 @@ def _model(section: dict[str, Any], given: Sections, objective: Objective) -> Mo
     return build_model({"method": "langevin"} | section if given.feedback else section)
 
 
-def _filled_in(origin: Origin, mode: Mode, defaults: dict[str, dict[str, Any]]) -> Sections:
-    content = dict(origin.content)
-    for section, values in defaults.items():
-        content[section] = values | content.get(section, {})
-    search = content["search"]
-    if mode.noisy:
-        search["refine"] = False
-    start = search.get("start", "linear")
-    if start != "linear" and (Path(start).is_absolute() or (origin.folder / start).exists()):
-        search["start"] = str(origin.locate(start))
-    return validate(Sections, content)
+def _with_start_located(origin: Origin, start: str) -> dict[str, Any]:
+    if start == "linear" or not (Path(start).is_absolute() or (origin.folder / start).exists()):
+        return origin.content
+    return origin.changed({"search.start": str(origin.locate(start))}).content
+
+
+def _search(sections: Sections, model: Model, space: Space, objective: Objective) -> SearchPlan:
+    mode, most = mode_of(model), model.trajectories
+    # A distance's floor depends on the number of trajectories, so that must stay the same.
+    plain_means = not space.setting.goal & set(model.distances)
+    return SearchPlan(
+        settings=sections.search,
+        units=sections.network.units,
+        space=space,
+        objective=objective,
+        noisy=mode.noisy,
+        fewest=min(mode.padded(most // 16 or 1), most) if plain_means else most,
+        most=most,
+        fixed_effort=not plain_means,
+        slopes=gives_slopes(model) and plain_means and not sections.feedback,
+        seed=sections.seed,
+    )
 
 
 def _space(sections: Sections, model: Model, objective: Objective) -> Space:

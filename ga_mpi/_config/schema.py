@@ -62,13 +62,14 @@ class NetworkSection(Section):
 
 
 class SearchSection(Section):
-    method: Literal["adaptive", "plain"] = "adaptive"
+    method: Literal["auto", "racing", "adaptive", "plain"] = "auto"
     population: int = Field(default=50, ge=4, le=10_000)
     generations: int = Field(default=200, ge=1, le=10**7)
     families: int = Field(default=1, ge=1, le=64)
     parents: int = Field(default=5, ge=1)
     mutation: float = Field(default=0.3, gt=0, le=10)
     patience: int = Field(default=100, ge=0, le=10_000)
+    step_trajectories: int | None = Field(default=None, ge=1, le=10**8)
     refine: bool = False
     start: str = "linear"
 

@@ -8,6 +8,8 @@ from contextlib import contextmanager
 
 from ga_mpi._ground.launcher import mpirun_has_terminal
 
+Shower = Callable[[int, str], None]
+
 
 def say(text: str) -> None:
     sys.stderr.write(text + "\n")  # in one piece, since the teams of a sweep share the stream
@@ -46,19 +48,19 @@ def format_grade(label: str, violation: float, value: float) -> str:
 
 
 @contextmanager
-def progress(name: str, first: int, total: int, bar: bool) -> Iterator[Callable[[int, str], None]]:
-    """Yields a function to call with the generations done and the best value."""
+def progress(name: str, unit: str, first: int, total: int, bar: bool) -> Iterator[Shower]:
+    """Yields a function to call with the units done and the best value."""
     began = shown = time.monotonic()
 
     def time_left(done: int) -> str:
-        pace = (time.monotonic() - began) / (done - first)
+        pace = (time.monotonic() - began) / max(done - first, 1)
         return f"up to {format_seconds(pace * (total - done))} left"
 
     def log(done: int, best: str) -> None:
         nonlocal shown
         if (now := time.monotonic()) - shown >= max(10, (now - began) / 10):
             shown = now
-            say(f"{name}: generation {done}/{total}, {best}, {time_left(done)}")
+            say(f"{name}: {unit} {done}/{total}, {best}, {time_left(done)}")
 
     if not (bar and first < total and (sys.stderr.isatty() or mpirun_has_terminal())):
         yield log

@@ -88,7 +88,7 @@ class Batch:
     def __len__(self) -> int:
         return len(self.values)
 
-    def __getitem__(self, rows: slice) -> "Batch":
+    def __getitem__(self, rows: slice | np.ndarray) -> "Batch":
         feedback = self.feedback
         if feedback:
             feedback = replace(feedback, offsets=feedback.offsets[rows], gains=feedback.gains[rows])

@@ -3,12 +3,15 @@
 from collections.abc import Iterable, Iterator
 from enum import IntEnum
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from ga_mpi._config import mode_of
 from ga_mpi._protocol import Batch, Feedback
+from ga_mpi._scoring.slopes import slope_sums
 from sims import Model, State
+from sims._model import Trace, Traceable
 
 
 class Purpose(IntEnum):
@@ -24,6 +27,8 @@ class Purpose(IntEnum):
     REPLAY = 7
     WARP = 8
     CHECK = 9
+    SPAN = 10
+    REFINE = 11
 
 
 def generator(seed: int, purpose: Purpose, step: int = 0, block: int = 0) -> np.random.Generator:
@@ -103,20 +108,42 @@ def merged(pieces: State) -> State:
     return total
 
 
+class Wanted(NamedTuple):
+    """What a block is to give beyond the observables."""
+
+    distances: bool = False
+    slopes: tuple[str, ...] = ()  # of these observables
+    response: np.ndarray | None = (
+        None  # theirs to the noise, as far as known; a row for each protocol
+    )
+
+    def of(self, rows: np.ndarray) -> "Wanted":
+        return self if self.response is None else self._replace(response=self.response[rows])
+
+
+def _trace(model: Traceable, batch: Batch, state: State, rng: np.random.Generator) -> Trace:
+    controls = np.concatenate([batch.values, batch.final_values[:, None]], axis=1)
+    durations = np.append(np.diff(batch.times[0]), 0)
+    return model.trace(state, durations, controls.transpose(1, 2, 0)[..., None], rng)
+
+
 def simulate(
-    model: Model, batch: Batch, start: State, count: int, rng: np.random.Generator, distances: bool
+    model: Model, batch: Batch, start: State, count: int, rng: np.random.Generator, wanted: Wanted
 ) -> State:
     """Sums over the first `count` trajectories of `start`, with a row for each protocol."""
-    state = copies(start, len(batch))
+    state, sums, trace = copies(start, len(batch)), {"count": np.full(len(batch), count)}, None
     with np.errstate(all="ignore"):  # a score that is not finite is counted, not warned of
-        played = play(model, batch, state, rng)
-        readings = [_moments(seen[..., :count]) for _, seen in played if seen is not None]
+        if wanted.slopes and isinstance(model, Traceable):
+            trace = _trace(model, batch, state, rng)
+        else:
+            played = play(model, batch, state, rng)
+            if readings := [_moments(seen[..., :count]) for _, seen in played if seen is not None]:
+                sums["readings"] = np.stack(readings, axis=2)
         state = {name: array[:, :count] for name, array in state.items()}
         observed = model.observe(state)
-        samples = np.array([observed[name] for name in model.observables])
-        sums = {"count": np.full(len(batch), count), "observables": _sum_and_scatter(samples)}
-        if readings:
-            sums["readings"] = np.stack(readings, axis=2)
-        if distances:
+        sums["observables"] = _sum_and_scatter(np.array([observed[n] for n in model.observables]))
+        if trace:
+            sums |= slope_sums(trace, observed, wanted.slopes, count, wanted.response)
+        if wanted.distances:
             sums["tally"] = np.asarray(model.tally(state), float)
     return sums

@@ -1,16 +1,19 @@
 """Score a batch of protocols on all ranks, and sum the results in a fixed order."""
 
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
 
 from ga_mpi._config import COUNT_MULTIPLE, DURATION, Objective, blame, mode_of
 from ga_mpi._ground import StoppedError, Team
-from ga_mpi._protocol import Batch, Protocol
+from ga_mpi._protocol import Batch
 from ga_mpi._scoring import shares
-from ga_mpi._scoring.block import Purpose, merged
+from ga_mpi._scoring.block import Purpose, Wanted, merged
 from ga_mpi._scoring.shares import Task
+from ga_mpi._scoring.slopes import slopes_from
 from ga_mpi._scoring.trial import try_model
 from sims import Model, Setting, State
 
@@ -21,6 +24,17 @@ _GROUPS = 32  # of trajectories, for the jackknife
 class Scores:
     means: State  # by observable, then protocol
     readings: np.ndarray = field(default_factory=lambda: np.empty(0))  # as the network takes them
+    slopes: State = field(default_factory=dict)  # by observable: (protocols, slices, controls)
+    response: np.ndarray = field(default_factory=lambda: np.empty(0))  # to the noise; see slopes.py
+    rests: tuple[State, ...] = ()  # the means without each group of trajectories in turn
+
+    def error(self, function: Callable[[State], np.ndarray]) -> np.ndarray:
+        """The standard error of any function of the means, by the jackknife."""
+        if not self.rests:
+            return np.zeros_like(function(self.means))
+        with np.errstate(all="ignore"):
+            values = np.array([function(rest) for rest in self.rests])
+            return np.std(values - values[0], axis=0) * np.sqrt(len(values) - 1)
 
 
 def estimate(mean: Any, stderr: Any) -> dict[str, float | None]:
@@ -29,10 +43,20 @@ def estimate(mean: Any, stderr: Any) -> dict[str, float | None]:
     return {key: float(part) if np.isfinite(part) else None for key, part in parts.items()}
 
 
+def in_groups(*samples: State) -> State:
+    """Sums whose first axis is parts or groups of trajectories, as a few groups of like size."""
+    sums = {name: np.concatenate([each[name] for each in samples]) for name in samples[0]}
+    count = min(len(sums["count"]), _GROUPS)
+    groups = [merged({name: sums[name][k::count] for name in sums}) for k in range(count)]
+    return {name: np.array([group[name] for group in groups]) for name in sums}
+
+
 class Scorer:
     def __init__(self, team: Team, model: Model, setting: Setting, goal: Objective, seed: int):
         self._team, self._model, self._setting, self._objective = team, model, setting, goal
         self._seed, self._mode = seed, mode_of(model)
+        self.least = 0  # trajectories in a step of the search, over all its protocols
+        self.spent = 0
 
     def install(self, section: dict[str, Any]) -> None:
         """Before any score. The other ranks build the model from its section of the config."""
@@ -42,75 +66,93 @@ class Scorer:
             self._team.call(shares.install, section, self._setting, first_on_node)
 
     def task(self, purpose: Purpose, step: int = 0, trajectories: int = 0) -> Task:
+        """For selection: the protocols share their noise and their starting states."""
         model, key = self._model, (self._seed, purpose, step)
         count = self._mode.ensemble(trajectories or model.trajectories)
-        distances = bool(self._setting.goal & set(model.distances))
-        return Task(key, count, model.block, distances, model.pool > 0)
+        wanted = Wanted(distances=bool(self._setting.goal & set(model.distances)))
+        return Task(key, count, model.block, wanted, model.pool > 0)
+
+    def _filling(self, task: Task, batch: Batch) -> Task:
+        """With enough trajectories to keep a large job busy. Distances and playoffs keep theirs."""
+        each = self.least // len(batch) // COUNT_MULTIPLE * COUNT_MULTIPLE
+        usual = task.wanted.distances or task.key[1] == Purpose.PLAYOFF
+        return task if usual else replace(task, trajectories=max(task.trajectories, each))
 
     def score(self, batch: Batch, purpose: Purpose, step: int = 0, trajectories: int = 0) -> Scores:
-        """For selection: the protocols share their noise and their starting states."""
-        task = self.task(purpose, step, trajectories)
-        if task.pooled and "pool" not in self._team.memory:
-            self._make_pool()
-        total = merged(self._sums(task, batch))
-        readings = total.get("readings", np.empty(0)) / task.trajectories
-        return Scores(self._named(total, batch), readings)
+        task = self._filling(self.task(purpose, step, trajectories), batch)
+        return self._scores(merged(self._sums(task, batch)), batch)
 
-    def report(
-        self, protocol: Protocol, purpose: Purpose, trajectories: int, halved: bool = False
-    ) -> dict[str, Any]:
-        """For publication: every observable with its error, from independent trajectories.
+    def slopes(
+        self, batch: Batch, step: int, trajectories: int, response: np.ndarray | None = None
+    ) -> Scores:
+        """`score`, with the slopes of the goal's observables. A known `response` quietens them."""
+        names = tuple(name for name in self._model.observables if name in self._setting.goal)
+        task = self._filling(self.task(Purpose.REFINE, step, trajectories), batch)
+        total = merged(self._sums(replace(task, wanted=Wanted(False, names, response)), batch))
+        slopes, response = slopes_from(total)
+        # The last row is the final jump. A free control's final value is that of the last slice.
+        slopes[:, -2] += slopes[:, -1] * np.isnan(batch.final)[:, None]
+        named = {name: slopes[:, :-1, :, k] for k, name in enumerate(names)}
+        return replace(self._scores(total, batch), slopes=named, response=response)
+
+    def compare(self, batch: Batch, purpose: Purpose, step: int, trajectories: int) -> Scores:
+        """`score`, with the errors of differences."""
+        task = self._filling(self.task(purpose, step, trajectories), batch)
+        task = self._in_blocks(task, _GROUPS // 4)
+        return self._with_errors(in_groups(self._sums(task, batch)), batch)
+
+    def sample(self, batch: Batch, purpose: Purpose, step: int, count: int, halved: bool) -> State:
+        """For publication: sums over trajectories that each have a starting state of their own.
 
         `halved` halves each time step, whether the model takes it from dt or from the slices.
         """
-        model, objective, count = self._model, self._objective, self._mode.ensemble(trajectories)
-        block = max(count // _GROUPS, 1)
-        block = min(model.block, self._mode.padded(block) if count >= 2 * COUNT_MULTIPLE else block)
-        key, stretch = (self._seed, purpose, int(halved)), 0.5 if halved else 1
-        task = Task(key, count, block, bool(model.distances), stretch=stretch)
-        batch = Batch.of(protocol, np.isnan(self._setting.final))
-        if halved and count > 1:
-            batch = batch.cut_at((protocol.times[1:] + protocol.times[:-1]) / 2)
-        sums = self._sums(task, batch)
-        total = merged(sums)
-        means = self._named(total, batch)
-        errors = dict.fromkeys([*means, objective.label], 0.0)
-        if count > 1:
-            with np.errstate(invalid="ignore"):
-                errors |= self._jackknife(sums, batch)
-                variances = total["observables"][0, 1] / count / (count - 1)
-                errors |= zip(model.observables, np.sqrt(variances), strict=True)
-        grade = objective.grade(means).of(0)
-        del means[DURATION]
+        task = replace(self.task(purpose, step, count), pooled=False, stretch=0.5 if halved else 1)
+        task = replace(task, wanted=Wanted(distances=bool(self._model.distances)))
+        if halved and self._mode.noisy:
+            batch = batch.cut_at((batch.times[0, 1:] + batch.times[0, :-1]) / 2)
+        return in_groups(self._sums(self._in_blocks(task, _GROUPS), batch))
+
+    def report(self, sample: State, batch: Batch) -> dict[str, Any]:
+        """Every observable of one protocol with its error, in the form of result.json."""
+        scores, total = self._with_errors(sample, batch), merged(sample)
+        count, objective = int(total["count"][0]), self._objective
+        errors = {name: scores.error(itemgetter(name))[0] for name in scores.means}
+        if count > 1:  # for a plain mean, the trajectories tell more than the groups do
+            variances = total["observables"][0, 1] / count / (count - 1)
+            errors |= zip(self._model.observables, np.sqrt(variances), strict=True)
+        grade, names = objective.grade(scores.means).of(0), [*errors][:-1]
+        error = errors.get(objective.label, scores.error(objective.value)[0])
         return {
-            "observables": {name: estimate(means[name][0], errors[name]) for name in means},
+            "observables": {name: estimate(scores.means[name][0], errors[name]) for name in names},
             "feasible": grade.violation == 0,
-            "objective": estimate(grade.value, errors[objective.label]),
-            "duration": protocol.duration,
+            "objective": estimate(grade.value, error),
+            "duration": float(batch.times[0, -1]),
             "trajectories": count if count > 1 else 0,
         }
 
-    def _jackknife(self, sums: State, batch: Batch) -> dict[str, float]:
-        """The errors of what is no plain mean, from leaving out one group of parts at a time."""
-        parts, rests = range(len(sums["count"])), []
-        for group in np.array_split(parts, min(_GROUPS, len(parts))):
-            rest = merged({name: np.delete(array, group, axis=0) for name, array in sums.items()})
-            rests.append(self._named(rest, batch))
-        named = {name: np.concatenate([rest[name] for rest in rests]) for name in rests[0]}
-        named[self._objective.label] = self._objective.value(named)
-        factor = np.sqrt(len(rests) - 1)
-        return {name: float(np.std(each - each[0]) * factor) for name, each in named.items()}
+    def _in_blocks(self, task: Task, least: int) -> Task:
+        block = max(task.trajectories // least, 1)
+        if task.trajectories >= 2 * COUNT_MULTIPLE:
+            block = self._mode.padded(block)
+        return replace(task, block=min(task.block, block))
 
-    def _named(self, total: State, batch: Batch) -> State:
-        """The means, from the sums over all trajectories."""
+    def _with_errors(self, groups: State, batch: Batch) -> Scores:
+        rests, count = [], len(groups["count"])
+        for k in range(count if count > 1 else 0):
+            rest = merged({name: np.delete(array, k, axis=0) for name, array in groups.items()})
+            rests.append(self._scores(rest, batch).means)
+        return replace(self._scores(merged(groups), batch), rests=tuple(rests))
+
+    def _scores(self, total: State, batch: Batch) -> Scores:
         count = total["count"][0]
-        named = dict(
+        means = dict(
             zip(self._model.observables, total["observables"][:, 0].T / count, strict=True)
         )
         if "tally" in total:
             with blame(self._model), np.errstate(all="ignore"):
-                named |= self._model.compare(total["tally"] / count, batch.final_values)
-        return named | {DURATION: batch.times[:, -1]}
+                means |= self._model.compare(total["tally"] / count, batch.final_values)
+        means[DURATION] = batch.times[:, -1]
+        return Scores(means, total.get("readings", np.empty(0)) / count)
 
     def _collect(self, function: Any, *arguments: Any) -> list[Any]:
         answers = self._team.call(function, *arguments)
@@ -120,12 +162,15 @@ class Scorer:
 
     def _sums(self, task: Task, batch: Batch) -> State:
         """Arrays of shape (parts, protocols, …), the same however the units were shared out."""
+        if task.pooled and "pool" not in self._team.memory:
+            self._make_pool()
         leading, sums = (task.part_count(len(batch)), len(batch)), {}
         for part, rows, piece in self._collect(shares.simulate_share, task, batch):
             for name, array in piece.items():
                 if name not in sums:
                     sums[name] = np.empty(leading + array.shape[1:])
                 sums[name][part, rows] = array
+        self.spent += task.trajectories * len(batch)
         return sums
 
     def _make_pool(self) -> None:

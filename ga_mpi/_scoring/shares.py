@@ -14,7 +14,7 @@ import numpy as np
 from ga_mpi._config import blame, build_model, mode_of
 from ga_mpi._ground import Team, requests
 from ga_mpi._protocol import Batch
-from ga_mpi._scoring.block import Purpose, generator, merged, simulate, steady_state
+from ga_mpi._scoring.block import Purpose, Wanted, generator, merged, simulate, steady_state
 from ga_mpi._scoring.trial import try_model
 from sims import Model, Setting, State
 
@@ -24,13 +24,14 @@ class Task:
     key: tuple[int, Purpose, int]  # seed, purpose, generation
     trajectories: int
     block: int
-    distances: bool = False
+    wanted: Wanted = Wanted()  # noqa: RUF009
     pooled: bool = False
     stretch: float = 1  # of the model's dt
 
     def part_count(self, protocols: int) -> int:
         """Capped, to bound the memory of rank 0."""
-        return min(-(-self.trajectories // self.block), max(8192 // protocols, 32))
+        most = 256 if self.wanted.slopes else 8192  # units; one with slopes is far larger
+        return min(-(-self.trajectories // self.block), max(most // protocols, 32))
 
     def blocks(self, part: int, protocols: int) -> list[tuple[int, int]]:
         """A part's blocks, as (number, trajectories)."""
@@ -82,36 +83,44 @@ def _start(team: Team, task: Task, count: int, rng: np.random.Generator) -> Stat
     return {name: array[chosen] for name, array in pool.items()}
 
 
-def _calls(model: Model, batch: Batch) -> Iterator[Batch]:
-    """As many protocols at once as the model takes, if they share their times."""
-    first, durations = 0, batch.times[:, -1].tolist()
-    for last in range(1, len(batch) + 1):
-        if last == len(batch) or last - first == model.batch or durations[last] != durations[first]:
-            yield batch[first:last]
-            first = last
+def _calls(model: Model, durations: np.ndarray, rows: np.ndarray) -> Iterator[np.ndarray]:
+    """As many rows at once as the model takes, if they share their duration."""
+    for duration in np.unique(durations[rows]):
+        alike = rows[durations[rows] == duration]
+        yield from np.split(alike, range(model.batch, len(alike), model.batch))
+
+
+def _simulate_block(
+    team: Team, task: Task, batch: Batch, rows: np.ndarray, block: int, count: int
+) -> State | str:
+    model, durations, rng = team.memory["model"], batch.times[:, -1], generator(*task.key, block)
+    start, calls, sums = _start(team, task, count, rng), list(_calls(model, durations, rows)), []
+    for some in calls:
+        if reason := _interrupted(team):
+            return reason
+        # A shorter protocol takes as many steps as the longest, and so the same noise.
+        stretch = task.stretch * (durations[some[0]] / durations.max())
+        stepper = model.model_copy(update={"dt": model.dt * stretch}) if stretch != 1 else model
+        same_noise, wanted = copy.deepcopy(rng), task.wanted.of(some)
+        sums.append(simulate(stepper, batch[some], start, count, same_noise, wanted))
+    order = np.argsort(np.concatenate(calls))
+    return {name: np.concatenate([each[name] for each in sums])[order] for name in sums[0]}
 
 
 def simulate_share(team: Team, task: Task, batch: Batch) -> list[tuple[int, slice, State]] | str:
     """The sums of this rank's units, by part and rows of the batch, or the reason to stop."""
-    model, size, results = team.memory["model"], len(batch), []
-    if task.stretch != 1:
-        model = model.model_copy(update={"dt": model.dt * task.stretch})
+    size, results = len(batch), []
     units = share(task.part_count(size) * size, team.rank, team.size)
     for part in sorted({unit // size for unit in units}):
         rows = slice(max(units.start - part * size, 0), min(units.stop - part * size, size))
         total: State = {}
         for block, count in task.blocks(part, size):
-            rng, sums = generator(*task.key, block), []
-            with blame(model):
-                start = _start(team, task, count, rng)
-                for some in _calls(model, batch[rows]):
-                    if reason := _interrupted(team):
-                        return reason
-                    same_noise = copy.deepcopy(rng)
-                    sums.append(simulate(model, some, start, count, same_noise, task.distances))
-            new = {name: np.concatenate([each[name] for each in sums]) for name in sums[0]}
-            total = (
-                merged({name: np.array([total[name], new[name]]) for name in new}) if total else new
-            )
+            with blame(team.memory["model"]):
+                sums = _simulate_block(team, task, batch, np.arange(size)[rows], block, count)
+            if isinstance(sums, str):
+                return sums
+            if total:
+                sums = merged({name: np.array([total[name], sums[name]]) for name in sums})
+            total = sums
         results.append((part, rows, total))
     return results

@@ -5,37 +5,39 @@ import numpy as np
 from ga_mpi._config import DURATION, SearchPlan
 from ga_mpi._ground import RunError
 from ga_mpi._protocol import Batch, Space
-from ga_mpi._scoring import Purpose, Scores, generator
+from ga_mpi._scoring import Purpose, Scorer, Scores, generator
+from ga_mpi._search.effort import Outcome, gauge_span, next_effort, race, trajectories_for
 from ga_mpi._search.genetic import Adaptive, Brood, Plain
 from ga_mpi._search.network import Network
 from sims import State
 
 _NO_GAIN = 1e-4  # relative
-_OWN = (
-    "base",
-    "outputs",
-    "readings",
-    "recent",
-    "generation",
-    "non_finite",
-)  # the rest is the algorithm's
+# The state's other arrays are the algorithm's.
+_OWN = ("base", "outputs", "span", "effort", "readings", "recent", "generation", "non_finite")
 
 
 class Evolution:
     """`state` is one that was recorded, or for a new run just the `base` of the network."""
 
     def __init__(self, plan: SearchPlan, state: State) -> None:
-        self.settings, self._objective, self._seed = plan.settings, plan.objective, plan.seed
-        self.network = Network(plan.space, plan.units, state["base"], state.get("outputs"))
-        self.state = state
+        self._plan, self.settings, self.state = plan, plan.settings, state
+        self.network = Network(plan.space, plan.units, state)
         self.algorithm: Plain | Adaptive = Plain(plan.settings)
-        if plan.settings.method == "adaptive":
+        if plan.settings.method != "plain":
             self.algorithm = Adaptive(plan.settings, self.network.rein_in, plan.noisy)
+        self._races = plan.settings.method == "racing"
         if "generation" not in state:
             self.state = state | self._founded(plan.space)
 
+    def gauge(self, scorer: Scorer) -> None:
+        """Before the first generation of a race: find the scale of its mutations."""
+        if self._races and not self.generation:
+            span = gauge_span(self._plan, scorer, self.state["base"])
+            self.network.span = span
+            self.state |= {"span": span, "effort": np.array(float(self._plan.fewest))}
+
     def _founded(self, space: Space) -> State:
-        rng = generator(self._seed, Purpose.FOUNDERS)
+        rng = generator(self._plan.seed, Purpose.FOUNDERS)
         return self.algorithm.start(self.network.diverse(self.settings.families, rng)) | {
             "readings": np.zeros((2, len(space.measured_at), len(space.measurements))),
             "recent": np.empty((0, 2)),  # the incumbents' grades
@@ -49,13 +51,17 @@ class Evolution:
 
     @property
     def converged(self) -> bool:
-        """Whether the last `patience` generations were on average no better than those before."""
+        """Whether the last `patience` generations were on average no better than those before.
+
+        A race also ends when that gain is lost in the noise.
+        """
         patience, recent = self.settings.patience, self.state["recent"]
         if not patience or len(recent) < 2 * patience:
             return False
         before, after = recent[:patience].mean(axis=0), recent[patience:].mean(axis=0)
         with np.errstate(invalid="ignore"):
-            gains = before - after > _NO_GAIN * np.abs(after)
+            noise = np.diff(recent, axis=0).std(axis=0) / np.sqrt(patience) if self._races else 0
+            gains = before - after > _NO_GAIN * np.abs(after) + noise
         return not gains.any()
 
     @property
@@ -69,19 +75,47 @@ class Evolution:
         return extent | {"non_finite": int(self.state["non_finite"])}
 
     def protocols(self, genomes: np.ndarray) -> Batch:
-        return self.network.protocols(genomes, self.state["readings"])
+        return self.decode(*self.network.tables(genomes))
+
+    def decode(self, tables: np.ndarray, durations: np.ndarray) -> Batch:
+        return self.network.protocols(tables, durations, self.state["readings"])
 
     def finalists(self) -> np.ndarray:
         return self.algorithm.finalists(self.state)
 
     def ask(self) -> Brood:
-        rng = generator(self._seed, Purpose.MUTATION, self.generation)
+        rng = generator(self._plan.seed, Purpose.MUTATION, self.generation)
         return self.algorithm.ask(self.state, rng)
 
-    def tell(self, brood: Brood, batch: Batch, scores: Scores) -> State:
+    @property
+    def effort(self) -> int:
+        """The trajectories for a mutant that is not dropped."""
+        return (
+            trajectories_for(self._plan, int(self.state["effort"]))
+            if self._races
+            else self._plan.most
+        )
+
+    def score(self, brood: Brood, batch: Batch, scorer: Scorer) -> Outcome:
+        if self._races:
+            return race(self._plan, scorer, brood, batch, self.generation, self.effort)
+        return self.outcome(scorer.score(batch, Purpose.SEARCH, self.generation))
+
+    def outcome(self, scores: Scores) -> Outcome:
+        return Outcome(scores, self._plan.objective.grade(scores.means).ranking)
+
+    def tell(self, brood: Brood, batch: Batch, outcome: Outcome) -> State:
         """Move on by one generation, and return its record."""
-        state, grades = dict(self.state), self._objective.grade(scores.means)
-        order, best, generation = grades.ranking, grades.best, self.generation
+        state, scores, order, generation = (
+            dict(self.state),
+            outcome.scores,
+            outcome.order,
+            self.generation,
+        )
+        grades, best = self._plan.objective.grade(scores.means), order[0] if len(order) else 0
+        record = {"trajectories": np.array(self.effort)} if self._races else {}
+        if self._races:
+            state["effort"] = np.array(next_effort(self._plan, float(state["effort"]), outcome))
         state["non_finite"] = state["non_finite"] + len(batch) - len(order)
         if state["non_finite"] == (generation + 1) * len(batch) and generation >= 2:
             fix = "check the model and try a smaller model.dt"
@@ -97,7 +131,7 @@ class Evolution:
         state["generation"] = np.array(generation + 1)
         genes = {name: array for name, array in state.items() if name not in _OWN}
         self.state = state | self.algorithm.tell(genes, brood.genomes, order)
-        return {
+        return record | {
             "generation": np.array(generation),
             "violation": grades.violation,
             "objective": grades.value,

@@ -20,6 +20,7 @@ class Brood:
     genomes: np.ndarray
     parent: np.ndarray  # each genome's parent in the generation before, or −1
     kept: np.ndarray
+    family: np.ndarray
 
 
 @dataclass(frozen=True)
@@ -36,7 +37,7 @@ class Plain:
         slots, count = np.arange(self.settings.population), len(state["parents"])
         genomes = state["parents"][slots % count]
         genomes[count:] += self.settings.mutation * rng.standard_normal(genomes[count:].shape)
-        return Brood(genomes, state["origin"][slots % count], slots < count)
+        return Brood(genomes, state["origin"][slots % count], slots < count, 0 * slots)
 
     def tell(self, state: State, genomes: np.ndarray, order: np.ndarray) -> State:
         if not len(order):
@@ -55,7 +56,7 @@ class Adaptive:
     A family scores its parent, its best member so far, and mutants of the parent. The next parent
     is a weighted mean of the better half of the mutants, which averages noise away. The mutations
     adapt in size and shape by the rules of covariance matrix adaptation (Hansen and Ostermeier).
-    With noise, only a large family can finish the job, so the worse families die out early.
+    With noise and no refinement, only a large family can finish the job, so the worse die out.
     """
 
     settings: SearchSection
@@ -77,14 +78,15 @@ class Adaptive:
         }
 
     def ask(self, state: State, rng: np.random.Generator) -> Brood:
-        genomes, parent, kept = [], [], []
+        genomes, parent, kept, family = [], [], [], []
         for f, slots in enumerate(self._families(state)):
             normal = rng.standard_normal((len(slots) - 2, state["parent"].shape[1]))
             mutations = state["size"][f] * normal @ np.linalg.cholesky(state["shape"][f]).T
             genomes += [state["parent"][f], state["elite"][f], *(state["parent"][f] + mutations)]
             parent += [state["origin"][f]] * len(slots)
+            family += [f] * len(slots)
             kept += [True, True] + [False] * len(mutations)
-        return Brood(np.array(genomes), np.array(parent), np.array(kept))
+        return Brood(np.array(genomes), np.array(parent), np.array(kept), np.array(family))
 
     def tell(self, state: State, genomes: np.ndarray, order: np.ndarray) -> State:
         state = {name: array.copy() for name, array in state.items()}
@@ -98,7 +100,7 @@ class Adaptive:
         # The parent jitters with the noise. Its mean over the last fifth or so of the run does not.
         state["age"] += 1
         state["average"] += (state["parent"] - state["average"]) * 8 / (state["age"][:, None] + 7)
-        if self.noisy and state["age"][0] % _HALVING_AGE == 0:
+        if self.noisy and not self.settings.refine and state["age"][0] % _HALVING_AGE == 0:
             return self._better_half(state, order)
         return state
 
@@ -142,5 +144,7 @@ class Adaptive:
         shape += 1e-12 * np.trace(shape) / n * np.eye(n)  # keeps it positive definite
 
     def finalists(self, state: State) -> np.ndarray:
-        names = ("average", "parent", "elite") if self.noisy else ("elite",)
+        names = ["average" if self.noisy else "elite"]
+        if self.noisy and not self.settings.refine:
+            names += ["parent", "elite"]
         return np.vstack([state[name] for name in names])

@@ -1,7 +1,7 @@
 """The neural network that turns a genome into a protocol.
 
 With u = t / duration, hidden unit j is a step tanh(w_j (u − b_j)) that can move and sharpen.
-The output layer sees these, u and a constant. Its output, in units of each control's range, is
+The output layer sees these, u and a constant. Its output, in units of each control's span, is
 added to the starting protocol and clipped to the bounds. The zero genome gives zero output.
 With feedback, further outputs are gains that multiply the standardised measurements.
 
@@ -9,24 +9,25 @@ A genome is: the steps' shifts, their sharpenings, the output weights, and log d
 """
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from ga_mpi._protocol import Batch, Feedback, Space
+from sims import State
 
-_OVERSHOOT = 0.25  # how far past a bound, in ranges, an output is left alone
+_OVERSHOOT = 0.25  # how far past a bound, in spans, an output is left alone
 _DURATION_GENE = 0.3  # change of log duration per unit
 
 
 class Network:
-    def __init__(self, space: Space, units: int, base: np.ndarray, outputs: Any = None) -> None:
-        """`base` is the start, (slices, controls). `outputs` says which output each control has."""
-        self._output = np.arange(base.shape[1]) if outputs is None else outputs
-        self._space, self._setting, self._units, self._base = space, space.setting, units, base
-        self._range = space.ranges
+    def __init__(self, space: Space, units: int, state: State) -> None:
+        """The state has the starting protocol as `base`, (slices, controls). It may say which of
+        the `outputs` each control has, and give a `span` in place of the controls' ranges."""
+        self._space, self._setting, self._units = space, space.setting, units
+        self._base, self.span = state["base"], state.get("span", space.ranges)
+        self._output = state.get("outputs", np.arange(len(space.controls)))
         self._inputs = 1 + (len(space.measurements) if len(space.measured_at) else 0)
-        self._shape = self._units + 2, base.shape[1], self._inputs
+        self._shape = self._units + 2, len(space.controls), self._inputs
         self._weights = slice(2 * self._units, 2 * self._units + int(np.prod(self._shape)))
         self.size = self._weights.stop + self._space.timed
 
@@ -41,7 +42,7 @@ class Network:
         return np.concatenate([steps, direct], axis=2) * 0.5 / np.sqrt(n + 2)
 
     def _outputs(self, genomes: np.ndarray) -> np.ndarray:
-        """(genomes, slices, controls, inputs), in ranges."""
+        """(genomes, slices, controls, inputs), in spans."""
         weights = genomes[:, self._weights].reshape(len(genomes), self._shape[0], -1)
         outputs = (self._features(genomes) @ weights).reshape(len(genomes), -1, *self._shape[1:])
         return outputs.take(self._output, axis=2)
@@ -53,14 +54,18 @@ class Network:
         wanted = longest * np.exp(_DURATION_GENE * np.minimum(genomes[:, -1], 0))
         return np.maximum(wanted, self._space.shortest)
 
-    def protocols(self, genomes: np.ndarray, readings: np.ndarray) -> Batch:
+    def tables(self, genomes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """(genomes, slices, controls, inputs) and the durations. The first input's entry is the
+        control itself, not yet clipped, and those of the others are gains."""
+        tables = self._outputs(genomes) * self.span[:, None]
+        tables[..., 0] += self._base
+        return tables, self._durations(genomes)
+
+    def protocols(self, tables: np.ndarray, durations: np.ndarray, readings: np.ndarray) -> Batch:
         """`readings` is (mean and mean square, times, measurements): what feedback has seen."""
-        setting, durations = self._setting, self._durations(genomes)
-        outputs = self._outputs(genomes) * self._range[:, None]
-        wanted = self._base + outputs[..., 0]
-        values = np.clip(wanted, setting.lower, setting.upper)
-        values = self._space.limit_rates(values, durations)
-        feedback = self._respond(wanted, outputs[..., 1:], readings) if readings.size else None
+        setting, wanted = self._setting, tables[..., 0]
+        values = self._space.limit_rates(np.clip(wanted, setting.lower, setting.upper), durations)
+        feedback = self._respond(wanted, tables[..., 1:], readings) if readings.size else None
         return replace(Batch.in_equal_slices(durations, values, setting.final), feedback=feedback)
 
     def _respond(self, wanted: np.ndarray, gains: np.ndarray, readings: np.ndarray) -> Feedback:
@@ -86,9 +91,10 @@ class Network:
 
     def rein_in(self, genomes: np.ndarray) -> np.ndarray:
         """Draw back outputs far past a bound, where no mutation would change the protocol."""
-        level = (self._base - self._setting.lower) / np.where(self._range, self._range, 1)
-        level = level + self._outputs(genomes)[..., 0]
-        change = (np.clip(level, -_OVERSHOOT, 1 + _OVERSHOOT) - level) / 2
+        span = np.where(self.span, self.span, 1)
+        level = (self._base - self._setting.lower) / span + self._outputs(genomes)[..., 0]
+        top = np.where(self.span, self._space.ranges / span, 1)
+        change = (np.clip(level, -_OVERSHOOT, top + _OVERSHOOT) - level) / 2
         reined = self._shifted(genomes, change.take(np.argsort(self._output), axis=2))
         if self._space.timed:
             reined[:, -1] = np.minimum(reined[:, -1], 0)

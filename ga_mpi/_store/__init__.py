@@ -6,6 +6,7 @@ Any process may read one, and one at a time claims it to write.
 from ga_mpi._store.folder import (
     Run,
     newest_generations,
+    newest_refinement,
     open_run,
     planned_runs,
     run_folder,

@@ -4,6 +4,7 @@ import json
 import re
 import zlib
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import cached_property
 from itertools import islice, permutations
 from pathlib import Path
@@ -23,7 +24,13 @@ from ga_mpi._config import (
 )
 from ga_mpi._ground import InputError, warn
 from ga_mpi._protocol import Protocol, read_policy, read_protocol
-from ga_mpi._store.records import DamagedError, generation_files, read_file, read_making
+from ga_mpi._store.records import (
+    DamagedError,
+    generation_files,
+    read_file,
+    read_making,
+    stage_files,
+)
 from sims import State
 
 
@@ -58,6 +65,13 @@ def newest_generations(folder: Path) -> State | None:
         except DamagedError as error:
             warn(f"{error}; using the generations before it")
     return None
+
+
+def newest_refinement(run: "Run") -> State:
+    for path in reversed(stage_files(run.path, "refinement", run.generations)):
+        with suppress(DamagedError):
+            return read_file(path, "state")[0]
+    return {}
 
 
 def planned_runs(folder: Path) -> list["Run"]:
@@ -102,12 +116,13 @@ class Run:
             result: dict[str, Any] = json.loads((self.path / "result.json").read_text())
         except (FileNotFoundError, ValueError):
             return None
-        result.setdefault("warnings", [])  # format 1 kept none
+        for key in ("warnings", "starts"):  # format 1 has none
+            result.setdefault(key, [])
         return result if result["generations"] == self.generations else None
 
     @property
     def protocol(self) -> Protocol:
-        """The learned protocol or policy; before the end, the best of the newest generation."""
+        """The learned protocol or policy; before the end, the best so far."""
         if self.result and (self.path / "policy.json").exists():
             return read_policy(self.path / "policy.json")
         if not (newest := newest_generations(self.path)):
@@ -116,6 +131,8 @@ class Run:
         space = stored_plan(self.path).space
         if self.result:
             return read_protocol(self.path / "protocol.csv", space, clip=False)
+        if "best_protocol" in (refined := newest_refinement(self)):
+            newest = refined
         edges = np.arange(space.slices + 1) / space.slices
         return space.protocol(newest["best_duration"][-1] * edges, newest["best_protocol"][-1])
 

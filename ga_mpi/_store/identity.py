@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ga_mpi._config import Plan, dump_yaml, parse_yaml, plain, read_yaml
-from ga_mpi._ground import InputError, read_table, write_atomically
+from ga_mpi._ground import InputError, read_table, shipped, write_atomically
 from ga_mpi._store.folder import Run
 from ga_mpi._store.records import Making, read_making
 from ga_mpi._store.sources import starting_values
@@ -42,6 +42,8 @@ def _changed_keys(plan: Plan, stored: dict[str, Any], folder: Path) -> list[str]
         before, now = old.get(key, "not set"), new.get(key, "not set")
         if key in done:
             same = now in (before, "not set") or now >= done[key]
+        elif key == "search.method" and plan.runs:  # a sweep of format 1 names none
+            same = before in (now, "not set")
         elif key.startswith("sweep.") and key in old.keys() & new.keys():
             same = all(value in now for value in before)
         else:
@@ -91,9 +93,25 @@ def require_same_run(plan: Plan, folder: Path) -> None:
         )
 
 
+def _with_its_search(plan: Plan, folder: Path) -> Plan:
+    """A folder keeps the method that was the default when it was begun."""
+    given = dict(plan.origin.content.get("search") or {})
+    if given.pop("method", "auto") != "auto" or not (folder / "config.yaml").is_file():
+        return plan
+    stored = read_yaml(folder / "config.yaml")
+    search = {"method": "adaptive"} | (stored.get("search") or {})
+    swept = "search.method" in (stored.get("sweep") or {})
+    if swept or not search["method"] == "adaptive" != plan.content["search"].get("method"):
+        return plan
+    if plan.origin.folder != shipped("configs"):  # a shipped one may have lost its search settings
+        search = {"method": "adaptive"}
+    return plan.changed({"search": search | given})
+
+
 def as_begun(plan: Plan, folder: Path) -> Plan:
-    """With the controls in the order that the folder's arrays and files have."""
-    controls = plan.content["protocol"].get("controls", {})
+    """With the folder's search, and its controls in the order that its arrays and files have."""
+    plan = _with_its_search(plan, folder)
+    controls = plan.content.get("protocol", {}).get("controls", {})
     order = list(controls)
     if making := read_making(folder):
         order = list(making.config["protocol"]["controls"])

@@ -115,5 +115,7 @@ def state_files(run: Path) -> list[Path]:
     return [*run.glob(f"records/{START}.h5"), *generation_files(run)]
 
 
-def refinement_files(run: Path, generations: int) -> list[Path]:
-    return sorted((run / "records").glob(f"refinement-{generations:08d}-*.h5"))
+def stage_files(run: Path, stage: str, generations: int) -> list[Path]:
+    """The checkpoints of a stage that followed so many generations, the newest last."""
+    paths = (run / "records").glob(f"{stage}-{generations:08d}-*.h5")
+    return sorted(paths, key=lambda path: int(path.stem.rpartition("-")[2]))

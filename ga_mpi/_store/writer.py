@@ -33,41 +33,52 @@ def _newest_state(files: list[Path]) -> State | None:
 
 
 class Writer:
-    """Writes generations often enough that a kill costs one checkpoint or generation at most."""
+    """Writes often enough that a kill costs one checkpoint or one step at most."""
 
     def __init__(self, plan: Plan, folder: Path, lock: Lock) -> None:
         self.folder, self._plan, self._lock = folder, plan, lock
         self._held: list[State] = []
         self._state: State = {}
+        self._checkpoints: dict[str, tuple[str, State]] = {}
         self._written, self._added = -np.inf, time.monotonic()
 
-    def add(self, record: State, state: State) -> None:
+    def _lap(self) -> tuple[float, bool]:
+        """How long the last step took, and whether one more would pass the checkpoint's time."""
         now = time.monotonic()
         took, self._added = now - self._added, now
+        return took, now + took - self._written >= self._plan.checkpoint_seconds
+
+    def add(self, record: State, state: State) -> None:
+        took, due = self._lap()
         self._held.append(record | {"seconds": np.array(took)})
         self._state = state
         size = len(self._held) * sum(array.nbytes + 200 for array in record.values())
-        if now + took - self._written >= self._plan.checkpoint_seconds or size > _MOST_BYTES:
+        if due or size > _MOST_BYTES:
             self.flush()
+
+    def checkpoint(self, stage: str, generations: int, step: int, state: State) -> None:
+        """For the stages after the evolution, whose state holds their history too."""
+        self._checkpoints[stage] = f"{stage}-{generations:08d}-{step:03d}", state
+        if self._lap()[1]:
+            self.flush()
+
+    def resume(self, stage: str, generations: int) -> State | None:
+        return _newest_state(records.stage_files(self.folder, stage, generations))
 
     def flush(self) -> None:
         held, self._held = self._held, []
+        checkpoints, self._checkpoints = self._checkpoints, {}
         if held:
             stacked = {name: np.array([record[name] for record in held]) for name in held[0]}
             name = f"generations-{held[0]['generation']:08d}-{held[-1]['generation']:08d}"
             self._write(name, {"generations": stacked, "state": self._state})
-            self._written = time.monotonic()
+        for name, state in checkpoints.values():
+            self._write(name, {"state": state})
+        self._written = time.monotonic()
 
     def keep_start(self, state: State) -> None:
         """So that an experiment's first round, once it is handed out, can never change."""
         self._write(records.START, {"state": state})
-
-    def refinement(self, generations: int) -> State | None:
-        """As it was left after so many generations."""
-        return _newest_state(records.refinement_files(self.folder, generations))
-
-    def add_refinement(self, generations: int, state: State) -> None:
-        self._write(f"refinement-{generations:08d}-{state['rounds']:03d}", {"state": state})
 
     def _write(self, name: str, groups: dict[str, State]) -> None:
         self._lock.require()
@@ -81,6 +92,7 @@ class Writer:
             write_atomically(self.folder / "policy.json", format_policy(protocol))
 
     def write_result(self, protocol: Protocol, result: dict[str, Any]) -> None:
+        self.flush()
         self.write_protocol(protocol)
         result = result | {"format_version": records.FORMAT_VERSION, "versions": records.versions()}
         write_atomically(self.folder / "result.json", json.dumps(result, indent=2) + "\n")

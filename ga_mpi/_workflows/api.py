@@ -28,7 +28,7 @@ from ga_mpi._store import (
 )
 from ga_mpi._workflows.costs import forecast
 from ga_mpi._workflows.one_run import learn_one, scorer_for
-from ga_mpi._workflows.soundness import require_stable
+from ga_mpi._workflows.soundness import report_on, require_stable
 from ga_mpi._workflows.sweep import learn_sweep, sweep_costs
 
 
@@ -65,7 +65,7 @@ def lead_evaluation(team: Team, plan: Plan, source: ProtocolSource, clip: bool) 
     show_warnings(plan)
     scorer = scorer_for(team, plan)
     require_stable(plan, scorer, protocol)
-    report = scorer.report(protocol, Purpose.EVALUATE, plan.model.trajectories)
+    report = report_on(scorer, protocol, plan, Purpose.EVALUATE, plan.model.trajectories)
     report["warnings"] = [plan.warning] if plan.warning else []
     if names := plan.space.too_fast(protocol):
         warn(f"{' and '.join(names)}: faster than max_rate, so this protocol is infeasible")

@@ -11,13 +11,14 @@ from ga_mpi._protocol import Batch
 from ga_mpi._scoring import Purpose, Scorer, simulate, try_model
 
 _PROBE_SECONDS = 0.02
+_STEPS, _WORK, _WORK_WITH_SLOPES = 160, 50, 12  # of a typical refinement; work is in generations
 _SEARCH_SECONDS = 0.005  # its own work in a generation, roughly; it counts for cheap models
 
 
 @dataclass(frozen=True)
 class Cost:
-    generation: float  # core-seconds
-    total: float  # core-seconds, if the search does not converge early; without refinement
+    generation: float  # core-seconds of one, or of a race's typical step
+    total: float  # core-seconds, without an exact model's refinement
     units: int  # of work in a generation
 
     def efficiency(self, ranks: int) -> float:
@@ -41,7 +42,7 @@ def measure_cost(plan: Plan) -> Cost:
         values = np.tile((setting.lower + setting.upper) / 2, (protocols, tried, 1))
         began = time.perf_counter()
         with blame(model):
-            simulate(model, Batch(times, values, setting.final), start, count, rng, task.distances)
+            simulate(model, Batch(times, values, setting.final), start, count, rng, task.wanted)
         return time.perf_counter() - began
 
     tried = 1
@@ -52,20 +53,31 @@ def measure_cost(plan: Plan) -> Cost:
     took += (took - one) * (slices - tried) / max(tried - 1, 1)
     trajectory = took / protocols / count
     generation = trajectory * search.population * task.trajectories + _SEARCH_SECONDS
-    closing = 3 * trajectory * plan.mode.ensemble(plan.fresh_trajectories)
+    closing = 4 * trajectory * plan.mode.ensemble(plan.fresh_trajectories)
     units = task.part_count(search.population) * search.population
-    return Cost(generation, generation * search.generations + closing, units)
+    if search.method != "racing":
+        return Cost(generation, generation * search.generations + closing, units)
+    # A race has many steps that are smaller than a full generation.
+    rounds = min(search.generations * search.population / 150, 1) * search.refine
+    generations = min(search.generations, 4 * search.patience or search.generations)
+    fullness = 1 if plan.search.fixed_effort else 0.15
+    work = fullness * generations + rounds * (_WORK_WITH_SLOPES if plan.search.slopes else _WORK)
+    steps = generations + rounds * _STEPS
+    least = trajectory * (search.step_trajectories or 0)
+    step = max(generation * work / steps, least) + _SEARCH_SECONDS
+    return Cost(step, step * steps + closing, max(round(units * step / generation), 1))
 
 
 def forecast(plan: Plan, cost: Cost, cores: int) -> str:
     search, laptop = plan.search.settings, f"{plan.origin.name}_laptop"
-    text = (
-        f"about {format_seconds(cost.seconds(cores))} on {counted(cores, 'core')} "
-        f"for {counted(search.generations, 'generation')} ({cost.total / 3600:.2g} core-hours; "
-        f"{format_seconds(cost.generation / cores / cost.efficiency(cores))} a generation)"
-    )
-    if search.refine:
-        text += ", then the refinement"
+    text = f"about {format_seconds(cost.seconds(cores))} on {counted(cores, 'core')} "
+    if search.method == "racing":
+        text += f"({cost.total / 3600:.2g} core-hours; the search decides when it ends)"
+    else:
+        each = format_seconds(cost.generation / cores / cost.efficiency(cores))
+        text += f"for {counted(search.generations, 'generation')} "
+        text += f"({cost.total / 3600:.2g} core-hours; {each} a generation)"
+        text += ", then the refinement" if search.refine else ""
     if laptop in shipped_files("configs") and cores < 64:
         text += f"\nThis config is sized for a cluster. On a laptop, run configs/{laptop}.yaml"
     return text

@@ -75,7 +75,8 @@ class _Round:
 
     def learn_from(self, measured: State) -> None:
         evolution = self.evolution
-        self.writer.add(evolution.tell(self.brood, self.batch, Scores(measured)), evolution.state)
+        record = evolution.tell(self.brood, self.batch, evolution.outcome(Scores(measured)))
+        self.writer.add(record, evolution.state)
         finalists = evolution.protocols(evolution.finalists())
         self.writer.write_protocol(finalists.protocol(0, self.plan.space.controls))
 
@@ -91,6 +92,7 @@ class _Round:
             "duration": protocol.duration,
             "trajectories": int(complete.sum()),
             "stages": [],
+            "starts": [],
             "warnings": [],
         }
         self.writer.write_result(protocol, report | self.evolution.extent)

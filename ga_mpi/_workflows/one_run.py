@@ -10,12 +10,15 @@ from ga_mpi._scoring import Scorer
 from ga_mpi._search import Evolution
 from ga_mpi._store import Run, as_begun, claim, starting_values
 from ga_mpi._workflows.costs import forecast, measure_cost
+from ga_mpi._workflows.evaluation import evaluate
 from ga_mpi._workflows.soundness import require_stable
-from ga_mpi._workflows.stages import STAGES, Work, evaluate, recall
+from ga_mpi._workflows.stages import STAGES, recall
+from ga_mpi._workflows.work import Work
 
 
 def scorer_for(team: Team, plan: Plan) -> Scorer:
     scorer = Scorer(team, plan.model, plan.space.setting, plan.objective, plan.seed)
+    scorer.least = plan.search.settings.step_trajectories or 0
     scorer.install(plan.content["model"])
     return scorer
 
@@ -31,14 +34,10 @@ def is_finished(plan: Plan, folder: Path) -> bool:
 
 def _keep_best_so_far(work: Work) -> None:
     work.writer.flush()
-    evolution, space, run = work.evolution, work.plan.space, Run(work.writer.folder)
-    if not evolution.generation or run.result:
-        return
-    if len(space.measured_at):  # the records hold no gains
-        finalists = evolution.protocols(evolution.finalists())
-        work.writer.write_protocol(finalists.protocol(0, space.controls, space.measurements))
-    else:
-        work.writer.write_protocol(run.protocol)
+    run = Run(work.writer.folder)
+    if work.evolution.generation and not run.result:
+        has_gains = len(work.plan.space.measured_at)  # which the records do not hold
+        work.writer.write_protocol(work.protocol if has_gains else run.protocol)
 
 
 def learn_one(team: Team, plan: Plan, folder: Path, alone: bool = True) -> None:

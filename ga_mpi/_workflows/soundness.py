@@ -3,16 +3,30 @@
 import math
 from typing import Any
 
+import numpy as np
+
 from ga_mpi._config import Plan
 from ga_mpi._ground import InputError, RunError, format_estimate
-from ga_mpi._protocol import Protocol
+from ga_mpi._protocol import Batch, Protocol
 from ga_mpi._scoring import Purpose, Scorer
 
 Report = dict[str, Any]
-_FEW = 32  # trajectories are enough to see a divergence
+FEW = 32  # trajectories are enough to see a divergence
 _GROSS = 100  # times larger or smaller is no mere bias
 _SIGNIFICANT = 3  # standard errors
 _FIX = "use a smaller model.dt or more slices, or narrow the bounds"
+
+
+def report_on(
+    scorer: Scorer,
+    protocol: Protocol,
+    plan: Plan,
+    purpose: Purpose,
+    count: int,
+    halved: bool = False,
+) -> Report:
+    batch = Batch.of(protocol, np.isnan(plan.space.setting.final))
+    return scorer.report(scorer.sample(batch, purpose, int(halved), count, halved), batch)
 
 
 def _size(report: Report, name: str) -> float:
@@ -36,7 +50,9 @@ def _divergence(plan: Plan, usual: Report, halved: Report) -> str | None:
 def _instability(plan: Plan, scorer: Scorer, protocol: Protocol) -> str | None:
     """It must show on two samples, since one may be a heavy tail's doing."""
     for purpose in (Purpose.CHECK, Purpose.EVALUATE):
-        reports = [scorer.report(protocol, purpose, _FEW, halved) for halved in (False, True)]
+        reports = [
+            report_on(scorer, protocol, plan, purpose, FEW, halved) for halved in (False, True)
+        ]
         if not (problem := _divergence(plan, *reports)):
             break
     return problem and f"{plan.origin.label}: {problem}"
@@ -48,10 +64,10 @@ def require_stable(plan: Plan, scorer: Scorer, protocol: Protocol) -> None:
         raise InputError(problem)
 
 
-def check_time_step(plan: Plan, scorer: Scorer, protocol: Protocol, report: Report) -> list[str]:
+def check_time_step(
+    plan: Plan, scorer: Scorer, protocol: Protocol, report: Report, halved: Report
+) -> list[str]:
     """Refuses nonsense, and returns a warning of a bias."""
-    count = max(report["trajectories"] // (16 if plan.model.pool else 1), _FEW)
-    halved = scorer.report(protocol, Purpose.CHECK, count, halved=True)
     (mean, error), (other, other_error) = (each["objective"].values() for each in (report, halved))
     if None in (mean, error, other, other_error):
         raise RunError(f"{plan.origin.label}: the learned protocol has no finite score; {_FIX}")

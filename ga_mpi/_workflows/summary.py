@@ -8,7 +8,7 @@ from typing import Any
 
 from ga_mpi._config import EXTERNAL, Objective, read_yaml
 from ga_mpi._ground import as_text, format_estimate, format_grade, format_seconds, write_atomically
-from ga_mpi._store import Run, looks_held, newest_generations, planned_runs
+from ga_mpi._store import Run, looks_held, newest_generations, newest_refinement, planned_runs
 
 
 def describe_report(report: dict[str, Any], objective: Objective) -> str:
@@ -41,6 +41,9 @@ def closing_summary(run: Run, objective: Objective) -> str:
         if stage["objective"] is not None:
             grade = format_grade(objective.label, stage["violation"], stage["objective"])
         lines.append(f"  {stage['stage']:11} {grade}")
+    if others := result["starts"][1:]:
+        lags = ", ".join(format_estimate(each["behind"], each["stderr"]) for each in others)
+        lines.append(f"The other independent starts ended behind the best by {lags}.")
     if count := result["non_finite"]:
         lines.append(f"{count} scores were missing or not finite, and were never selected.")
     if not result["feasible"]:
@@ -69,6 +72,8 @@ def _status_line(run: Run) -> str:
     done, best = record["generation"][-1] + 1, record["incumbent"][-1]
     grade = format_grade("objective", record["violation"][-1, best], record["objective"][-1, best])
     line = f"{state}, generation {done}/{total}, {grade}"
+    if "verdicts" in (refinement := newest_refinement(run)):
+        return f"{state}, after {done} generations, round {len(refinement['verdicts']) + 1}"
     if running:
         line += f", up to {format_seconds(record['seconds'].mean() * (total - done))} left"
     return line

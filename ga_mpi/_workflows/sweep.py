@@ -72,6 +72,7 @@ def learn_sweep(team: Team, sweep: Plan, folder: Path, index: int | None) -> Non
     if index is not None and not 0 <= index < len(sweep.runs):
         count = len(sweep.runs)
         raise InputError(f"--index: this sweep has {count} runs; give 0 to {count - 1}")
+    sweep = as_begun(sweep, folder)
     require_same_run(sweep, folder)
     chosen = []
     for plan in sweep.runs if index is None else [sweep.runs[index]]:

@@ -125,6 +125,7 @@ def test_times(text, seconds):
 @pytest.mark.parametrize("name", sorted(shipped_files("configs").keys() - {"experiment"}))
 def test_every_shipped_config_runs_and_its_copy_is_the_same(tmp_path, name):
     small = {"model.trajectories": 8, "search.families": 1, "search.refine": False, "sweep": None}
+    small["search.step_trajectories"] = None
     run = learn(name, tmp_path, TINY | small)
     assert run.result["generations"] == 3
     assert run.config.to_dict() == ga_mpi.load_config(name, TINY | small).to_dict()
@@ -135,7 +136,7 @@ def test_the_reference_lists_every_key_and_no_other():
         "sweep",
         "model.kind",
     }
-    for name in ("abp_feedback", "aoup_heat"):
+    for name in ("abp_feedback", "aoup_heat", "mb_N40"):
         for section, content in ga_mpi.load_config(name).to_dict().items():
             keys |= (
                 {f"{section}.{key}" for key in content} if isinstance(content, dict) else {section}

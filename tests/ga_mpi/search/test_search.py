@@ -142,7 +142,9 @@ def test_a_start_from_a_run_or_a_file(tmp_path):
 
 def test_mutants_share_their_noise_and_the_result_has_its_own(tmp_path):
     run = learn(
-        "passive_trap", tmp_path, QUICK | {"search.generations": 4, "search.mutation": 1e-7}
+        "passive_trap",
+        tmp_path,
+        QUICK | {"search.generations": 4, "search.mutation": 1e-7, "search.method": "adaptive"},
     )
     scores = run.history()["objective"]
     assert np.ptp(scores, axis=1).max() < 1e-5 < 1e-3 < np.abs(np.diff(scores[:, 0])).min()
@@ -154,7 +156,9 @@ def test_families_lead_a_noisy_search_past_one_engine_cycle(tmp_path):
     """One active phase gives about −30 in this duration."""
     noisy = {"model.method": "langevin", "model.trajectories": 128, "model.dt": 0.04}
     exact = ga_mpi.load_config("abp_engine", {"protocol.duration": 10})
-    run = ga_mpi.learn(exact.replace(noisy | {"search.generations": 100}), tmp_path)
+    run = ga_mpi.learn(
+        exact.replace(noisy | {"search.generations": 100, "search.method": "adaptive"}), tmp_path
+    )
     assert ga_mpi.evaluate(exact, tmp_path)["objective"]["mean"] < -36
     families = [len(set(parents)) for parents in run.history()["parent"][[24, 25, 50, 75]]]
     assert families == [7, 4, 2, 1]
@@ -210,10 +214,9 @@ def test_measurement_noise_takes_the_gain_of_feedback_away(tmp_path):
 @given(st.integers(0, 999), st.floats(0.01, 30), st.sampled_from([None, 3.0, 40.0]))
 def test_any_genome_gives_a_protocol_within_the_limits(seed, size, rate):
     plan = load_plan("abp_engine", {"protocol.controls.kappa.max_rate": rate})
-    network = Network(plan.space, 16, starting_values(plan))
-    values = network.protocols(
-        np.random.default_rng(seed).normal(0, size, (4, network.size)), np.empty(0)
-    ).values
+    network = Network(plan.space, 16, {"base": starting_values(plan)})
+    genomes = np.random.default_rng(seed).normal(0, size, (4, network.size))
+    values = network.protocols(*network.tables(genomes), np.empty(0)).values
     assert (values >= [1, 0]).all()
     assert (values <= [7, 11]).all()
     assert (

@@ -16,7 +16,7 @@ import ga_mpi
 from ga_mpi._store import lock as _lock
 from ga_mpi._store.records import generation_files
 
-EACH = QUICK | {"checkpoint_seconds": 0}
+EACH = QUICK | {"checkpoint_seconds": 0, "search.refine": False}
 
 
 def quick(out, generations, settings=EACH):
@@ -48,7 +48,7 @@ def test_an_extended_run_equals_a_longer_one(tmp_path, capsys, name, settings):
 
 
 def test_an_interrupted_refinement_goes_on_where_it_was(tmp_path):
-    settings = {"protocol.slices": 8, "search.generations": 3}
+    settings = {"protocol.slices": 8, "search.generations": 3, "checkpoint_seconds": 0}
     learn("aoup_sst", tmp_path / "whole", settings)
     shutil.copytree(tmp_path / "whole", tmp_path / "cut")
     for path in [

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from models import bead
-from support import QUICK, TINY, TINY_CROWD, fill_in, learn, score
+from support import QUICK, TINY, TINY_CROWD, fill_in, learn, protocol_of, score
 
 import ga_mpi
 from analysis._cli import main as analyse
@@ -24,7 +24,8 @@ def test_an_unstable_step_of_a_crowd_is_refused(tmp_path):
 
 def test_a_finite_divergence_of_an_own_model_is_refused_before_any_work(tmp_path):
     config = ga_mpi.load_config(bead("EulerBead"), TINY | {"protocol.duration": 35})
-    for attempt in (lambda: ga_mpi.learn(config, tmp_path / "a"), lambda: score(config, "linear")):
+    ramp = protocol_of(config, np.linspace(0, 35, 11), np.linspace(0, 5, 10))
+    for attempt in (lambda: ga_mpi.learn(config, tmp_path / "a"), lambda: score(config, ramp)):
         with pytest.raises(ga_mpi.InputError, match="unstable"):
             attempt()
     assert not list(tmp_path.iterdir())

@@ -33,7 +33,12 @@ def test_check_counts_the_cores_that_it_may_use():
 
 def test_a_rest_at_the_final_jump_is_not_forecast_for_every_slice(monkeypatch):
     """On a clock that counts the simulated time."""
-    plan, clock = load_plan(ROOT / "examples/moving_trap.yaml", {"model.trajectories": 8}), [0.0]
+    plan, clock = (
+        load_plan(
+            ROOT / "examples/moving_trap.yaml", {"model.trajectories": 8, "search.method": "plain"}
+        ),
+        [0.0],
+    )
 
     def simulate(model, batch, *_):
         clock[0] += batch.times[0, -1] + 2

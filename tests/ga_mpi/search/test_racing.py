@@ -1,0 +1,137 @@
+"""The default search on a noisy model."""
+
+import shutil
+
+import numpy as np
+import pytest
+from models import bead
+from support import QUICK, ROOT, TINY, TINY_CROWD, assert_same_run, learn, score
+
+import ga_mpi
+from ga_mpi._config import load_plan
+from ga_mpi._workflows.summary import closing_summary
+
+NOISY = {"model.method": "langevin", "model.trajectories": 256, "model.dt": 0.01}
+
+
+def exactly(run):
+    config = run.config.replace({"model.method": "exact", "model.dt": None})
+    return ga_mpi.evaluate(config, run.path)
+
+
+def test_it_finds_engine_cycles_and_says_where_its_starts_ended(tmp_path):
+    changes = {"protocol.duration": 6, "protocol.slices": 50, "protocol.controls.kappa.final": 3}
+    best = learn("abp_engine", tmp_path / "exact", changes).result["objective"]["mean"]
+    run = learn("abp_engine", tmp_path / "noisy", NOISY | changes)
+    assert exactly(run)["objective"]["mean"] == pytest.approx(best, rel=0.02)
+    assert [stage["stage"] for stage in run.result["stages"]] == [
+        "start",
+        "evolution",
+        "refinement",
+    ]
+    assert [start["behind"] > 0 for start in run.result["starts"]] == [False, True, True, True]
+    assert "other independent starts" in closing_summary(run, load_plan(run.config).objective)
+    effort = run.history()["trajectories"]
+    assert effort[0] < effort[-1] <= 256
+
+
+def test_slopes_finish_a_crowd(tmp_path):
+    """Without repulsion, so that the best is known."""
+    changes = {"protocol.duration": 0.5, "protocol.slices": 20}
+    best = learn("abp_engine", tmp_path / "exact", changes)
+    crowd = {"model.particles": 8, "model.epsilon": 0, "model.dt": 0.002, "model.trajectories": 32}
+    run = learn("quickstart", tmp_path / "crowd", crowd | changes | {"evaluation.trajectories": 8})
+    assert score(best.config, run.path)["work"][0] == pytest.approx(
+        best.result["objective"]["mean"], rel=0.01
+    )
+
+
+@pytest.mark.parametrize("reach", [30, 3000])
+def test_wide_bounds_do_no_harm(tmp_path, reach):
+    run = learn(bead(reach=reach, trajectories=200), tmp_path, {})
+    assert score(bead("MeanBead", reach=reach), run.path)["work"][0] == pytest.approx(
+        8.34, rel=0.005
+    )
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"protocol.controls.kappa.max_rate": 8},
+        {"objective.subject_to": {"r2": 1.5}},
+        {"objective": {"minimize": "duration", "subject_to": {"work": -6}}},
+    ],
+    ids=["rate", "limit", "duration"],
+)
+def test_limits_rates_and_a_sought_duration_work_as_without_noise(tmp_path, changes):
+    changes = changes | {"protocol.slices": 20}
+    best = learn("abp_engine", tmp_path / "exact", changes).result["objective"]["mean"]
+    run = learn("abp_engine", tmp_path / "noisy", NOISY | changes | {"model.trajectories": 1000})
+    found = exactly(run)
+    assert found["objective"]["mean"] == pytest.approx(best, rel=0.03)
+    for name, limit in run.config.to_dict()["objective"]["subject_to"].items():
+        assert found["observables"][name]["mean"] < limit + 0.01 * abs(limit)
+    assert not load_plan(run.config).space.too_fast(run.protocol)
+
+
+def test_ties_bring_more_trajectories(tmp_path):
+    rare = {"objective.minimize": "escaped", "search.generations": 6, "search.refine": False}
+    run = learn(bead("RareBead", trajectories=16), tmp_path, rare)
+    assert run.history()["trajectories"][-1] > 16
+
+
+def test_starts_that_end_far_apart_draw_a_warning(tmp_path):
+    cut_short = NOISY | {"protocol.duration": 12, "search.generations": 1, "search.population": 16}
+    result = learn("abp_engine", tmp_path, cut_short | {"search.families": 2}).result
+    assert result["starts"][1]["behind"] > 0.5
+    assert any("a better optimum may lie elsewhere" in each for each in result["warnings"])
+
+
+@pytest.mark.parametrize(
+    ("name", "settings"),
+    [("quickstart", TINY_CROWD), ("abp_feedback", QUICK | TINY | {"search.refine": True})],
+)
+def test_a_kill_in_any_stage_loses_one_step_and_changes_no_bit(tmp_path, name, settings):
+    settings = settings | {
+        "search.generations": 2,
+        "checkpoint_seconds": 0,
+        "evaluation.trajectories": 700,
+    }
+    learn(name, tmp_path / "whole", settings)
+    stages = (
+        "generations",
+        "playoff",
+        "refinement",
+        "evaluation",
+        "evaluation_end",
+        "check",
+        "check_end",
+    )
+    records = [
+        path for stage in stages for path in sorted(tmp_path.glob(f"whole/records/{stage}-*"))
+    ]
+    assert len(records) > 20
+    for kept in (1, 3, 9, len(records) // 2, len(records) - 3, len(records) - 1):
+        folder = shutil.copytree(tmp_path / "whole", tmp_path / str(kept))
+        for path in [
+            folder / "result.json",
+            *(folder / "records" / each.name for each in records[kept:]),
+        ]:
+            path.unlink()
+        before = {path: path.stat().st_ino for path in folder.glob("records/*")}
+        learn(name, folder, settings)
+        assert_same_run(tmp_path / "whole", folder)
+        assert all(path.stat().st_ino == inode for path, inode in before.items())
+
+
+def test_a_folder_of_the_first_release_keeps_its_search(tmp_path):
+    """Its config named no method, and its default was another."""
+    folder = shutil.copytree(ROOT / "tests/format_1/own", tmp_path / "old")
+    given = {"protocol.slices": 4, "network.units": 2, "model.trajectories": 32}
+    given |= {"search.population": 14, "search.generations": 30, "evaluation.trajectories": 64}
+    run = learn(ROOT / "examples/moving_trap.yaml", folder, given)
+    same = learn(
+        ROOT / "examples/moving_trap.yaml", tmp_path / "new", given | {"search.method": "adaptive"}
+    )
+    assert [stage["stage"] for stage in run.result["stages"]] == ["start", "evolution"]
+    np.testing.assert_allclose(run.history()["objective"], same.history()["objective"], rtol=1e-6)
