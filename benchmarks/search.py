@@ -1,4 +1,4 @@
-"""How close the default search comes to the best known values, for three seeds.
+"""How close the default search comes to the best known values, for several seeds.
 
 Under mpirun it uses all ranks. Arguments choose the cases whose names start with them.
 """
@@ -6,12 +6,12 @@ Under mpirun it uses all ranks. Arguments choose the cases whose names start wit
 import sys
 import tempfile
 import time
-from pathlib import Path
 
 import ga_mpi
-from ga_mpi._ground.team import world
+from benchmarks.problems import WELL, random_problem
+from ga_mpi._ground import format_estimate, world
 
-# By direct optimal control on 400 slices; for 40 particles, by CMA-ES on ten parameters.
+# By direct optimal control on 400 slices.
 LEAST_HEAT = {
     0.5: 0.5,
     1.5: 1.49151,
@@ -32,37 +32,81 @@ LEAST_HEAT_SST = {
     3: 3.00215,
     5: 3.66884,
 }
+NOISY, LONG = {"model.method": "langevin"}, {"protocol.duration": 10}
+BEAD = {"model.trajectories": 200, "protocol.slices": 10}
+# A name, a config, what to change in it, the best known value, and the number of seeds.
 CASES = [
-    ("passive_trap", {}, 1.056538),
-    *(("aoup_heat", {"protocol.duration": t}, best) for t, best in LEAST_HEAT.items()),
-    *(("aoup_sst", {"protocol.duration": t}, best) for t, best in LEAST_HEAT_SST.items()),
-    ("aoup_sst", {"protocol.duration": 1.05}, None),
-    ("abp_engine", {}, -10.900),
-    ("abp_engine", {"protocol.duration": 10}, -58.6),
-    ("abp_sst", {}, 0.0070),
-    ("abp_fastest", {}, None),
-    ("abp_work", {}, None),
-    ("nestbench_abp", {}, -0.003121),
-    ("mb_N40_laptop", {}, -12.90),
+    ("exact", "passive_trap", {}, 1.056538, 3),
+    *(("exact", "aoup_heat", {"protocol.duration": t}, q, 3) for t, q in LEAST_HEAT.items()),
+    *(("exact", "aoup_sst", {"protocol.duration": t}, q, 3) for t, q in LEAST_HEAT_SST.items()),
+    ("exact", "aoup_sst", {"protocol.duration": 1.05}, None, 3),
+    ("exact", "abp_engine", {}, -10.900, 3),
+    ("exact", "abp_engine", LONG, -58.6, 3),
+    ("exact", "abp_sst", {}, 0.0070, 3),
+    ("exact", "abp_fastest", {}, None, 3),
+    ("exact", "abp_work", {}, None, 3),
+    ("exact", "nestbench_abp", {}, -0.003121, 3),
+    ("forty", "mb_N40_laptop", {}, -12.92, 10),
+    ("cycles", "abp_engine", NOISY | LONG, -58.6, 5),
+    ("nine", "mb_N9_long", {}, -50.13, 3),
+    ("well", WELL, {}, 10.657, 3),
+    *(
+        (
+            "wide",
+            "examples/moving_trap.yaml",
+            BEAD | {"protocol.controls.centre.bounds": [-b, b]},
+            8.34,
+            3,
+        )
+        for b in (30, 300, 3000)
+    ),
 ]
 
 
-def main() -> None:
-    for name, changes, best in CASES:
-        for seed in range(3) if name.startswith(tuple(sys.argv[1:] or [""])) else ():
-            began = time.perf_counter()
-            with tempfile.TemporaryDirectory() as out:
-                result = ga_mpi.learn(
-                    ga_mpi.load_config(name, changes | {"seed": seed}), Path(out)
-                ).result
-            value = result["objective"]["mean"]
-            gap = f"{(value - best) / abs(best):+.3%}" if best else ""
-            feasible = "" if result["feasible"] else "infeasible"
+def learn(config, changes: dict) -> tuple[dict, ga_mpi.Protocol, str]:
+    """The result, the protocol, and the time and warnings in words."""
+    began = time.perf_counter()
+    with tempfile.TemporaryDirectory() as out:
+        run = ga_mpi.learn(ga_mpi.load_config(config, changes), out)
+        notes = [f"{time.perf_counter() - began:.0f} s", *run.result["warnings"]]
+        return (
+            run.result,
+            run.protocol,
+            "; ".join(notes + ["infeasible"] * (not run.result["feasible"])),
+        )
+
+
+def known(wanted: tuple[str, ...]) -> None:
+    for name, config, changes, best, seeds in CASES:
+        for seed in range(seeds) if name.startswith(wanted) else ():
+            result, _, notes = learn(config, changes | {"seed": seed})
+            gap = f"{(result['objective']['mean'] - best) / abs(best):+.3%}" if best else ""
+            label = f"{name} {config if isinstance(config, str) else ''} {changes or ''}"
             print(
-                f"{name} {changes or ''} seed {seed}: "
-                f"{value:.6g} {gap} {feasible} {time.perf_counter() - began:.0f} s",
+                f"{label} seed {seed}: {format_estimate(**result['objective'])} {gap}; {notes}",
                 flush=True,
             )
+
+
+def random() -> None:
+    """The noisy search's protocol is scored exactly, beside the exact search's."""
+    for number in range(10):
+        config = random_problem(number)
+        best = learn(config, {})[0]["objective"]["mean"]
+        _, protocol, notes = learn(config, NOISY)
+        found = ga_mpi.evaluate(config, protocol)["objective"]["mean"]
+        label = f"random {number}, {config['model']['kind']}, duration {protocol.duration:.2f}"
+        print(
+            f"{label}: {found:.5g} against {best:.5g}, {(found - best) / abs(best):+.2%}; {notes}",
+            flush=True,
+        )
+
+
+def main() -> None:
+    wanted = tuple(sys.argv[1:] or [""])
+    known(wanted)
+    if "random".startswith(wanted):
+        random()
 
 
 if __name__ == "__main__":
