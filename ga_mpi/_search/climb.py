@@ -97,25 +97,28 @@ def _judge(land: Landscape, state: State) -> bool:
     return bool((hopeful | (closer > 0.05 * violation[:, 0])).any())
 
 
-def _add_rivals(land: Landscape, state: State, rng: np.random.Generator) -> None:
-    leader, step = _walker(state, state["live"][0]), _DRAWS * int(state["step"]) + 1
-    points = rivals(land, leader, step, int(state["effort"]), rng)
-    for index, point in enumerate(points, len(state["walkers/point"]) - _RIVALS):
+def _add_rivals(land: Landscape, state: State, rng: np.random.Generator) -> bool:
+    """To the leader, which must be alone. Returns whether there are any."""
+    state["rivalled"] += 1
+    leader = {name: array.copy() for name, array in _walker(state, state["live"][0]).items()}
+    step, first = _DRAWS * int(state["step"]) + 1, bool(state["rivalled"] == 1)
+    points = rivals(land, leader, step, int(state["effort"]), first, rng)
+    places = np.arange(len(state["walkers/point"]))[-_RIVALS:]
+    for index, point in zip(np.setdiff1d(places, state["live"]), points, strict=False):
         own = {"point": point, "best": point, "slopes": 0, "stride": leader["longest"]}
         for name, array in _walker(state, index).items():
             array[...] = own.get(name, leader[name])
         state["live"] = np.append(state["live"], index)
-    state["rivalled"][...] = True
+    return bool(points)
 
 
 def _stall(land: Landscape, state: State, rng: np.random.Generator) -> None:
     live, effort, most = state["live"], int(state["effort"]), land.plan.most
     state["live"] = live[: (len(live) + 1) // 2]
-    if len(live) <= 2 and not state["rivalled"]:
-        return _add_rivals(land, state, rng)
-    state["done"][...] = len(live) == 1 and effort >= most
-    state["effort"][...] = max(min(2 * effort, most), effort)
-    state["walkers/longest"] *= 0.6
+    if len(live) > 2 or state["rivalled"] == 2 or not _add_rivals(land, state, rng):
+        state["done"][...] = len(live) == 1 and effort >= most
+        state["effort"][...] = max(min(2 * effort, most), effort)
+        state["walkers/longest"] *= 0.6
 
 
 def climb_once(land: Landscape, state: State) -> State:

@@ -15,12 +15,17 @@ from sims import State
 _END_PHASE = 0.08  # of the duration
 
 
+def _at_jumps(levels: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
+    """Random slices, mostly those that begin with a jump."""
+    jumps = np.square(np.diff(levels, axis=0, prepend=levels[:1])).sum(axis=1) + 1e-3
+    return rng.choice(len(levels), count, p=jumps / jumps.sum())
+
+
 def _jump_moved(levels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """The slices to play so that one jump, or all that lies between two, comes a little later
     or sooner."""
     slices, source = len(levels), np.arange(len(levels))
-    jumps = np.square(np.diff(levels, axis=0, prepend=levels[:1])).sum(axis=1) + 1e-3
-    first, last = np.sort(rng.choice(slices, 2, p=jumps / jumps.sum()))
+    first, last = np.sort(_at_jumps(levels, 2, rng))
     first, last = (first, last) if rng.random() < 0.5 else [rng.choice([first, last])] * 2
     by = min(rng.geometric(0.5), slices) * rng.choice([-1, 1])
     moved = slice(max(first + min(by, 0), 0), last + max(by, 0))
@@ -32,11 +37,11 @@ def _recycled(levels: np.ndarray, longer: bool, rng: np.random.Generator) -> np.
     """The slices to play so that a stretch is repeated or dropped, between moments that look
     alike. That adds or removes a whole cycle, or a part of one at the end."""
     slices = len(levels)
-    leaves, resumes = rng.integers(slices), rng.integers(slices, size=12)
-    around = np.arange(-1, 2) * max(slices // 30, 1)
-    windows = levels[np.clip(np.append(leaves, resumes)[:, None] + around, 0, slices - 1)]
-    unlike = np.square(windows[1:] - windows[0]).sum(axis=(1, 2))
-    resumes = resumes[np.argmin(unlike + 1e3 * (np.abs(resumes - leaves) < slices / 10))]
+    moments = _at_jumps(levels, 5, rng)
+    windows = levels[np.clip(moments[:, None] + np.array([-1, 0]), 0, slices - 1)]
+    unlike = np.square(windows - windows[0]).sum(axis=(1, 2))
+    apart = np.abs(moments - moments[0]) / slices
+    leaves, resumes = moments[0], moments[np.argmin(unlike + apart + 1e3 * (apart < 0.04))]
     leaves, resumes = sorted([leaves, resumes], reverse=longer)
     played = np.append(np.arange(leaves), np.arange(resumes, slices))
     if rng.random() < 0.3:
@@ -54,12 +59,17 @@ def _variant(table: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     slices, controls, _ = table.shape
     levels, kind = table[..., 0], rng.random()
     if kind < 0.35:
-        return table[_recycled(levels, kind < 0.2, rng)]
-    if kind < 0.6:
+        return table[_recycled(levels, kind < 0.13, rng)]
+    if kind < 0.55:
         return np.where(rng.random((controls, 1)) < 0.8, table[_jump_moved(levels, rng)], table)
-    if kind < 0.8:
+    if kind < 0.75:
         source = shifted((np.arange(slices) + 0.5) / slices, rng) * slices
         return table[np.minimum(source.astype(int), slices - 1)]
+    if kind < 0.85:  # a short phase is bridged
+        first = max(_at_jumps(levels, 1, rng)[0] - 1, 0)
+        last = min(first + 2 + rng.integers(slices // 12 + 1), slices - 1)
+        bridge = np.linspace(table[first], table[last], last - first + 1)
+        return np.concatenate([table[:first], bridge, table[last + 1 :]])
     length = max(round(slices * 10 ** rng.uniform(-1.6, -0.5)), 1)  # a stretch goes to its bounds
     first = np.clip(rng.integers(-length, slices + 1), 0, slices - length)
     varied, some = table.copy(), rng.random(controls) < 0.7
@@ -147,12 +157,13 @@ def _end_phases(
 
 
 def rivals(
-    land: Landscape, walker: State, step: int, effort: int, rng: np.random.Generator
+    land: Landscape, walker: State, step: int, effort: int, ends: bool, rng: np.random.Generator
 ) -> list[np.ndarray]:
     """The least harmful of each kind of large change, which may pay once the rest has adapted:
-    a new phase at either end, and where there are cycles, one more or one fewer."""
+    with `ends` a new phase at either end, and where there are cycles, one more or one fewer."""
     table, kinds, found = land.table(land.clip(walker["point"])), [], []
-    kinds += [_end_phases(land, table, order, rng) for order in (1, -1)]
+    if ends:
+        kinds += [_end_phases(land, table, order, rng) for order in (1, -1)]
     if (np.abs(np.diff(table[..., 0], axis=0)) > 2 * JUMP).any(axis=1).sum() >= 3:
         tries = range(land.plan.settings.population // 2)
         kinds += [
