@@ -173,7 +173,7 @@ def advance_crowd(
                 travel.fill(0)
                 lists += 1
             if first == 0:
-                draw(streams, normals)
+                draw(streams, normals, NORMALS)
             along_r, along_e, across = _swim(force, body, normals, first, (kappa, speed, h))
             kappa_score, speed_score = kappa_score - along_r, speed_score + along_e
             turning = turning + across

@@ -55,7 +55,7 @@ def advance_single(
                     store(rule, i, 3 * p + 2, implicit * math.sqrt(2 * h))
             for _ in range(steps[s]):
                 if first == 0:
-                    draw(streams[top : top + rows], normals[:rows])
+                    draw(streams[top : top + rows], normals[:rows], NORMALS)
                 for i in range(rows):
                     row = top + i
                     angle = diffuse_angle(load(turns, row, 0), h, load(normals, i, first + 2))

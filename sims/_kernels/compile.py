@@ -15,7 +15,7 @@ from numba.core import caching, compiler, serialize
 from sims._kernels.cache import digest, keep, recall
 
 # Fused multiply-add only: full fastmath would assume away the NaNs that we count.
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True}
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True}
 _IDLE_SETTINGS = ("NUMBA_CACHE_DIR", "NUMBA_NUM_THREADS")
 # What shapes every kernel. A kernel calls only into its own file and this package.
 _SURROUNDINGS = digest(
@@ -45,14 +45,14 @@ class _Cache(caching.NullCache):
         keep(self._entry(signature, compiled.codegen), content)
 
 
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a function that Python calls."""
-    compiled = numba.njit(**_OPTIONS)(function)
-    source = Path(function.__code__.co_filename).read_bytes()
-    compiled._cache = _Cache(function.__name__, source)  # noqa: SLF001
+def kernel(function: Callable[..., Any], source: str | None = None) -> Callable[..., Any]:
+    """Compile a function that Python calls. A generated one has no file, so it gives its source."""
+    compiled = numba.njit(**OPTIONS)(function)
+    text = source.encode() if source else Path(function.__code__.co_filename).read_bytes()
+    compiled._cache = _Cache(function.__name__, text)  # noqa: SLF001
     return compiled
 
 
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that only kernels call."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function)
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, **OPTIONS)(function)

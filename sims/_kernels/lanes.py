@@ -2,7 +2,8 @@
 
 Arithmetic on it is written like scalar arithmetic and always compiles to packed instructions:
 LLVM maps the vector to AVX2, AVX-512 or NEON. Plain numbers are copied to every lane.
-An array of such values is a C-contiguous float32 or uint32 array of shape (rows, fields, LANES).
+An array of such values is a C-contiguous float32, float64 or uint32 array of shape
+(rows, fields, LANES). Where float32 meets float64, the result is float64.
 To write a kernel you need the names below, not their bodies.
 """
 
@@ -42,55 +43,76 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, vector, ir.VectorType(element, LANES))
 
 
-_FLOATS, _WORDS = _Vector(types.float32), _Vector(types.uint32)
+FLOATS, DOUBLES, _WORDS = _Vector(types.float32), _Vector(types.float64), _Vector(types.uint32)
 _FLOATS_IR, _WORDS_IR = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(ir.IntType(32), LANES)
 
 
 def _spread(context: Any, builder: Any, value: Any, given: Any, vector: _Vector) -> Any:
+    wanted = context.get_value_type(vector)
     if given == vector:
         return value
+    if isinstance(given, _Vector):
+        convert = builder.fpext if vector == DOUBLES else builder.fptrunc
+        return convert(value, wanted)
     element = context.cast(builder, value, given, vector.element)
-    empty = context.get_value_type(vector)(None)
-    first = builder.insert_element(empty, element, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, empty, _WORDS_IR(None))
+    first = builder.insert_element(wanted(None), element, ir.IntType(32)(0))
+    return builder.shuffle_vector(first, wanted(None), _WORDS_IR(None))
 
 
-def _instruction(takes: _Vector, gives: Any, emit: Callable[..., Any]) -> Any:
-    """A function of lanes whose code is `emit(builder, *arguments)`."""
-
-    def generate(context: Any, builder: Any, signature: Any, packed: Any) -> Any:
-        arguments = zip(cgutils.unpack_tuple(builder, packed[0]), signature.args[0], strict=True)
-        return emit(builder, *(_spread(context, builder, *each, takes) for each in arguments))
+def _instruction(emit: Callable[..., Any], takes: Any = None, gives: Any = None) -> Any:
+    """A function of lanes whose code is `emit(builder, *arguments)`; by default on reals."""
 
     def typer(_: Any, *given: Any) -> Any:
-        return gives(types.StarArgTuple.from_types(given)), generate
+        vector = takes or (DOUBLES if DOUBLES in given else FLOATS)
+
+        def generate(context: Any, builder: Any, signature: Any, packed: Any) -> Any:
+            values = zip(cgutils.unpack_tuple(builder, packed[0]), signature.args[0], strict=True)
+            return emit(builder, *(_spread(context, builder, *each, vector) for each in values))
+
+        return (gives or vector)(types.StarArgTuple.from_types(given)), generate
 
     return intrinsic(typer)
 
 
-def _operator(symbol: Any, vector: _Vector, name: str, **options: Any) -> None:
-    apply = _instruction(vector, vector, lambda ll, a, b: getattr(ll, name)(a, b, **options))
+def _operator(symbol: Any, name: str, takes: Any = None, **options: Any) -> None:
+    apply = _instruction(lambda ll, a, b: getattr(ll, name)(a, b, **options), takes)
+    vectors = {takes} if takes else {FLOATS, DOUBLES}
 
     @overload(symbol, strict=False, jit_options={"forceinline": True})
     def _(a: Any, b: Any) -> Any:
-        return (lambda a, b: apply(a, b)) if vector in (a, b) else None
+        return (lambda a, b: apply(a, b)) if vectors & {a, b} else None
 
 
 for _symbol, _name in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
-    _operator(getattr(operator, _symbol), _FLOATS, _name, flags=["contract"])
+    _operator(getattr(operator, _symbol), _name, flags=["contract"])
 for _symbol in ("add", "sub", "xor", "or_", "and_"):
-    _operator(getattr(operator, _symbol), _WORDS, _symbol)
-_operator(operator.lshift, _WORDS, "shl")
-_operator(operator.rshift, _WORDS, "lshr")
+    _operator(getattr(operator, _symbol), _symbol, _WORDS)
+_operator(operator.lshift, "shl", _WORDS)
+_operator(operator.rshift, "lshr", _WORDS)
 
 
-def _llvm(name: str) -> Callable[..., Any]:
-    def emit(ll: Any, value: Any) -> Any:
-        shape = ir.FunctionType(_FLOATS_IR, [_FLOATS_IR])
-        function = cgutils.get_or_insert_function(ll.module, shape, f"llvm.{name}.v{LANES}f32")
-        return ll.call(function, [value])
+def _call(ll: Any, name: str, *values: Any) -> Any:
+    shape = ir.FunctionType(values[0].type, [value.type for value in values])
+    return ll.call(cgutils.get_or_insert_function(ll.module, shape, name), values)
 
-    return emit
+
+def _llvm(name: str) -> Any:
+    return _instruction(
+        lambda ll, a: _call(ll, f"llvm.{name}.v{LANES}{a.type.element.intrinsic_name}", a)
+    )
+
+
+def one_by_one(name: str) -> Any:
+    """The C library's function of this name, on each lane in turn. It is right, and slow."""
+
+    def emit(ll: Any, *vectors: Any) -> Any:
+        result, suffix = vectors[0], "f" * (vectors[0].type == _FLOATS_IR)
+        for lane in map(ir.IntType(32), range(LANES)):
+            value = _call(ll, name + suffix, *(ll.extract_element(each, lane) for each in vectors))
+            result = ll.insert_element(result, value, lane)
+        return result
+
+    return _instruction(emit)
 
 
 def _any_less(ll: Any, a: Any, b: Any) -> Any:
@@ -98,20 +120,24 @@ def _any_less(ll: Any, a: Any, b: Any) -> Any:
     return ll.icmp_unsigned("!=", ll.bitcast(ll.fcmp_ordered("<", a, b), mask), mask(0))
 
 
-spread = _instruction(_FLOATS, _FLOATS, lambda ll, a: a)
-sqrt = _instruction(_FLOATS, _FLOATS, _llvm("sqrt"))
-nearest_integer = _instruction(_FLOATS, _FLOATS, _llvm("rint"))
-any_less = _instruction(_FLOATS, types.boolean, _any_less)
+def _comparison(symbol: str) -> Any:
+    """1 where it holds, and else 0."""
+    return _instruction(
+        lambda ll, a, b: ll.select(ll.fcmp_ordered(symbol, a, b), a.type(1), a.type(0))
+    )
+
+
+spread = _instruction(lambda ll, a: a)
+sqrt, nearest_integer, floor, absolute = map(_llvm, ("sqrt", "rint", "floor", "fabs"))
+any_less = _instruction(_any_less, gives=types.boolean)
+less, less_or_equal, equal = map(_comparison, ("<", "<=", "=="))
+if_less = _instruction(lambda ll, a, b, yes, no: ll.select(ll.fcmp_ordered("<", a, b), yes, no))
 # Both give their second argument if either is NaN.
-minimum = _instruction(
-    _FLOATS, _FLOATS, lambda ll, a, b: ll.select(ll.fcmp_ordered("<", a, b), a, b)
-)
-maximum = _instruction(
-    _FLOATS, _FLOATS, lambda ll, a, b: ll.select(ll.fcmp_ordered(">", a, b), a, b)
-)
-bits_of = _instruction(_FLOATS, _WORDS, lambda ll, a: ll.bitcast(a, _WORDS_IR))
-from_bits = _instruction(_WORDS, _FLOATS, lambda ll, a: ll.bitcast(a, _FLOATS_IR))
-signed_value = _instruction(_WORDS, _FLOATS, lambda ll, a: ll.sitofp(a, _FLOATS_IR))
+minimum = _instruction(lambda ll, a, b: ll.select(ll.fcmp_ordered("<", a, b), a, b))
+maximum = _instruction(lambda ll, a, b: ll.select(ll.fcmp_ordered(">", a, b), a, b))
+bits_of = _instruction(lambda ll, a: ll.bitcast(a, _WORDS_IR), FLOATS, _WORDS)
+from_bits = _instruction(lambda ll, a: ll.bitcast(a, _FLOATS_IR), _WORDS, FLOATS)
+signed_value = _instruction(lambda ll, a: ll.sitofp(a, _FLOATS_IR), _WORDS, FLOATS)
 
 
 def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -127,7 +153,7 @@ def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
 
 
 def _holds_lanes(array: Any) -> bool:
-    return array.ndim == 3 and array.layout == "C" and array.dtype.bitwidth == 32
+    return array.ndim == 3 and array.layout == "C" and array.dtype.bitwidth >= 32
 
 
 @intrinsic
@@ -146,7 +172,8 @@ def store(_: Any, array: Any, row: Any, field: Any, value: Any) -> Any:
     """array[row, field, :] = value"""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        builder.store(arguments[3], _address(context, builder, signature, arguments), align=4)
+        lanes = _spread(context, builder, arguments[3], value, _Vector(array.dtype))
+        builder.store(lanes, _address(context, builder, signature, arguments), align=4)
 
     if _holds_lanes(array):
-        return types.void(array, types.intp, types.intp, _Vector(array.dtype)), generate
+        return types.void(array, types.intp, types.intp, value), generate

@@ -61,9 +61,8 @@ def diffuse_angle(turns: Lanes, h: float, normal: Lanes) -> Lanes:
 
 
 @inline
-def _radius_squared(word: Lanes) -> Lanes:
-    """−2 ln u for a uniform u = 2^e m with m near 1: ln m = 2 artanh((m − 1) / (m + 1))."""
-    bits = bits_of(signed_value(word >> 1 | 1)) - (31 << 23)  # of u = an odd number / 2³¹
+def minus_twice_log(bits: Lanes) -> Lanes:
+    """Of the float u = 2^e m with these bits, and m near 1: ln m = 2 artanh((m − 1) / (m + 1))."""
     exponent = (bits - _BITS_OF_SQRT_HALF) & 0xFF800000
     m = from_bits(bits - exponent)
     s = (1 - m) / (1 + m)
@@ -80,21 +79,36 @@ def _next_word(state: tuple[Lanes, ...]) -> tuple[Lanes, tuple[Lanes, ...]]:
 
 
 @inline
-def draw(streams: np.ndarray, normals: np.ndarray) -> None:
-    """Fill `normals`, of shape (rows, NORMALS, LANES), from the rows' streams."""
+def _draw_words(streams: np.ndarray, words: np.ndarray, count: int) -> None:
     for i in range(len(streams)):
         state = load(streams, i, 0), load(streams, i, 1), load(streams, i, 2), load(streams, i, 3)
-        for k in range(NORMALS):
+        for k in range(count):
             word, state = _next_word(state)
-            store(normals, i, k, from_bits(word))
+            store(words, i, k, from_bits(word))
         for k in range(4):
             store(streams, i, k, state[k])
+
+
+@inline
+def draw_uniform(streams: np.ndarray, uniforms: np.ndarray, count: int) -> None:
+    """Fill the first `count` fields of each row from its stream, with numbers in [0, 1]."""
+    _draw_words(streams, uniforms, count)
+    for i in range(len(streams)):
+        for k in range(count):
+            store(uniforms, i, k, signed_value(bits_of(load(uniforms, i, k)) >> 1) * 2.0**-31)
+
+
+@inline
+def draw(streams: np.ndarray, normals: np.ndarray, count: int) -> None:
+    """The same with Gaussian numbers, of which there must be an even `count`."""
+    _draw_words(streams, normals, count)
     # Short loops of their own let the CPU overlap the long chains of dependent instructions.
     for i in range(len(streams)):
-        for k in range(0, NORMALS, 2):
-            store(normals, i, k, _radius_squared(bits_of(load(normals, i, k))))
+        for k in range(0, count, 2):
+            odd = signed_value(bits_of(load(normals, i, k)) >> 1 | 1)
+            store(normals, i, k, minus_twice_log(bits_of(odd) - (31 << 23)))  # of odd / 2³¹
     for i in range(len(streams)):
-        for k in range(0, NORMALS, 2):
+        for k in range(0, count, 2):
             radius = sqrt(load(normals, i, k))
             cos, sin = cos_sin(signed_value(bits_of(load(normals, i, k + 1))) * 2.0**-32)
             store(normals, i, k, radius * cos)

@@ -11,7 +11,7 @@ from sims._kernels.noise import NORMALS, cos_sin, draw, new_streams
 @numba.njit
 def _draws(streams, out):
     for i in range(len(out)):
-        draw(streams, out[i])
+        draw(streams, out[i], NORMALS)
 
 
 def normals(rng, draws, rows=4):
