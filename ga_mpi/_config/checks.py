@@ -47,9 +47,10 @@ def _check_columns(key: str, names: tuple[str, ...], reserved: tuple[str, ...]) 
 
 def check_sizes(sections: Sections, model: Model, mode: Mode) -> None:
     protocol, search = sections.protocol, sections.search
+    longest = protocol.duration + (protocol.hold or 0)
     # A class that never sets dt may take no steps of it. If it does, `steps` refuses.
     takes_steps = model.dt != Model.model_fields["dt"].default or "dt" in sections.model
-    if mode.noisy and mode.simulated and protocol.duration / model.dt > MOST_STEPS and takes_steps:
+    if mode.noisy and mode.simulated and longest / model.dt > MOST_STEPS and takes_steps:
         fix = "shorten it or raise model.dt"
         raise ValueError(f"protocol.duration: takes more than {MOST_STEPS:.0e} steps; {fix}")
     for name, control in protocol.controls.items():

@@ -9,7 +9,14 @@ import numpy as np
 
 from ga_mpi._config.checks import check_feedback, check_names, check_sizes
 from ga_mpi._config.keys import combinations, plain, set_key
-from ga_mpi._config.models import EXTERNAL, absolute_kind, blame, build_model, experiment
+from ga_mpi._config.models import (
+    EXTERNAL,
+    absolute_kind,
+    blame,
+    build_model,
+    experiment,
+    section_of,
+)
 from ga_mpi._config.modes import Mode, gives_slopes, mode_of
 from ga_mpi._config.objective import DURATION, Objective
 from ga_mpi._config.provenance import made_from
@@ -131,7 +138,7 @@ def _plan_one(origin: Origin, swept: dict[str, Any], model: Model | None = None)
     warning = _prepare(model, space.setting, origin.label)
     check_sizes(sections, model, mode)
     check_feedback(sections, model, mode)
-    parameters = model.model_dump(mode="json") if mode.simulated else {}
+    parameters = section_of(model) if mode.simulated else {}
     content = sections.model_dump(mode="json", exclude_none=True)
     return Plan(
         origin=origin,
@@ -154,7 +161,8 @@ def _model(section: dict[str, Any], given: Sections, objective: Objective) -> Mo
     if section["kind"] == EXTERNAL:
         measured = [name for name in objective.names if name != DURATION]
         return experiment(section, list(given.protocol.controls), measured)
-    return build_model({"method": "langevin"} | section if given.feedback else section)
+    section = {"method": "langevin"} | section if given.feedback else section
+    return build_model(section, tuple(given.protocol.controls))
 
 
 def _with_start_located(origin: Origin, start: str) -> dict[str, Any]:
@@ -188,12 +196,11 @@ def _space(sections: Sections, model: Model, objective: Objective) -> Space:
     initial, final, lower, upper = np.array(rows).T.copy()
     times, noise = (feedback.times, feedback.noise) if feedback else (0, 0.0)
     noise = noise if isinstance(noise, dict) else dict.fromkeys(model.measurements, noise)
+    goal = frozenset(objective.names)
     return Space(
         controls=model.controls,
         columns=tuple(protocol.controls),
-        setting=Setting(
-            initial, final, lower, upper, protocol.duration, frozenset(objective.names)
-        ),
+        setting=Setting(initial, final, lower, upper, protocol.duration, goal, protocol.hold or 0),
         slices=protocol.slices,
         rates=np.array([control.max_rate or np.inf for control in controls]),
         timed=DURATION in objective.weights,

@@ -45,6 +45,7 @@ class Control(Section):
 class ProtocolSection(Section):
     duration: float = Field(gt=0)
     slices: int = Field(default=100, ge=1, le=1000)
+    hold: float | None = Field(default=None, ge=0)
     controls: dict[str, Control] = Field(min_length=1, max_length=16)
 
 
@@ -108,8 +109,9 @@ def _locate(schema: Any, location: tuple[int | str, ...]) -> tuple[str, list[str
     for part in location:
         members = [each for each in typing.get_args(schema) if each is not type(None)]
         if isinstance(schema, type) and issubclass(schema, BaseModel):
-            beside = list(schema.model_fields)
-            schema = schema.model_fields[str(part)].annotation if part in beside else None
+            fields = {each.alias or name: each for name, each in schema.model_fields.items()}
+            beside = list(fields)
+            schema = fields[str(part)].annotation if part in fields else None
         elif typing.get_origin(schema) is dict:
             schema = members[1]
         elif len(members) == 1 and isinstance(part, str):

@@ -105,6 +105,19 @@ class Batch:
         response = f.offsets[row], f.gains[row], f.bounds
         return Policy(*plain, measurements, f.measured_at, f.noise, *response)
 
+    def held_for(self, hold: float) -> "Batch":
+        """With one more slice, in which the final controls are on."""
+        if not hold:
+            return self
+        times = np.column_stack([self.times, self.times[:, -1] + hold])
+        values = np.concatenate([self.values, self.final_values[:, None]], axis=1)
+        if f := self.feedback:  # a free control goes on responding to the last reading
+            free = np.isnan(self.final)
+            offsets = np.concatenate([f.offsets, np.where(free, f.offsets[:, -1:], self.final)], 1)
+            gains = np.concatenate([f.gains, f.gains[:, -1:] * free[:, None]], axis=1)
+            f = replace(f, offsets=offsets, gains=gains)
+        return Batch(times, values, self.final, f)
+
     def cut_at(self, cuts: np.ndarray) -> "Batch":
         """The same protocols, which must share their times, with further edges at `cuts`."""
         old = self.times[0]

@@ -63,7 +63,9 @@ class Scorer:
         try_model(self._model, self._setting)
         self._team.memory = {"model": self._model, "setting": self._setting}
         for first_on_node in (True, False):
-            self._team.call(shares.install, section, self._setting, first_on_node)
+            self._team.call(
+                shares.install, (section, self._model.controls), self._setting, first_on_node
+            )
 
     def task(self, purpose: Purpose, step: int = 0, trajectories: int = 0) -> Task:
         """For selection: the protocols share their noise and their starting states."""
@@ -90,9 +92,10 @@ class Scorer:
         task = self._filling(self.task(Purpose.REFINE, step, trajectories), batch)
         total = merged(self._sums(replace(task, wanted=Wanted(False, names, response)), batch))
         slopes, response = slopes_from(total)
-        # The last row is the final jump. A free control's final value is that of the last slice.
-        slopes[:, -2] += slopes[:, -1] * np.isnan(batch.final)[:, None]
-        named = {name: slopes[:, :-1, :, k] for k, name in enumerate(names)}
+        # The last rows have the final values. Those of a free control are the last slice's.
+        slices = batch.values.shape[1]
+        slopes[:, slices - 1] += slopes[:, slices:].sum(axis=1) * np.isnan(batch.final)[:, None]
+        named = {name: slopes[:, :slices, :, k] for k, name in enumerate(names)}
         return replace(self._scores(total, batch), slopes=named, response=response)
 
     def compare(self, batch: Batch, purpose: Purpose, step: int, trajectories: int) -> Scores:
@@ -164,8 +167,9 @@ class Scorer:
         """Arrays of shape (parts, protocols, …), the same however the units were shared out."""
         if task.pooled and "pool" not in self._team.memory:
             self._make_pool()
+        held = batch.held_for(self._setting.hold)
         leading, sums = (task.part_count(len(batch)), len(batch)), {}
-        for part, rows, piece in self._collect(shares.simulate_share, task, batch):
+        for part, rows, piece in self._collect(shares.simulate_share, task, held):
             for name, array in piece.items():
                 if name not in sums:
                     sums[name] = np.empty(leading + array.shape[1:])

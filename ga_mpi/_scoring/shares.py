@@ -43,10 +43,10 @@ def share(total: int, index: int, count: int) -> range:
     return range(total * index // count, total * (index + 1) // count)
 
 
-def install(team: Team, section: dict[str, Any], setting: Setting, first_on_node: bool) -> None:
-    """Build the model, first on one rank of each node, which fills numba's cache for the rest."""
+def install(team: Team, recipe: tuple[Any, ...], setting: Setting, first_on_node: bool) -> None:
+    """Build the model, first on one rank of each node, which fills the cache for the rest."""
     if team.rank and team.first_on_node == first_on_node:
-        model = build_model(section)
+        model = build_model(*recipe)
         model.prepare(setting)
         if first_on_node:
             try_model(model, setting)
