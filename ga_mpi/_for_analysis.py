@@ -49,6 +49,20 @@ def verdicts(run: "ga_mpi.Run") -> Any:
     return newest_refinement(run).get("verdicts")
 
 
+def explanation(config: "ga_mpi.Config") -> list[str]:
+    from sims._model import Explained
+
+    return config.model.explanation() if isinstance(config.model, Explained) else []
+
+
+def potential_at(config: "ga_mpi.Config", position: Any, controls: Any) -> Any:
+    """On positions whose first axis is that of a snapshot's last. None if the model has none."""
+    from sims._model import Explained
+
+    model = config.model
+    return model.potential_at(position, controls) if isinstance(model, Explained) else None
+
+
 def headline(run: "ga_mpi.Run") -> str:
     from ga_mpi._workflows import describe_status
 

@@ -22,6 +22,7 @@ class Setting:
     upper: np.ndarray
     duration: float
     goal: frozenset[str] = frozenset()  # the observables that the objective names
+    hold: float = 0  # for so long the final controls stay on before anything is observed
 
 
 class Model(BaseModel):
@@ -135,3 +136,19 @@ class Traceable(Model):
         self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator
     ) -> Trace:
         """`advance`, with a record of each slice."""
+
+
+class Explained(Model):
+    """A model that can say what it simulates."""
+
+    @abstractmethod
+    def explanation(self) -> list[str]:
+        """Lines on its equations and its start, once it is prepared."""
+
+    def doubt(self, setting: Setting) -> str | None:
+        """A warning that takes a simulation to find."""
+        return None
+
+    def potential_at(self, position: np.ndarray, controls: np.ndarray) -> np.ndarray | None:
+        """For pictures. `position` has the axes of a snapshot's as its first axis."""
+        return None

@@ -5,13 +5,19 @@ from typing import Any
 
 from sims._model import Model
 
-KINDS = ("abp", "aoup")
+KINDS = ("abp", "aoup", "equations")
 
 
-def builtin_model(kind: str, parameters: Mapping[str, Any]) -> type[Model]:
+def builtin_model(
+    kind: str, parameters: Mapping[str, Any], controls: tuple[str, ...]
+) -> type[Model]:
     """The class for a config's `model` section: exact where possible, unless it asks to sample."""
     sampled = "trajectories" in parameters
     exact = parameters.get("method", "langevin" if sampled else "exact") == "exact"
+    if kind == "equations":
+        from sims._equations import equations_model
+
+        return equations_model(parameters, controls, exact)
     if kind == "aoup":
         from sims._aoup.models import AoupExact, AoupLangevin
 

@@ -15,6 +15,7 @@ from ga_mpi._config.provenance import file_digests
 from ga_mpi._config.schema import validate
 from ga_mpi._ground import InputError, ReportedError, RunError, suggest
 from sims import Model
+from sims._model import Explained
 from sims._registry import KINDS, builtin_model
 
 EXTERNAL = "external"
@@ -129,11 +130,11 @@ def _own_class(kind: str) -> type[Model]:
     return found[name]
 
 
-def build_model(section: dict[str, Any]) -> Model:
+def build_model(section: dict[str, Any], controls: tuple[str, ...]) -> Model:
     """Raises ValueError for a mistake in the section."""
     parameters = dict(section)
     kind = parameters.pop("kind")
-    chosen = builtin_model(kind, parameters) if kind in KINDS else _own_class(kind)
+    chosen = builtin_model(kind, parameters, controls) if kind in KINDS else _own_class(kind)
     return validate(chosen, parameters, "model.")
 
 
@@ -147,3 +148,9 @@ def experiment(section: dict[str, Any], controls: list[str], observables: list[s
     if keys := section.keys() - {"kind"}:
         raise ValueError(f"model.{min(keys)}: an experiment has no parameters; remove it")
     return stand_in(controls, observables, _NO_SIMULATION)
+
+
+def section_of(model: Model) -> dict[str, Any]:
+    """Its keys, with the defaults filled in."""
+    built_in = isinstance(model, Explained)  # a user's class keeps the dump that it has always had
+    return model.model_dump(mode="json", by_alias=built_in, exclude_none=built_in)

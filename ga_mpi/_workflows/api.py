@@ -28,12 +28,14 @@ from ga_mpi._store import (
 )
 from ga_mpi._workflows.costs import forecast
 from ga_mpi._workflows.one_run import learn_one, scorer_for
-from ga_mpi._workflows.soundness import report_on, require_stable
+from ga_mpi._workflows.soundness import explanation, model_warnings, report_on, require_stable
 from ga_mpi._workflows.sweep import learn_sweep, sweep_costs
 
 
 def show_warnings(plan: Plan) -> None:
-    for warning in dict.fromkeys(run.warning for run in plan.runs or [plan] if run.warning):
+    """Of a sweep, those that take no simulation to find."""
+    found = [run.warning for run in plan.runs if run.warning] if plan.runs else model_warnings(plan)
+    for warning in dict.fromkeys(found):
         warn(f"{plan.origin.label}: {warning}")
 
 
@@ -66,7 +68,7 @@ def lead_evaluation(team: Team, plan: Plan, source: ProtocolSource, clip: bool) 
     scorer = scorer_for(team, plan)
     require_stable(plan, scorer, protocol)
     report = report_on(scorer, protocol, plan, Purpose.EVALUATE, plan.model.trajectories)
-    report["warnings"] = [plan.warning] if plan.warning else []
+    report["warnings"] = model_warnings(plan)
     if names := plan.space.too_fast(protocol):
         warn(f"{' and '.join(names)}: faster than max_rate, so this protocol is infeasible")
         report["feasible"] = False
@@ -83,7 +85,8 @@ def check_plan(plan: Plan, cores: int) -> str:
         return f"{search.generations + 1} rounds of {search.population} measurements"
     costs = sweep_costs(runs)
     if not plan.runs:
-        return forecast(plan, costs[0], cores)
+        lines = [f"  {line}" for line in explanation(plan)]
+        return "\n".join([forecast(plan, costs[0], cores), *lines])
     hours = sum(cost.total for cost in costs) / 3600
     return f"{counted(len(runs), 'run')}, about {hours:.2g} core-hours"
 

@@ -39,10 +39,11 @@ def measure_cost(plan: Plan) -> Cost:
 
     def seconds(tried: int) -> float:
         times = np.tile(np.arange(tried + 1) * setting.duration / slices, (protocols, 1))
-        values = np.tile((setting.lower + setting.upper) / 2, (protocols, tried, 1))
+        values = setting.lower + plan.space.ranges * rng.uniform(0.45, 0.55, (protocols, tried, 1))
+        batch = Batch(times, values, setting.final).held_for(setting.hold)
         began = time.perf_counter()
         with blame(model):
-            simulate(model, Batch(times, values, setting.final), start, count, rng, task.wanted)
+            simulate(model, batch, start, count, rng, task.wanted)
         return time.perf_counter() - began
 
     tried = 1

@@ -8,7 +8,7 @@ import numpy as np
 from ga_mpi._ground import say
 from ga_mpi._protocol import Batch
 from ga_mpi._scoring import Purpose, in_groups
-from ga_mpi._workflows.soundness import FEW, check_time_step
+from ga_mpi._workflows.soundness import FEW, check_time_step, model_warnings
 from ga_mpi._workflows.work import Work
 
 _SAME_OPTIMUM = 0.01  # relative
@@ -53,7 +53,7 @@ def evaluate(work: Work) -> None:
     say(f"{work.name}: scoring the learned protocol")
     report = _fresh_report(work, Purpose.FINAL, total)
     halved = _fresh_report(work, Purpose.CHECK, max(total // (16 if plan.model.pool else 1), FEW))
-    warnings = [plan.warning] if plan.warning else []
+    warnings = model_warnings(plan)
     warnings += check_time_step(plan, work.scorer, work.protocol, report, halved)
     result = report | {"stages": work.reached, "starts": work.starts}
     result |= {"half_step": halved["objective"], "warnings": [*warnings, *_doubts(work)]}

@@ -14,16 +14,18 @@ from sims import State
 def replay(config: ConfigSource, protocol: ProtocolSource, *, frames: int = 41) -> Iterator[State]:
     """Follow `model.trajectories` fresh trajectories, in this process, and yield them in blocks.
 
-    A block has `t`, equally spaced from before the first jump to after the last, and the model's
-    observables and snapshot with shape (frames, trajectories, ...). An exact model has one
-    trajectory, the mean.
+    A block has `t`, equally spaced from before the first jump to after the last and any hold,
+    and the model's observables and snapshot with shape (frames, trajectories, ...).
+    An exact model has one trajectory, the mean.
     """
     plan = load_plan(config)
     model, setting, protocol = plan.model, plan.space.setting, find_protocol(plan, protocol)
-    times = np.linspace(0, protocol.duration, max(frames, 2))
-    nearest = protocol.times[np.abs(protocol.times[:, None] - times).argmin(axis=0)]
+    batch = Batch.of(protocol, np.isnan(setting.final)).held_for(setting.hold)
+    edges = batch.times[0]
+    times = np.linspace(0, edges[-1], max(frames, 2))
+    nearest = edges[np.abs(edges[:, None] - times).argmin(axis=0)]
     times = np.where(np.isclose(times, nearest, rtol=1e-9, atol=0), nearest, times)  # no slivers
-    batch = Batch.of(protocol, np.isnan(setting.final)).cut_at(times)
+    batch = batch.cut_at(times)
     pauses = set(np.searchsorted(batch.times[0], times).tolist())
     total = plan.mode.ensemble(model.trajectories)
 

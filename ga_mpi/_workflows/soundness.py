@@ -9,6 +9,7 @@ from ga_mpi._config import Plan
 from ga_mpi._ground import InputError, RunError, format_estimate
 from ga_mpi._protocol import Batch, Protocol
 from ga_mpi._scoring import Purpose, Scorer
+from sims._model import Explained
 
 Report = dict[str, Any]
 FEW = 32  # trajectories are enough to see a divergence
@@ -27,6 +28,15 @@ def report_on(
 ) -> Report:
     batch = Batch.of(protocol, np.isnan(plan.space.setting.final))
     return scorer.report(scorer.sample(batch, purpose, int(halved), count, halved), batch)
+
+
+def explanation(plan: Plan) -> list[str]:
+    return plan.model.explanation() if isinstance(plan.model, Explained) else []
+
+
+def model_warnings(plan: Plan) -> list[str]:
+    doubt = isinstance(plan.model, Explained) and plan.model.doubt(plan.space.setting)
+    return [warning for warning in (plan.warning, doubt) if warning]
 
 
 def _size(report: Report, name: str) -> float:

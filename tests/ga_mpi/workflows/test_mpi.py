@@ -36,6 +36,7 @@ KILLS = int(os.environ.get("GA_MPI_TEST_KILLS", 4))
         ("abp_sst", TINY | {"model.method": "langevin", "model.trajectories": 2100}, (3,)),
         ("aoup_sst", TINY | {"protocol.slices": 4, "search.families": 1}, (2,)),
         (ROOT / "examples/moving_trap_feedback.yaml", TINY, (3,)),
+        ("nestbench_erasure", TINY | {"model.trajectories": 2100, "search.generations": 1}, (2,)),
     ],
 )
 def test_any_number_of_ranks_gives_the_same_bits(tmp_path, name, settings, counts):

@@ -1,0 +1,7 @@
+"""A model from equations in the config.
+
+`spec` reads them, `derive` and `program` turn them into motion and kernels, once, and the models
+simulate those. SymPy is only imported for equations that the cache has not seen.
+"""
+
+from sims._equations.models import equations_model

@@ -1,0 +1,49 @@
+"""From a config's section to the class of its model."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import ValidationError
+
+from sims._equations.base import Form
+from sims._equations.exact import Exact, is_solvable
+from sims._equations.sampled import Sampled
+from sims._equations.spec import Reader, Spec
+from sims._equations.system import system_of
+from sims._model import Model
+
+_classes: dict[str, type[Model]] = {}
+
+
+class _Unread(Sampled):
+    """Validating a section against this gives the message for its mistake."""
+
+
+def equations_model(
+    section: Mapping[str, Any], controls: tuple[str, ...], exact: bool
+) -> type[Model]:
+    """Exact if that is wanted and possible. Raises ValueError for a mistake in an expression."""
+    try:
+        spec: Spec = _Unread.model_validate(section)
+    except ValidationError:
+        return _Unread
+    controls = tuple(sorted(controls))  # so that their order in the config changes nothing
+    reader = Reader(spec, controls)
+    equations, starts = reader.equations(), reader.starts()
+    system = system_of(equations)
+    solvable = is_solvable(system) and (bool(spec.settle_for) or not starts)
+    if section.get("method") == "exact" and not solvable:
+        needs = "linear equations in a steady state, and observables that are at most quadratic"
+        raise ValueError(f"model.method: exact needs {needs}; use langevin")
+    base = Exact if exact and solvable else Sampled
+    members = {
+        "form": Form(equations, system, starts, tuple(equations.coordinates)[:2]),
+        "controls": controls,
+        "observables": ("work", "heat", *equations.observables),
+        "measurements": () if base is Exact else tuple(equations.measurements),
+        "__module__": __name__,
+    }
+    key = repr([base, equations, starts])
+    if key not in _classes:
+        _classes[key] = type("Equations", (base,), members)
+    return _classes[key]

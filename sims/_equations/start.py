@@ -1,0 +1,168 @@
+"""How trajectories start: in the exact steady state where it is known, or as the config says."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy.linalg import matrix_balance, solve_continuous_lyapunov
+
+from sims._equations.boltzmann import MOST_DIMENSIONS, Boltzmann, UnconfinedError
+from sims._equations.spec import Equations
+from sims._equations.system import System
+from sims._expressions import Tree, degree, evaluate, names_in, number
+from sims._model import State
+
+Values = dict[str, float]  # of the parameters and the initial controls
+Draw = Callable[[int, np.random.Generator], State]
+
+
+@dataclass(frozen=True)
+class Start:
+    draw: Draw
+    settle: float
+    words: str
+
+
+def is_linear(system: System) -> bool:
+    ones = dict.fromkeys(system.variables, 1)
+    drifts_are = all(degree(tree, ones) <= 1 for tree in system.drift.values())
+    return drifts_are and not system.flip_rate and not names_in(*system.noise.values()) & {*ones}
+
+
+def linear_part(system: System, values: Values, about: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The drift at a point, and its matrix."""
+    # So wide a probe that no constant term, in whatever units, hides the slope.
+    probes = about[:, None] + 1e100 * np.eye(len(about), len(about) + 1)
+    at = values | dict(zip(system.drift, probes, strict=True))
+    drifts = np.array([evaluate(tree, at) + 0 * probes[0] for tree in system.drift.values()])
+    return drifts[:, -1], (drifts[:, :-1] - drifts[:, -1:]) / 1e100
+
+
+def gaussian(system: System, values: Values) -> tuple[np.ndarray, np.ndarray] | None:
+    """The mean and covariance of a linear system's steady state, if it has one."""
+    constant, matrix = linear_part(system, values, np.zeros(len(system.drift)))
+    if not np.isfinite(matrix).all() or np.linalg.eigvals(matrix).real.max() >= 0:
+        return None
+    balanced, (scale, _) = matrix_balance(matrix, permute=False, separate=True)
+    noise = np.array([evaluate(tree, values) for tree in system.noise.values()]) / scale
+    covariance = solve_continuous_lyapunov(balanced, -np.diag(noise**2)) * np.outer(scale, scale)
+    return np.linalg.solve(balanced, -constant / scale) * scale, covariance
+
+
+def _gaussian_draw(names: list[str], mean: np.ndarray, covariance: np.ndarray) -> Draw:
+    spread = np.sqrt(np.maximum(covariance.diagonal(), 0))
+    unit = np.where(spread > 0, spread, 1)
+    variances, axes = np.linalg.eigh(covariance / np.outer(unit, unit))
+    root = spread[:, None] * axes * np.sqrt(np.maximum(variances, 0))
+    return lambda count, rng: dict(
+        zip(names, mean[:, None] + root @ rng.standard_normal((len(names), count)), strict=True)
+    )
+
+
+def _drawn(tree: Tree, values: Values, count: int, rng: np.random.Generator) -> np.ndarray:
+    kind, *arguments = tree
+    if kind in ("number", "name"):
+        return np.full(count, evaluate(tree, values))
+    if kind == "normal":
+        return rng.standard_normal(count)
+    found = {str(k): _drawn(each, values, count, rng) for k, each in enumerate(arguments)}
+    if kind == "uniform":
+        return found["0"] + (found["1"] - found["0"]) * rng.random(count)
+    return np.asarray(evaluate((kind, *(("name", k) for k in found)), found))
+
+
+def _groups(system: System, names: list[str]) -> list[list[str]]:
+    """Of coordinates that the potential couples."""
+    groups: list[set[str]] = []
+    for name in names:
+        linked = (names_in(system.gradient[name]) & {*names}) | {name}
+        groups = [g for g in groups if not g & linked] + [
+            linked.union(*(g for g in groups if g & linked))
+        ]
+    return [sorted(group) for group in groups]
+
+
+def _in_equilibrium(equations: Equations, values: Values) -> bool:
+    entries = equations.coordinates.values()
+    temperatures = [entry["temperature"] for entry in entries]
+    if equations.processes or not names_in(*temperatures) <= values.keys():
+        return False
+    forces = [entry["force"] for entry in entries]
+    unforced = names_in(*forces) <= values.keys() and not any(evaluate(f, values) for f in forces)
+    levels = {float(evaluate(tree, values)) for tree in temperatures}
+    return unforced and len(levels) == 1 and min(levels) > 0
+
+
+def _weights(equations: Equations, at: Values, group: list[str]) -> Boltzmann:
+    """Of the potential alone, with all other variables at their values in `at`."""
+    temperature = float(evaluate(equations.coordinates[group[0]]["temperature"], at)) or 1e-300
+
+    def energy(point: list[np.ndarray]) -> np.ndarray:
+        found = evaluate(equations.potential, at | dict(zip(group, point, strict=True)))
+        return np.asarray(found) / temperature
+
+    with np.errstate(all="ignore"):
+        return Boltzmann(energy, len(group))
+
+
+def _guess(
+    equations: Equations,
+    system: System,
+    values: Values,
+    starts: dict[str, Tree],
+    count: int,
+    rng: np.random.Generator,
+    weights: dict[tuple[str, ...], Boltzmann],
+) -> State:
+    state = {name: np.zeros(count) for name in system.drift}
+    state |= {name: rng.choice([-1.0, 1.0], count) for name in system.flip_rate}
+    for group, boltzmann in weights.items():
+        state |= zip(group, boltzmann.draw(count, rng), strict=True)
+    state |= {name: _drawn(tree, values, count, rng) for name, tree in starts.items()}
+    for name, entry in equations.coordinates.items():
+        if "mass" in entry:
+            variance = evaluate(("/", entry["temperature"], entry["mass"]), values | state)
+            state[f"{name}_dot"] = np.sqrt(np.abs(variance)) * rng.standard_normal(count)
+    return state
+
+
+def start_of(
+    equations: Equations,
+    system: System,
+    values: Values,
+    starts: dict[str, Tree],
+    settle: float | None,
+) -> Start:
+    """Raises ValueError if there is no steady state, or no way to it."""
+    means_steady = bool(settle) or not starts
+    if means_steady and is_linear(system) and (moments := gaussian(system, values)):
+        return Start(
+            _gaussian_draw([*system.drift], *moments), 0, "from the exact Gaussian steady state"
+        )
+    at = values | dict.fromkeys(system.drift, 0.0) | dict.fromkeys(system.flip_rate, 1.0)
+    groups, weights = _groups(system, [x for x in equations.coordinates if x not in starts]), {}
+    for group in (each for each in groups if len(each) <= MOST_DIMENSIONS):
+        try:
+            weights[tuple(group)] = _weights(equations, at, group)
+        except UnconfinedError as error:
+            name = group[error.args[0]]
+            if equations.coordinates[name]["force"] == number(0):
+                fix = f"make it grow on both sides, or give model.coordinates.{name}.start"
+                raise ValueError(
+                    f"model.potential: does not confine {name} at the initial controls; {fix}"
+                ) from None
+    draw = partial(_guess, equations, system, values, starts, weights=weights)
+    if not starts and len(weights) == len(groups) and _in_equilibrium(equations, values):
+        return Start(draw, 0, "from Boltzmann's weights, exactly")
+    if settle is None and not starts.keys() >= {*equations.coordinates, *equations.processes}:
+        problem = "is needed, since the steady state of these equations is not known"
+        raise ValueError(
+            f"model.settle: {problem}; give a time to relax for, or a start for every variable"
+        )
+    guessed = "their starts" if starts else "a guess"
+    return Start(
+        draw,
+        settle or 0,
+        f"from {guessed}, and settle for {settle:g}" if settle else f"from {guessed}",
+    )

@@ -1,0 +1,158 @@
+"""A rough look at where the bounds can drive a system: for its checks, step and precision."""
+
+import itertools
+from collections.abc import Mapping
+
+import numpy as np
+
+from sims._equations.spec import Equations
+from sims._equations.start import Draw
+from sims._equations.system import System
+from sims._expressions import Tree, evaluate, names_in, nodes
+from sims._model import Setting, State
+
+_SETTINGS, _EACH, _STEPS = 32, 16, 60  # of the controls; trajectories for each; steps of theirs
+_ACCURACY = 0.07  # the step, in units of the fastest time
+_JUMPS = {"sign", "floor", "<", "<=", "=="}
+
+
+def settings_within(setting: Setting) -> np.ndarray:
+    """(controls, settings): the initial ones, corners of the bounds, and points between them."""
+    rng, count = np.random.default_rng(0), len(setting.lower)
+    corners = (
+        [*itertools.product((0, 1), repeat=count)]
+        if count <= 4
+        else rng.integers(2, size=(16, count))
+    )
+    shares = np.vstack([corners, rng.random((_SETTINGS - 1 - len(corners), count))])
+    return np.vstack([setting.initial, setting.lower + shares * (setting.upper - setting.lower)]).T
+
+
+def has(tree: Tree, operations: set[str], names: set[str]) -> bool:
+    return any(node[0] in operations and names_in(node) & names for node in nodes(tree))
+
+
+def require_signs(equations: Equations, at: Mapping[str, np.ndarray | float]) -> None:
+    """For the expressions whose names all have values."""
+    for section, entries in (
+        ("coordinates", equations.coordinates),
+        ("processes", equations.processes),
+    ):
+        for name, entry in entries.items():
+            for part in ("mass", "friction", "temperature", "flip_rate"):
+                if part not in entry or not names_in(entry[part]) <= at.keys():
+                    continue
+                values = np.atleast_1d(evaluate(entry[part], at))
+                positive = part == "mass" or (part == "friction" and "mass" not in entry)
+                if not (
+                    good := np.isfinite(values) & (values > 0 if positive else values >= 0)
+                ).all():
+                    k, used = good.argmin(), sorted(names_in(entry[part]))
+                    where = ", ".join(f"{n} = {np.resize(at[n], len(values))[k]:g}" for n in used)
+                    problem = f"the {part} is {values[k]:g}" + f" at {where}" * bool(where)
+                    fix = f"keep it {'above' if positive else 'at least'} 0 within the bounds"
+                    raise ValueError(f"model.{section}.{name}.{part}: {problem}; {fix}")
+
+
+def _fastest(system: System, at: State) -> np.ndarray:
+    rates = [evaluate(tree, at) for tree in system.stiffness.values()]
+    rates += [2 * evaluate(tree, at) for tree in system.flip_rate.values()]
+    return np.nan_to_num(np.max(np.broadcast_arrays(*rates, np.zeros(_SETTINGS * _EACH)), axis=0))
+
+
+def survey(
+    equations: Equations, system: System, parameters: dict[str, float], draw: Draw, setting: Setting
+) -> State:
+    """Parameters, controls and states that occur, from coarse trajectories at fixed controls."""
+    rng, count = np.random.default_rng(0), _SETTINGS * _EACH
+    at: State = {name: np.full(count, value) for name, value in parameters.items()}
+    at |= zip(equations.controls, settings_within(setting).repeat(_EACH, axis=1), strict=True)
+    require_signs(equations, at)
+    at |= draw(count, rng)
+    for name, tree in (
+        ("potential", equations.potential),
+        *system.drift.items(),
+        *system.noise.items(),
+    ):
+        if not np.isfinite(np.atleast_1d(evaluate(tree, at))[:_EACH]).all():
+            what = (
+                "model.potential: it"
+                if tree is equations.potential
+                else f"model: the motion of {name}"
+            )
+            raise ValueError(
+                f"{what} is not finite where trajectories start; mend it, or give a start"
+            )
+    visited = [dict(at)]
+    with np.errstate(all="ignore"):
+        for _ in range(_STEPS):
+            h = np.minimum(0.3 / _fastest(system, at), setting.duration / _STEPS)
+            for name in reversed(system.drift):  # a velocity before its position, which is stable
+                push, noise = evaluate(system.drift[name], at), evaluate(system.noise[name], at)
+                moved = at[name] + h * push + noise * np.sqrt(h) * rng.standard_normal(count)
+                at[name] = np.where(np.isfinite(moved), moved, at[name])
+            visited.append(dict(at))
+    found = {name: np.concatenate([each[name] for each in visited[::10]]) for name in at}
+    require_signs(equations, found)
+    return found
+
+
+def require_continuity(equations: Equations, system: System, visited: State) -> None:
+    """A step in the potential would be an infinite force, which no time step feels."""
+    for name, gradient in system.gradient.items():
+        if not has(equations.potential, _JUMPS, {name}):
+            continue
+        low, high = visited[name].min(), visited[name].max()
+        x = np.linspace(1.2 * low - 0.2 * high, 1.2 * high - 0.2 * low, 4000)[:, None]
+        at = {key: values[: _SETTINGS * _EACH : _EACH] for key, values in visited.items()} | {
+            name: x
+        }
+        u, slope = (
+            evaluate(tree, at) + np.zeros((len(x), _SETTINGS))
+            for tree in (equations.potential, gradient)
+        )
+        with np.errstate(all="ignore"):
+            allowed = 2 * np.maximum(np.abs(slope[1:]), np.abs(slope[:-1])) * (x[1] - x[0])
+            steps = np.abs(np.diff(u, axis=0)) > allowed + 1e-4 * np.ptp(u, axis=0)
+        if steps.any():
+            place = x[np.argwhere(steps)[0, 0], 0]
+            fix = "make it continuous, for example with tanh in place of a step"
+            raise ValueError(f"model.potential: jumps near {name} = {place:.3g}; {fix}")
+
+
+def usual_step(system: System, visited: State, duration: float) -> tuple[float, float]:
+    """The step to choose, and the largest that is stable."""
+    rates = [evaluate(tree, visited) for tree in system.stiffness.values()]
+    rates += [2 * evaluate(tree, visited) for tree in system.flip_rate.values()]
+    fastest = max(float(np.quantile(np.nan_to_num(rate), 0.99)) for rate in rates)
+    stable = 2 / fastest if fastest else np.inf
+    for name, drift in system.drift.items():
+        size, change = (
+            np.nanmean(np.abs(evaluate(t, visited))) for t in (drift, system.bending[name])
+        )
+        fastest = max(fastest, change / size if size else 0)
+    step = min(_ACCURACY / fastest if fastest else np.inf, duration / 100)
+    # Where a force jumps, the error is of first order.
+    rough = any(has(drift, _JUMPS, {*system.drift}) for drift in system.drift.values())
+    return step / 3 if rough else step, stable
+
+
+def needs_float64(system: System, visited: State, dt: float, duration: float) -> bool:
+    """Whether float32 would spoil anything: units far from 1, an offset, or very many steps."""
+    sizes = [
+        np.abs(np.atleast_1d(evaluate(node, visited)))
+        for tree in (system.energy, *system.drift.values(), *system.rates.values())
+        for node in nodes(tree)
+    ]
+    typical = [np.median(size) for size in sizes if np.median(size) > 0]
+    if duration / dt > 2e5 or not all(1e-12 < size < 1e12 for size in typical):
+        return True
+    for name, drift in system.drift.items():
+        move = (
+            np.abs(evaluate(drift, visited)) * dt
+            + np.abs(evaluate(system.noise[name], visited)) * dt**0.5
+        )
+        if 0 < np.nanmedian(move) < 1e-4 * np.median(np.abs(visited[name])):
+            return True
+    energy = (evaluate(system.energy, visited) + np.zeros(len(visited[name])))[:_EACH]
+    return bool(np.abs(energy).max() > 1e3 * energy.std() > 0)
