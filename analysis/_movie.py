@@ -1,5 +1,6 @@
 """One trajectory as a film: the particles in their trap, and the protocol so far."""
 
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -9,11 +10,13 @@ from matplotlib.animation import FFMpegWriter, PillowWriter
 import ga_mpi
 from analysis import _panels as panels
 from analysis._figure import BLUE, SKY, Figure
-from analysis._series import sampled
-from ga_mpi import InputError, Run
-from ga_mpi._for_analysis import why_no_replay
+from analysis._series import controls_at, sampled, square_around
+from ga_mpi import Config, InputError, Run
+from ga_mpi._for_analysis import potential_at, why_no_replay
+from sims import State
 
-_MOST_FRAMES = 2000
+_MOST_FRAMES, _SCENE = 2000, "scene view"
+Drawer = Callable[[int], list[Any]]  # draws a frame, and returns what to remove after it
 
 
 def _movie_path(run: Run, out: Path | None, frames: int) -> Path:
@@ -28,53 +31,89 @@ def _movie_path(run: Run, out: Path | None, frames: int) -> Path:
     return out
 
 
+def _wells(figure: Figure, config: Config, film: State, controls: np.ndarray) -> Drawer | None:
+    """One coordinate: the density of many trajectories, on top of the potential."""
+    x, scene = film["position"][:, :, 0, 0], figure[_SCENE]
+    edges = square_around(np.dstack([x, x]), 81)[0]
+    centres = (edges[1:] + edges[:-1]) / 2
+    potentials = [potential_at(config, centres[None], each) for each in controls]
+    if film["position"].shape[-1] > 1 or potentials[0] is None:
+        return None
+    densities = np.array([np.histogram(each, edges)[0] for each in x])
+    top, height = panels.potential_scale(np.array(potentials), densities)
+    scene.set(xlabel="x", ylabel="potential", xlim=edges[[0, -1]], ylim=(-0.03 * top, top))
+    return lambda k: panels.on_potential(scene, centres, potentials[k], densities[k], height)
+
+
+def _particles(figure: Figure, config: Config, film: State, controls: np.ndarray) -> Drawer:
+    """One trajectory's particles in their trap. A lone one has the other trajectories behind it."""
+    every = np.pad(film["position"], [(0, 0)] * 3 + [(0, 1)])[..., :2]  # 1D lies on y = 0
+    grid, scene = square_around(every, 80), figure[_SCENE]
+    diameter = film["diameter"][0, 0] if "diameter" in film else np.ptp(grid[0]) / 25
+    grid = np.linspace(grid[:, 0] - np.max(diameter) / 2, grid[:, -1] + np.max(diameter) / 2, 80).T
+    points = np.array(np.meshgrid(*grid))
+    scene.set(xlim=grid[0, [0, -1]], ylim=grid[1, [0, -1]], aspect="equal", xlabel="x", ylabel="y")
+
+    def draw(k: int) -> list[Any]:
+        position = every[k, 0]
+        drawn: list[Any] = []
+        if "stiffness" in film:  # its energy ½ κ r², in grey
+            bowl, stiffness = np.square(points).sum(axis=0), film["stiffness"][:, 0]
+            darkest = (stiffness.max() or 1) * bowl.max()
+            drawn.append(
+                scene.pcolormesh(*grid, stiffness[k] * bowl, cmap="Greys", vmin=0, vmax=darkest)
+            )
+        elif (potential := potential_at(config, points, controls[k])) is not None:
+            drawn.append(panels.contours(figure, _SCENE, grid, potential, "0.5"))
+        if len(position) == 1:
+            drawn += scene.plot(*every[k, :, 0].T, ".", color=BLUE, markersize=1.5, alpha=0.3)
+        drawn.append(
+            panels.discs(
+                figure, _SCENE, position, diameter, facecolor=SKY, edgecolor=BLUE, zorder=3
+            )
+        )
+        if "angle" in film:
+            heading = (
+                diameter / 2 * np.array([np.cos(film["angle"][k, 0]), np.sin(film["angle"][k, 0])])
+            )
+            drawn.append(
+                scene.quiver(
+                    *position.T,
+                    *heading,
+                    angles="xy",
+                    scale_units="xy",
+                    scale=1,
+                    width=0.005,
+                    zorder=4,
+                )
+            )
+        return drawn
+
+    return draw
+
+
 def write_movie(run: Run, out: Path | None, frames: int) -> Path:
     out, protocol = _movie_path(run, out, frames), run.protocol
     if reason := why_no_replay(run):
         raise InputError(f"{run.path}: cannot be filmed: {reason}")
-    config = sampled(run.config, 8)
+    config = sampled(run.config, 2048)
     film = next(ga_mpi.replay(config, protocol, frames=frames))
     if "position" not in film:
-        raise InputError(
-            f"{run.path}: its model has no positions to film; give it a `snapshot` method"
-        )
-    position = np.pad(film["position"][:, 0], [(0, 0), (0, 0), (0, 1)])[..., :2]  # 1D lies on y = 0
-    diameter = film["diameter"][0, 0] if "diameter" in film else np.nanmax(np.abs(position)) / 6
-    reach = np.nanmax(np.abs(position)) + np.max(diameter)
-
-    figure = Figure(
-        [["scene view", name] for name in config.controls], 4, 4 / min(len(config.controls), 2)
+        fix = "give it a `snapshot` method"
+        raise InputError(f"{run.path}: its model has no positions to film; {fix}")
+    rows = [[_SCENE, name] for name in config.controls]
+    figure, controls = (
+        Figure(rows, 4, 4 / min(len(rows), 2)),
+        controls_at(config, protocol, film["t"]),
     )
-    scene = figure["scene view"]
-    scene.set(xlim=(-reach, reach), ylim=(-reach, reach), aspect="equal", xlabel="x", ylabel="y")
-    grid = np.linspace(-reach, reach, 120)
-    # The trap is drawn as its energy ½ κ r², in grey, where the snapshot has a stiffness.
-    stiffness = film["stiffness"][:, 0] if "stiffness" in film else np.zeros(frames)
-    bowl = (grid**2 + grid[:, None] ** 2) / 2
-    trap = scene.imshow(
-        0 * bowl,
-        "Greys",
-        extent=(-reach, reach, -reach, reach),
-        vmin=0,
-        vmax=(stiffness.max() or 1) * bowl.max(),
-    )
-    particles = panels.discs(
-        figure, "scene view", position[0], diameter, facecolor=SKY, edgecolor=BLUE
-    )
-    headings: Any = None
-    if "angle" in film:
-        headings = scene.quiver(
-            *position[0].T,
-            *np.zeros_like(position[0].T),
-            angles="xy",
-            scale_units="xy",
-            scale=1,
-            width=0.005,
-        )
+    draw = _wells(figure, config, film, controls) or _particles(figure, config, film, controls)
     for name in config.controls:
         panels.control(figure, name, config, protocol, name, "learned")
+        figure[name].update_datalim(
+            [(film["t"][-1], protocol.final[protocol.controls.index(name)])]
+        )
     cursors = [figure[name].axvline(0, color="black", linewidth=1) for name in config.controls]
-    scene.set_title("t = 0")
+    figure[_SCENE].set_title("t = 0")
     figure.canvas.draw_without_rendering()
     figure.canvas.set_layout_engine("none")  # so that the frames neither jitter nor take long
 
@@ -82,14 +121,11 @@ def write_movie(run: Run, out: Path | None, frames: int) -> Path:
     writer = FFMpegWriter(fps=20) if out.suffix == ".mp4" else PillowWriter(fps=20)
     with writer.saving(figure.canvas, out, dpi=90):
         for frame, t in enumerate(film["t"]):
-            trap.set_data(stiffness[frame] * bowl)
-            particles.set_offsets(position[frame])
-            if headings:
-                angle = film["angle"][frame, 0]
-                headings.set_offsets(position[frame])
-                headings.set_UVC(diameter / 2 * np.cos(angle), diameter / 2 * np.sin(angle))
+            drawn = draw(frame)
             for cursor in cursors:
                 cursor.set_xdata([t, t])
-            scene.set_title(f"t = {t:.3g}")
+            figure[_SCENE].set_title(f"t = {t:.3g}")
             writer.grab_frame()
+            for artist in drawn:
+                artist.remove()
     return out

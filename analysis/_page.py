@@ -1,7 +1,7 @@
 """One self-contained HTML page from a table and figures."""
 
 import base64
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 import jinja2
@@ -40,7 +40,9 @@ img { max-width: 100% }
 <figcaption>{{ caption }} <small>Files: {{ name }}.png, .pdf and .csv.</small></figcaption>
 </figure>
 {% endfor %}
-{% if config %}<h2>Config</h2><pre>{{ config }}</pre>{% endif %}
+{% for heading, text in texts.items() if text %}
+<h2>{{ heading }}</h2><pre>{{ text }}</pre>
+{% endfor %}
 </html>
 """
 
@@ -51,7 +53,7 @@ def write_page(
     notes: list[str],
     table: list[list[str]],
     sections: Iterable[Section],
-    config: str = "",
+    texts: Mapping[str, str] = {},
 ) -> Path:
     figures = [
         (name, caption, base64.b64encode(figure.save(out / name)).decode())
@@ -60,6 +62,6 @@ def write_page(
     template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(_TEMPLATE)
     write_atomically(
         out / "index.html",
-        template.render(title=title, notes=notes, table=table, figures=figures, config=config),
+        template.render(title=title, notes=notes, table=table, figures=figures, texts=texts),
     )
     return out / "index.html"

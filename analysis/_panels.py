@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.collections import EllipseCollection
 from matplotlib.colors import PowerNorm
 from matplotlib.patches import Rectangle
@@ -17,7 +18,8 @@ def _path(config: Config, protocol: Protocol) -> tuple[np.ndarray, np.ndarray]:
     """The corners of a protocol's graph, with both jumps."""
     doubled = np.repeat(protocol.values, 2, axis=0)
     values = np.vstack([config.setting.initial, doubled, protocol.final])
-    return np.repeat(protocol.times, 2), values
+    times = np.repeat(protocol.times, 2)
+    return np.append(times, times[-1] + config.setting.hold), np.vstack([values, protocol.final])
 
 
 def control(
@@ -88,7 +90,7 @@ def radial(figure: Figure, panel: str, series: Arrays) -> None:
     for frame, density, colour in zip(MOMENTS, series["p_r"], shades(len(MOMENTS)), strict=False):
         figure.line(panel, series["r"], density, f"t = {series['t'][frame]:.3g}", color=colour)
     _target(figure, panel, series["r"], series["p_r"])
-    figure.name_axes(panel, "r", "P(r)")
+    figure.name_axes(panel, *(("r", "P(r)") if "grid" in series else ("x", "P(x)")))
     figure.legend(panel, 3)
 
 
@@ -111,38 +113,69 @@ def discs(
     return drawn
 
 
+def contours(
+    figure: Figure, panel: str, grid: np.ndarray, potential: np.ndarray, colour: str
+) -> Any:
+    """Closer together near the lowest point, where the particles are."""
+    low, high = np.nanquantile(potential, [0, 0.8])
+    levels = np.unique(low + (high - low) * np.linspace(0.15, 1, 6) ** 2)
+    return figure[panel].contour(
+        *grid, potential, levels, colors=colour, linewidths=0.5, linestyles="-"
+    )
+
+
+def on_potential(
+    axes: Axes, x: np.ndarray, potential: np.ndarray, density: np.ndarray, height: float
+) -> list[Any]:
+    """The density stands on the curve of the potential, whose lowest point is drawn at 0."""
+    floor = potential - np.nanmin(potential)
+    cloud = axes.fill_between(
+        x, floor, floor + height * density, color=BLUE, alpha=0.6, linewidth=0
+    )
+    return [cloud, *axes.plot(x, floor, color="black", linewidth=1)]
+
+
+def potential_scale(potentials: np.ndarray, densities: np.ndarray) -> tuple[float, float]:
+    """The top of an axis that shows the wells, and the height on it of a unit of density."""
+    above = potentials - np.nanmin(potentials, axis=1, keepdims=True)
+    top = max(np.nanquantile(above, 0.7), above[densities > 0.02 * densities.max()].max()) or 1
+    return 1.5 * top, 0.5 * top / densities.max()
+
+
+def wells_over_time(figure: Figure, panels: list[str], series: Arrays) -> None:
+    densities = series["p_r"][: len(MOMENTS)]
+    top, height = potential_scale(series["potential"], densities)
+    for panel, frame, potential, density in zip(
+        panels, MOMENTS, series["potential"], densities, strict=True
+    ):
+        on_potential(figure[panel], series["r"], potential, density, height)
+        figure.record(panel, "potential", series["r"], potential, np.nan)
+        figure.record(panel, "density", series["r"], density, np.nan)
+        figure[panel].set(
+            title=f"t = {series['t'][frame]:.3g}", xlabel="x", ylim=(-0.03 * top, top)
+        )
+    figure[panels[0]].set_ylabel("potential")
+
+
 def density_maps(figure: Figure, maps: dict[str, tuple[Arrays, int, str]]) -> None:
     """By panel: a series, a row of it and a title. One replica's particles are drawn in white."""
     densest = max(series["density"][row].max() for series, row, _ in maps.values())
     # Thin clouds must show beside dense ones, and white circles on both.
     norm = PowerNorm(0.6, 0, 1.6 * densest)
-    reach = max(series["grid"][-1] for series, _, _ in maps.values())
+    grids = np.hstack([series["grid"] for series, _, _ in maps.values()])
+    xlim, ylim = zip(grids.min(axis=1), grids.max(axis=1), strict=True)
     for panel, (series, row, title) in maps.items():
-        axes, grid = figure[panel], series["grid"]
-        image = axes.pcolormesh(
-            grid, grid, series["density"][row], cmap="magma", norm=norm, rasterized=True
-        )
-        centres = (grid[1:] + grid[:-1]) / 2
-        figure.record(panel, f"density, {title}", centres, centres[:, None], series["density"][row])
+        axes, grid, density = figure[panel], series["grid"], series["density"][row]
+        image = axes.pcolormesh(*grid, density, cmap="magma", norm=norm, rasterized=True)
+        x, y = (grid[:, 1:] + grid[:, :-1]) / 2
+        figure.record(panel, f"density, {title}", x, y[:, None], density)
+        if "potential" in series:
+            contours(figure, panel, grid, series["potential"][row], "0.7")
         replica = series["replica"][row, :, :2]
         figure.record(panel, f"one replica, {title}", *replica.T, np.nan)
-        discs(
-            figure,
-            panel,
-            replica,
-            series.get("diameter", reach / 15),
-            facecolor="none",
-            edgecolor="white",
-            linewidth=0.6,
-        )
-        axes.set(
-            title=title,
-            xlabel="x",
-            aspect="equal",
-            xlim=(-reach, reach),
-            ylim=(-reach, reach),
-            facecolor="black",
-        )
+        diameter = series.get("diameter", np.ptp(xlim) / 30)
+        discs(figure, panel, replica, diameter, facecolor="none", edgecolor="white", linewidth=0.6)
+        axes.set(title=title, xlabel="x", aspect="equal", xlim=xlim, ylim=ylim, facecolor="black")
     figure[next(iter(maps))].set_ylabel("y")
     figure.canvas.colorbar(image, cax=axes.inset_axes((1.05, 0, 0.05, 1)), label="density")
 

@@ -13,7 +13,14 @@ from analysis._page import Section, write_page
 from analysis._series import MOMENTS, Arrays, time_series
 from analysis._several import comparison_sections, sweep_sections
 from ga_mpi import Policy, Protocol, Run
-from ga_mpi._for_analysis import format_estimate, headline, objective_of, verdicts, why_no_replay
+from ga_mpi._for_analysis import (
+    explanation,
+    format_estimate,
+    headline,
+    objective_of,
+    verdicts,
+    why_no_replay,
+)
 
 
 def _protocol_sections(run: Run, protocol: Protocol) -> Iterator[Section]:
@@ -62,6 +69,10 @@ def _replay_sections(run: Run, series: Arrays) -> Iterator[Section]:
         figure = Figure([[f"frame {frame}" for frame in MOMENTS]], 2.1, 2.3)
         panels.maps_over_time(figure, list(figure.axes), series)
         yield "density", "The density over time, with one replica's particles in white.", figure
+    elif "potential" in series:
+        figure = Figure([[f"frame {frame}" for frame in MOMENTS]], 2.1, 2.3, sharey=True)
+        panels.wells_over_time(figure, list(figure.axes), series)
+        yield "density", "The density over time, in blue, on top of the potential.", figure
 
 
 def _run_sections(run: Run, out: Path, trajectories: int | None) -> Iterator[Section]:
@@ -116,7 +127,8 @@ def write_report(run: Run, out: Path, trajectories: int | None) -> Path:
     notes = [f"{headline(run)}.", *_warnings(runs or {"": run})]
     if not runs and (reason := why_no_replay(run)):
         notes.append(f"Replays are left out: {reason}.")
-    return write_page(out, title, notes, table, sections, config)
+    texts = {"Equations": "\n".join(explanation(run.config)), "Config": config}
+    return write_page(out, title, notes, table, sections, texts)
 
 
 def write_comparison(given: list[Run], out: Path) -> Path:

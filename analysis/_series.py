@@ -8,7 +8,7 @@ import numpy as np
 
 import ga_mpi
 from ga_mpi import Config, Protocol
-from ga_mpi._for_analysis import cache_key, write_atomically
+from ga_mpi._for_analysis import cache_key, potential_at, write_atomically
 
 Arrays = dict[str, np.ndarray]
 _FRAMES, _PARTICLES = 101, 40_000
@@ -31,6 +31,7 @@ def held_at(config: Config, controls: np.ndarray) -> Config:
     pairs = zip(config.model.controls, controls.tolist(), strict=True)
     fixed = {name: {"fixed": value} for name, value in pairs}
     changes = {"protocol.controls": fixed, "protocol.duration": moment, "feedback": None}
+    changes["protocol.hold"] = None
     return config.replace(changes)
 
 
@@ -51,25 +52,41 @@ def _density(samples: np.ndarray, edges: np.ndarray) -> np.ndarray:
     return np.array(shares) / np.diff(edges)
 
 
+def _with_margin(low: float, high: float, count: int) -> np.ndarray:
+    margin = 0.03 * (high - low) or 0.03 * abs(high) or 1
+    return np.linspace(low - margin, high + margin, count)
+
+
+def square_around(position: np.ndarray, count: int) -> np.ndarray:
+    """(2, count): edges along x and y that hold nearly all of these points."""
+    low, high = np.nanquantile(position[..., :2].reshape(-1, 2), [1e-4, 1 - 1e-4], axis=0)
+    reach = (high - low).max() / 2
+    return np.array([_with_margin(c - reach, c + reach, count) for c in (low + high) / 2])
+
+
+def controls_at(config: Config, protocol: Protocol, times: np.ndarray) -> np.ndarray:
+    """As a replay's frames have them: the first comes before its jump, and the last after."""
+    controls = np.where(times[:, None] < protocol.duration, protocol.at(times), protocol.final)
+    return np.vstack([config.setting.initial, controls[1:]])
+
+
 def _distributions(frames: Arrays) -> Arrays:
     """In one dimension, r is the position itself."""
     position = frames["position"]
     r = position[..., 0] if position.shape[-1] == 1 else np.linalg.norm(position, axis=-1)
-    low, high = np.nanquantile(r, [1e-4, 1 - 1e-4], axis=(1, 2))
-    edges = np.linspace(
-        min(low.min(), 0), 1.05 * (high.max() if high.max() > 0 else -0.05 * low.min() or 1), 81
-    )
+    lows, highs = np.nanquantile(r, [1e-4, 1 - 1e-4], axis=(1, 2))
+    edges = _with_margin(lows.min() if position.shape[-1] == 1 else 0, highs.max(), 81)
+    edges = edges - edges[0] * (position.shape[-1] > 1)
     found = {
         "r": (edges[1:] + edges[:-1]) / 2,
         "p_r": _density(r, edges),
         "replica": position[:, 0],
     }
     if position.shape[-1] > 1:
-        x, y, grid = position[..., 0], position[..., 1], np.linspace(-edges[-1], edges[-1], 49)
-        counts = [
-            np.histogram2d(b.ravel(), a.ravel(), (grid, grid))[0] for a, b in zip(x, y, strict=True)
-        ]
-        found |= {"grid": grid, "density": np.array(counts) / x.shape[1] / (grid[1] - grid[0]) ** 2}
+        x, y, grid = position[..., 0], position[..., 1], square_around(position, 49)
+        pairs = zip(x, y, strict=True)
+        counts = np.array([np.histogram2d(a.ravel(), b.ravel(), list(grid))[0].T for a, b in pairs])
+        found |= {"grid": grid, "density": counts / x.shape[1] / (grid[0, 1] - grid[0, 0]) ** 2}
         if "angle" in frames:
             edges = np.linspace(-np.pi, np.pi, 42)
             chi = (frames["angle"] - np.arctan2(y, x) + np.pi) % (2 * np.pi) - np.pi
@@ -92,7 +109,11 @@ def _compute(config: Config, protocol: Protocol) -> Arrays:
         target = _frames(held_at(config, protocol.final), "final_jump", 2, [0])
         for name in frames.keys() - series.keys() - set(config.model.observables):
             frames[name] = np.concatenate([frames[name], target[name]])
-    return series | _distributions(frames)
+    series |= _distributions(frames)
+    points = np.array(np.meshgrid(*series["grid"])) if "grid" in series else series["r"][None]
+    moments = controls_at(config, protocol, series["t"][list(MOMENTS)])
+    potentials = [potential_at(config, points, controls) for controls in moments]
+    return series | ({} if potentials[0] is None else {"potential": np.array(potentials)})
 
 
 def time_series(

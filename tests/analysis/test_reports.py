@@ -26,6 +26,7 @@ def curve(path, panel, series):
     [
         ("quickstart", TINY_CROWD, {"plane", "density"}),
         ("aoup_sst", TINY, set()),
+        ("double_well", TINY | {"model.trajectories": 16}, {"density"}),
         (ROOT / "examples/moving_trap_feedback.yaml", TINY, set()),
     ],
 )
