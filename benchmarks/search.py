@@ -50,6 +50,10 @@ CASES = [
     ("cycles", "abp_engine", NOISY | LONG, -58.6, 5),
     ("nine", "mb_N9_long", {}, -50.13, 3),
     ("well", WELL, {}, 10.657, 3),
+    ("equations", "double_well", {}, 10.657, 3),
+    ("equations", "nestbench_trap_overdamped", {}, 25 / 3, 3),
+    ("equations", "nestbench_trap_underdamped", {}, 3.1093, 3),
+    ("equations", "nestbench_erasure", {}, 0.00097, 3),
     *(
         (
             "wide",
