@@ -3,8 +3,8 @@
 from collections.abc import Collection, Iterable
 
 from ga_mpi._config.modes import Mode
-from ga_mpi._config.objective import DURATION, Objective
-from ga_mpi._config.schema import Sections
+from ga_mpi._config.objective import DURATION, VARIANCE, Objective
+from ga_mpi._config.schema import ProtocolSection, Sections
 from ga_mpi._ground import suggest
 from sims import Model
 from sims._model import MOST_STEPS
@@ -18,18 +18,12 @@ def _require_known(names: Iterable[str], known: Collection[str], problem: str) -
         raise ValueError(f"{problem.format(unknown[0])}; {suggest(unknown[0], known)}")
 
 
-def check_names(sections: Sections, model: Model, objective: Objective) -> None:
+def check_names(sections: Sections, model: Model) -> None:
     controls = sections.protocol.controls
     _require_known(controls, model.controls, "protocol.controls.{}: unknown control")
     if missing := sorted(model.controls - controls.keys()):
         fix = "add it, or hold it with {fixed: VALUE}"
         raise ValueError(f"protocol.controls.{missing[0]}: is missing; {fix}")
-    known = [*model.observables, *model.distances, DURATION]
-    _require_known(objective.weights, known, "objective.minimize: unknown observable {}")
-    _require_known(objective.limits, known, "objective.subject_to: unknown observable {}")
-    if not objective.weights or objective.names == [DURATION]:
-        fix = "minimize one, or limit one under subject_to"
-        raise ValueError(f"objective: names no observable; {fix}")
     _check_columns("protocol.controls", model.controls, ("t", "time", DURATION))
     _check_columns("observables", model.observables, ("t", "protocol", DURATION))
 
@@ -47,16 +41,17 @@ def _check_columns(key: str, names: tuple[str, ...], reserved: tuple[str, ...]) 
 
 def check_sizes(sections: Sections, model: Model, mode: Mode) -> None:
     protocol, search = sections.protocol, sections.search
-    longest = protocol.duration + (protocol.hold or 0)
+    longest = protocol.longest + (protocol.hold or 0) + (protocol.settle or 0)
     # A class that never sets dt may take no steps of it. If it does, `steps` refuses.
     takes_steps = model.dt != Model.model_fields["dt"].default or "dt" in sections.model
     if mode.noisy and mode.simulated and longest / model.dt > MOST_STEPS and takes_steps:
         fix = "shorten it or raise model.dt"
         raise ValueError(f"protocol.duration: takes more than {MOST_STEPS:.0e} steps; {fix}")
     for name, control in protocol.controls.items():
-        needed = 0 if control.final == "free" else abs(control.final - control.initial)
-        if control.max_rate and needed > control.max_rate * protocol.duration * (1 + 1e-12):
-            fix = f"use at least {needed / protocol.duration:g}"
+        fixed_ends = isinstance(control.final, float) and control.initial is not None
+        needed = abs(float(control.final or 0) - (control.initial or 0)) if fixed_ends else 0
+        if control.max_rate and needed > control.max_rate * protocol.longest * (1 + 1e-12):
+            fix = f"use at least {needed / protocol.longest:g}"
             raise ValueError(f"protocol.controls.{name}.max_rate: cannot reach final; {fix}")
     if search.method != "plain" and search.population < (least := 4 * search.families):
         raise ValueError(f"search.population: use at least {least}, four for each family")
@@ -71,6 +66,28 @@ def check_sizes(sections: Sections, model: Model, mode: Mode) -> None:
     if search.population * protocol.slices * max(outputs, sections.network.units) > MOST_VALUES:
         problem = f"a generation holds over {MOST_VALUES:.0e} values"
         raise ValueError(f"search.population: {problem}; use fewer mutants, slices or units")
+
+
+def check_ends(protocol: ProtocolSection) -> None:
+    """A cycle has none, and any other protocol has both."""
+    for name, control in protocol.controls.items():
+        for key in ("initial", "final"):
+            given, fixed = getattr(control, key) is not None, control.bounds[0] == control.bounds[1]
+            if protocol.periodic and given and not fixed:
+                raise ValueError(f"protocol.controls.{name}.{key}: a cycle has none; remove it")
+            if not protocol.periodic and not given:
+                raise ValueError(f"protocol.controls.{name}.{key}: is missing; add it")
+    if protocol.periodic and protocol.hold:
+        raise ValueError("protocol.hold: a cycle has no final controls to hold; remove it")
+    if protocol.settle and not protocol.periodic:
+        raise ValueError("protocol.settle: is only for a cycle; remove it, or set model.settle")
+
+
+def check_goal(objective: Objective, model: Model, mode: Mode, periodic: bool) -> None:
+    if not mode.noisy and any(name.startswith(VARIANCE) for name in objective.all_names):
+        raise ValueError("objective: a variance needs trajectories; use model.method: langevin")
+    if periodic and (distances := sorted(objective.all_names & set(model.distances))):
+        raise ValueError(f"objective: a cycle has no final state for {distances[0]}; remove it")
 
 
 def check_feedback(sections: Sections, model: Model, mode: Mode) -> None:

@@ -13,8 +13,9 @@ MOST_RUNS = 2000
 
 
 def set_key(raw: dict[str, Any], dotted: str, value: Any) -> None:
-    """None removes the key. Under `sweep`, the rest of the dotted name is one key."""
-    *parents, last = dotted.split(".", 1) if dotted.startswith("sweep.") else dotted.split(".")
+    """None removes the key. A sweep's keys and a limit's expression may hold dots themselves."""
+    most = 1 if dotted.startswith("sweep.") else 2 if dotted.startswith("objective.") else -1
+    *parents, last = dotted.split(".", most)
     for depth, parent in enumerate(parents):
         if raw.get(parent) is None:
             raw[parent] = {}

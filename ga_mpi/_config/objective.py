@@ -1,11 +1,18 @@
 """From observables to a ranking: feasible protocols by their objective, the rest by their miss."""
 
-from dataclasses import dataclass
+import re
+from collections.abc import Collection
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
 import numpy as np
 
+from ga_mpi._config.schema import ObjectiveSection
+from sims import State
+from sims._expressions import Tree, evaluate, names_in, number, parse
+
 DURATION = "duration"  # a goal may name it like an observable
+VARIANCE = "variance_of_"  # the name of an observable's variance among the means begins so
 
 
 class Grade(NamedTuple):
@@ -35,32 +42,109 @@ class Grades(NamedTuple):
         return int(np.lexsort((self.value, self.violation))[0])
 
 
+class Limit(NamedTuple):
+    label: str
+    bound: float
+    side: int  # 1 for an upper limit, and −1 for a lower one
+
+
 @dataclass(frozen=True)
 class Objective:
-    weights: dict[str, float]
-    limits: dict[str, float]
+    """Its quantities are expressions of the means, each by the label that the user gave it."""
 
-    @property
-    def names(self) -> list[str]:
-        return list(self.weights | self.limits)
+    label: str
+    quantities: dict[str, Tree]
+    limits: tuple[Limit, ...] = ()
+    sign: int = 1  # −1 to maximise
+    seeks_duration: bool = False
+    names: list[str] = field(default_factory=list)  # of the means that the search needs
 
-    @property
-    def label(self) -> str:
-        return " + ".join(name if w == 1 else f"{w:g} {name}" for name, w in self.weights.items())
+    def of(self, label: str, means: State) -> np.ndarray:
+        return np.asarray(evaluate(self.quantities[label], means) + 0 * means[DURATION])
 
-    def value(self, means: dict[str, np.ndarray]) -> np.ndarray:
-        terms = [weight * means[name] for name, weight in sorted(self.weights.items())]
-        return np.sum(terms, axis=0)
+    def value(self, means: State) -> np.ndarray:
+        """What is minimised."""
+        return self.sign * self.of(self.label, means)
 
-    def excesses(self, means: dict[str, np.ndarray]) -> np.ndarray:
+    def excesses(self, means: State) -> np.ndarray:
         """(limits, protocols): by what fraction each limit is exceeded; negative if it is kept."""
-        limits = sorted(self.limits.items())
-        rows = [(means[name] - limit) / (abs(limit) or 1) for name, limit in limits]
+        rows = [
+            side * (self.of(label, means) - bound) / (abs(bound) or 1)
+            for label, bound, side in self.limits
+        ]
         return np.reshape(rows, (len(rows), len(means[DURATION])))
 
-    def grade(self, means: dict[str, np.ndarray]) -> Grades:
+    def grade(self, means: State) -> Grades:
         with np.errstate(invalid="ignore"):
             excesses, value = self.excesses(means), self.value(means)
             violation = np.maximum(excesses, 0).sum(axis=0)
         finite = np.isfinite(value) & np.isfinite(excesses).all(axis=0)
         return Grades(np.where(finite, violation, np.inf), np.where(finite, value, np.inf))
+
+    @property
+    def all_names(self) -> set[str]:
+        """Also of the means that are only reported."""
+        return names_in(*self.quantities.values())
+
+
+def mentioned(section: ObjectiveSection) -> list[str]:
+    """What an experiment has to measure: the names in its objective that are no functions."""
+    texts = [*section.weights, *section.subject_to, *(section.definitions or {}).values()]
+    names = re.findall(r"(?<![\w.])[^\W\d]\w*\b(?!\s*\()", " , ".join(texts))
+    known = {DURATION, *(section.definitions or ())} | ({"pi"} - set(texts))
+    return [name for name in dict.fromkeys(names) if name not in known]
+
+
+def _with_variances(tree: Tree, observables: Collection[str]) -> Tree:
+    if tree[0] == "variance":
+        if tree[1][0] != "name" or tree[1][1] not in observables:
+            raise ValueError(
+                f"variance takes the name of an observable; use one of: {', '.join(observables)}"
+            )
+        return "name", VARIANCE + tree[1][1]
+    if tree[0] in ("number", "name"):
+        return tree
+    return tree[0], *(_with_variances(each, observables) for each in tree[1:])
+
+
+def objective_of(
+    section: ObjectiveSection, observables: Collection[str], distances: Collection[str]
+) -> Objective:
+    """Raises ValueError for a mistake."""
+    known = [*observables, *distances, DURATION]
+    defined: dict[str, Tree] = {}
+
+    def read(key: str, text: str) -> Tree:
+        try:
+            tree = parse(
+                text, [*known, *defined], {"variance": 1}, lambda n: defined.get(n, ("name", n))
+            )
+            return _with_variances(tree, observables)
+        except ValueError as error:
+            problem = str(error).replace("unknown name", "unknown observable")
+            raise ValueError(f"objective.{key}: {problem}") from None
+
+    if taken := sorted((section.definitions or {}).keys() & known):
+        raise ValueError(f"objective.definitions.{taken[0]}: is an observable; use another name")
+    defined = {
+        name: read(f"definitions.{name}", text)
+        for name, text in sorted((section.definitions or {}).items())
+    }
+    key, weights = "minimize" if section.maximize is None else "maximize", section.weights
+    terms = [("*", number(weight), read(key, text)) for text, weight in sorted(weights.items())]
+    label = " + ".join(text if w == 1 else f"{w:g} {text}" for text, w in weights.items())
+    searched = {label: ("+", *terms) if terms else number(0)}
+    limits = []
+    for text, given in sorted(section.subject_to.items()):
+        searched[text] = read("subject_to", text)
+        low, high = given if isinstance(given, tuple) else (None, given)
+        limits += [
+            Limit(text, bound, side) for bound, side in ((high, 1), (low, -1)) if bound is not None
+        ]
+    names = sorted(names_in(*searched.values()))
+    if not terms or set(names) <= {DURATION}:
+        raise ValueError(
+            f"objective: names no observable; {key} one, or limit one under subject_to"
+        )
+    sign = 1 if key == "minimize" else -1
+    return Objective(label, searched | defined, tuple(limits), sign, DURATION in weights, names)

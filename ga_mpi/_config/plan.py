@@ -1,5 +1,6 @@
 """From a config's content to a plan: read, filled in and checked, in one pass."""
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -7,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ga_mpi._config.checks import check_feedback, check_names, check_sizes
+from ga_mpi._config.checks import check_ends, check_feedback, check_goal, check_names, check_sizes
 from ga_mpi._config.keys import combinations, plain, set_key
 from ga_mpi._config.models import (
     EXTERNAL,
@@ -18,7 +19,7 @@ from ga_mpi._config.models import (
     section_of,
 )
 from ga_mpi._config.modes import Mode, gives_slopes, mode_of
-from ga_mpi._config.objective import DURATION, Objective
+from ga_mpi._config.objective import VARIANCE, Objective, mentioned, objective_of
 from ga_mpi._config.provenance import made_from
 from ga_mpi._config.schema import SearchSection, Sections, validate
 from ga_mpi._ground import InputError, suggest
@@ -85,6 +86,7 @@ class Plan:
     objective: Objective
     search: SearchPlan
     fresh_trajectories: int
+    settle: float | None  # for how long a cycle is repeated before it counts
     seed: int
     checkpoint_seconds: float
     warning: str | None
@@ -128,12 +130,14 @@ def _plan_one(origin: Origin, swept: dict[str, Any], model: Model | None = None)
     if unknown := [key for key in origin.content if key not in known]:
         raise ValueError(f"{unknown[0]}: unknown key; {suggest(unknown[0], known)}")
     given = validate(Sections, origin.content)
-    objective = Objective(given.objective.weights, given.objective.subject_to)
+    check_ends(given.protocol)
     kind = absolute_kind(given.model.get("kind"), origin.locate)
-    model = model or _model(given.model | {"kind": kind}, given, objective)
+    model = model or _model(given.model | {"kind": kind}, given)
+    objective = objective_of(given.objective, model.observables, model.distances)
     mode = mode_of(model)
     sections = mode.filled_in(_with_start_located(origin, given.search.start), given, model)
-    check_names(sections, model, objective)
+    check_names(sections, model)
+    check_goal(objective, model, mode, bool(given.protocol.periodic))
     space = _space(sections, model, objective)
     warning = _prepare(model, space.setting, origin.label)
     check_sizes(sections, model, mode)
@@ -149,6 +153,7 @@ def _plan_one(origin: Origin, swept: dict[str, Any], model: Model | None = None)
         objective=objective,
         search=_search(sections, model, space, objective),
         fresh_trajectories=sections.evaluation.trajectories,
+        settle=sections.protocol.settle,
         seed=sections.seed,
         checkpoint_seconds=sections.checkpoint_seconds,
         warning=warning,
@@ -157,12 +162,13 @@ def _plan_one(origin: Origin, swept: dict[str, Any], model: Model | None = None)
     )
 
 
-def _model(section: dict[str, Any], given: Sections, objective: Objective) -> Model:
+def _model(section: dict[str, Any], given: Sections) -> Model:
+    controls = tuple(given.protocol.controls)
     if section["kind"] == EXTERNAL:
-        measured = [name for name in objective.names if name != DURATION]
-        return experiment(section, list(given.protocol.controls), measured)
-    section = {"method": "langevin"} | section if given.feedback else section
-    return build_model(section, tuple(given.protocol.controls))
+        return experiment(section, list(controls), mentioned(given.objective))
+    if given.feedback or re.search(r"\bvariance\s*\(", repr(given.objective)):  # they need noise
+        section = {"method": "langevin"} | section
+    return build_model(section, controls)
 
 
 def _with_start_located(origin: Origin, start: str) -> dict[str, Any]:
@@ -175,6 +181,7 @@ def _search(sections: Sections, model: Model, space: Space, objective: Objective
     mode, most = mode_of(model), model.trajectories
     # A distance's floor depends on the number of trajectories, so that must stay the same.
     plain_means = not space.setting.goal & set(model.distances)
+    variances = any(name.startswith(VARIANCE) for name in objective.names)
     return SearchPlan(
         settings=sections.search,
         units=sections.network.units,
@@ -184,7 +191,7 @@ def _search(sections: Sections, model: Model, space: Space, objective: Objective
         fewest=min(mode.padded(most // 16 or 1), most) if plain_means else most,
         most=most,
         fixed_effort=not plain_means,
-        slopes=gives_slopes(model) and plain_means and not sections.feedback,
+        slopes=gives_slopes(model) and plain_means and not sections.feedback and not variances,
         seed=sections.seed,
     )
 
@@ -192,18 +199,26 @@ def _search(sections: Sections, model: Model, space: Space, objective: Objective
 def _space(sections: Sections, model: Model, objective: Objective) -> Space:
     protocol, feedback = sections.protocol, sections.feedback
     controls = [protocol.controls[name] for name in model.controls]
-    rows = [(c.initial, np.nan if c.final == "free" else c.final, *c.bounds) for c in controls]
-    initial, final, lower, upper = np.array(rows).T.copy()
+    lower, upper = np.array([control.bounds for control in controls]).T.copy()
+    initial, final = (lower + upper) / 2, np.full(len(controls), np.nan)  # a cycle's
+    if not protocol.periodic:
+        initial = np.array([control.initial for control in controls])
+        final = np.array(
+            [np.nan if control.final == "free" else control.final for control in controls]
+        )
+    ranged = protocol.duration if isinstance(protocol.duration, tuple) else None
     times, noise = (feedback.times, feedback.noise) if feedback else (0, 0.0)
     noise = noise if isinstance(noise, dict) else dict.fromkeys(model.measurements, noise)
-    goal = frozenset(objective.names)
+    goal = frozenset(name.removeprefix(VARIANCE) for name in objective.names)
+    ends = protocol.longest, goal, protocol.hold or 0, bool(protocol.periodic)
     return Space(
         controls=model.controls,
         columns=tuple(protocol.controls),
-        setting=Setting(initial, final, lower, upper, protocol.duration, goal, protocol.hold or 0),
+        setting=Setting(initial, final, lower, upper, *ends),
         slices=protocol.slices,
         rates=np.array([control.max_rate or np.inf for control in controls]),
-        timed=DURATION in objective.weights,
+        timed=bool(ranged) or objective.seeks_duration,
+        least_duration=ranged[0] if ranged else None,
         measurements=model.measurements,
         measured_at=np.arange(min(times, protocol.slices)) * protocol.slices // max(times, 1),
         measurement_noise=np.array([noise.get(name, 0.0) for name in model.measurements]),

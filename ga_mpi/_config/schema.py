@@ -3,7 +3,15 @@
 import typing
 from typing import Any, Literal, Self, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    Field,
+    PositiveFloat,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 
 from ga_mpi._ground import suggest
 
@@ -15,8 +23,8 @@ class Section(BaseModel):
 
 
 class Control(Section):
-    initial: float
-    final: float | Literal["free"]
+    initial: float | None = None  # a cycle has neither
+    final: float | Literal["free"] | None = None
     bounds: tuple[float, float]
     max_rate: float | None = Field(default=None, gt=0)
 
@@ -36,26 +44,62 @@ class Control(Section):
         if low > high:
             raise ValueError(f"bounds are reversed; write [{high:g}, {low:g}]")
         for key, value in (("initial", self.initial), ("final", self.final)):
-            if value != "free" and not low <= value <= high:
+            if isinstance(value, float) and not low <= value <= high:
                 problem = f"{key} {value:g} lies outside the bounds [{low:g}, {high:g}]"
                 raise ValueError(f"{problem}; move it or widen them")
         return self
 
 
 class ProtocolSection(Section):
-    duration: float = Field(gt=0)
+    duration: PositiveFloat | tuple[PositiveFloat, PositiveFloat]
     slices: int = Field(default=100, ge=1, le=1000)
     hold: float | None = Field(default=None, ge=0)
+    periodic: bool | None = None
+    settle: float | None = Field(default=None, gt=0)
     controls: dict[str, Control] = Field(min_length=1, max_length=16)
+
+    @field_validator("hold", "periodic")
+    @classmethod
+    def _nothing_is_absent(cls, given: Any) -> Any:
+        """So that a config that spells out the default is the same run."""
+        return given or None
+
+    @field_validator("duration")
+    @classmethod
+    def _in_order(cls, given: Any) -> Any:
+        if isinstance(given, tuple) and given[0] > given[1]:
+            raise ValueError(f"the range is reversed; write [{given[1]:g}, {given[0]:g}]")
+        return given
+
+    @property
+    def longest(self) -> float:
+        return self.duration[1] if isinstance(self.duration, tuple) else self.duration
 
 
 class ObjectiveSection(Section):
-    minimize: str | dict[str, float]
-    subject_to: dict[str, float] = {}
+    minimize: str | dict[str, float] | None = None
+    maximize: str | dict[str, float] | None = None
+    subject_to: dict[str, float | tuple[float | None, float | None]] = {}
+    definitions: dict[str, str] | None = Field(default=None, max_length=30)
+
+    @field_validator("subject_to")
+    @classmethod
+    def _in_order(cls, limits: dict[str, Any]) -> dict[str, Any]:
+        for name, given in limits.items():
+            if isinstance(given, tuple) and None not in given and given[0] >= given[1]:
+                raise ValueError(f"{name}: nothing lies within {list(given)}; write [low, high]")
+        return limits
+
+    @model_validator(mode="after")
+    def _has_one_goal(self) -> Self:
+        if (self.minimize is None) == (self.maximize is None):
+            raise ValueError("give either minimize or maximize")
+        return self
 
     @property
     def weights(self) -> dict[str, float]:
-        return {self.minimize: 1.0} if isinstance(self.minimize, str) else self.minimize
+        goal = self.minimize or self.maximize or {}
+        return {goal: 1.0} if isinstance(goal, str) else goal
 
 
 class NetworkSection(Section):
@@ -136,6 +180,8 @@ def validate(schema: type[Schema], given: Any, prefix: str = "") -> Schema:
         problem = f"unknown key; {suggest(error['loc'][-1], beside)}"
     elif key.endswith(".bounds") and (error["type"] != "missing" or error["loc"][-1] != "bounds"):
         problem = f"found {found}; write two numbers, as in [1, 7.5]"
+    elif key == "protocol.duration" and isinstance(error["input"], list):
+        problem = f"found {found}; write one positive number, or two as in [0.5, 8]"
     elif error["type"] == "missing":
         problem = "is missing; add it"
     elif error["type"] == "value_error":
@@ -144,6 +190,7 @@ def validate(schema: type[Schema], given: Any, prefix: str = "") -> Schema:
         problem = f"found {found}; it should hold `key: value` entries, indented or in braces"
     else:
         wishes = [e["msg"] for e in errors if _locate(schema, e["loc"])[0] == key]
+        wishes = [each for each in wishes if "tuple" not in each] or wishes
         wishes = [each.split(", unable")[0].removeprefix("Input should be ") for each in wishes]
         problem = f"found {found}; it should be {' or '.join(wishes)}"
         if isinstance(error["input"], str) and "," in error["input"]:

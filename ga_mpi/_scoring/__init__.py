@@ -3,7 +3,17 @@
 Noise is keyed by seed, purpose, step and block, and sums have a fixed order.
 """
 
-from ga_mpi._scoring.block import Purpose, copies, generator, play, simulate, steady_state
-from ga_mpi._scoring.scorer import Scorer, Scores, estimate, in_groups
+from ga_mpi._scoring.block import (
+    Purpose,
+    copies,
+    generator,
+    play,
+    settle_in_cycle,
+    simulate,
+    steady_state,
+)
+from ga_mpi._scoring.cycles import Cycling, cycling_of
+from ga_mpi._scoring.scorer import Scorer, in_groups
+from ga_mpi._scoring.scores import Scores
 from ga_mpi._scoring.shares import share
 from ga_mpi._scoring.trial import try_model

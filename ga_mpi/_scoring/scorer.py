@@ -1,46 +1,23 @@
 """Score a batch of protocols on all ranks, and sum the results in a fixed order."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
-from operator import itemgetter
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ga_mpi._config import COUNT_MULTIPLE, DURATION, Objective, blame, mode_of
+from ga_mpi._config import COUNT_MULTIPLE, DURATION, VARIANCE, Objective, blame, mode_of
 from ga_mpi._ground import StoppedError, Team
 from ga_mpi._protocol import Batch
 from ga_mpi._scoring import shares
 from ga_mpi._scoring.block import Purpose, Wanted, merged
+from ga_mpi._scoring.cycles import Cycling
+from ga_mpi._scoring.scores import Scores
 from ga_mpi._scoring.shares import Task
 from ga_mpi._scoring.slopes import slopes_from
 from ga_mpi._scoring.trial import try_model
 from sims import Model, Setting, State
 
 _GROUPS = 32  # of trajectories, for the jackknife
-
-
-@dataclass(frozen=True)
-class Scores:
-    means: State  # by observable, then protocol
-    readings: np.ndarray = field(default_factory=lambda: np.empty(0))  # as the network takes them
-    slopes: State = field(default_factory=dict)  # by observable: (protocols, slices, controls)
-    response: np.ndarray = field(default_factory=lambda: np.empty(0))  # to the noise; see slopes.py
-    rests: tuple[State, ...] = ()  # the means without each group of trajectories in turn
-
-    def error(self, function: Callable[[State], np.ndarray]) -> np.ndarray:
-        """The standard error of any function of the means, by the jackknife."""
-        if not self.rests:
-            return np.zeros_like(function(self.means))
-        with np.errstate(all="ignore"):
-            values = np.array([function(rest) for rest in self.rests])
-            return np.std(values - values[0], axis=0) * np.sqrt(len(values) - 1)
-
-
-def estimate(mean: Any, stderr: Any) -> dict[str, float | None]:
-    """JSON has no NaN."""
-    parts = {"mean": mean, "stderr": stderr}
-    return {key: float(part) if np.isfinite(part) else None for key, part in parts.items()}
 
 
 def in_groups(*samples: State) -> State:
@@ -55,7 +32,9 @@ class Scorer:
     def __init__(self, team: Team, model: Model, setting: Setting, goal: Objective, seed: int):
         self._team, self._model, self._setting, self._objective = team, model, setting, goal
         self._seed, self._mode = seed, mode_of(model)
+        self._needed = goal.all_names
         self.least = 0  # trajectories in a step of the search, over all its protocols
+        self.cycling: Cycling | None = None
         self.spent = 0
 
     def install(self, section: dict[str, Any]) -> None:
@@ -71,7 +50,9 @@ class Scorer:
         """For selection: the protocols share their noise and their starting states."""
         model, key = self._model, (self._seed, purpose, step)
         count = self._mode.ensemble(trajectories or model.trajectories)
-        wanted = Wanted(distances=bool(self._setting.goal & set(model.distances)))
+        wanted = Wanted(
+            distances=bool(self._setting.goal & set(model.distances)), cycling=self.cycling
+        )
         return Task(key, count, model.block, wanted, model.pool > 0)
 
     def _filling(self, task: Task, batch: Batch) -> Task:
@@ -90,11 +71,14 @@ class Scorer:
         """`score`, with the slopes of the goal's observables. A known `response` quietens them."""
         names = tuple(name for name in self._model.observables if name in self._setting.goal)
         task = self._filling(self.task(Purpose.REFINE, step, trajectories), batch)
-        total = merged(self._sums(replace(task, wanted=Wanted(False, names, response)), batch))
+        total = merged(
+            self._sums(replace(task, wanted=Wanted(False, names, response, self.cycling)), batch)
+        )
         slopes, response = slopes_from(total)
         # The last rows have the final values. Those of a free control are the last slice's.
         slices = batch.values.shape[1]
-        slopes[:, slices - 1] += slopes[:, slices:].sum(axis=1) * np.isnan(batch.final)[:, None]
+        free = np.isnan(batch.final) & (not self.cycling)
+        slopes[:, slices - 1] += slopes[:, slices:].sum(axis=1) * free[:, None]
         named = {name: slopes[:, :slices, :, k] for k, name in enumerate(names)}
         return replace(self._scores(total, batch), slopes=named, response=response)
 
@@ -104,34 +88,29 @@ class Scorer:
         task = self._in_blocks(task, _GROUPS // 4)
         return self._with_errors(in_groups(self._sums(task, batch)), batch)
 
-    def sample(self, batch: Batch, purpose: Purpose, step: int, count: int, halved: bool) -> State:
+    def sample(self, batch: Batch, purpose: Purpose, step: int, count: int) -> State:
         """For publication: sums over trajectories that each have a starting state of their own.
 
-        `halved` halves each time step, whether the model takes it from dt or from the slices.
+        To check a result, HALF_STEP halves each time step, whether the model takes it from dt or
+        from the slices, and LONGER lets a cycle settle for twice as long.
         """
-        task = replace(self.task(purpose, step, count), pooled=False, stretch=0.5 if halved else 1)
-        task = replace(task, wanted=Wanted(distances=bool(self._model.distances)))
-        if halved and self._mode.noisy:
-            batch = batch.cut_at((batch.times[0, 1:] + batch.times[0, :-1]) / 2)
-        return in_groups(self._sums(self._in_blocks(task, _GROUPS), batch))
+        task, cycling = replace(self.task(purpose, step, count), pooled=False), self.cycling
+        if purpose == Purpose.HALF_STEP:
+            task, edges = replace(task, stretch=0.5), batch.times[0]
+            batch = batch.cut_at((edges[1:] + edges[:-1]) / 2) if self._mode.noisy else batch
+        if purpose == Purpose.LONGER and cycling:
+            cycling = cycling._replace(settle=2 * max(cycling.settle, batch.times[0, -1]))
+        wanted = Wanted(distances=bool(self._model.distances) and not cycling, cycling=cycling)
+        return in_groups(self._sums(self._in_blocks(replace(task, wanted=wanted), _GROUPS), batch))
 
     def report(self, sample: State, batch: Batch) -> dict[str, Any]:
         """Every observable of one protocol with its error, in the form of result.json."""
         scores, total = self._with_errors(sample, batch), merged(sample)
-        count, objective = int(total["count"][0]), self._objective
-        errors = {name: scores.error(itemgetter(name))[0] for name in scores.means}
+        count, errors = int(total["count"][0]), {}
         if count > 1:  # for a plain mean, the trajectories tell more than the groups do
             variances = total["observables"][0, 1] / count / (count - 1)
-            errors |= zip(self._model.observables, np.sqrt(variances), strict=True)
-        grade, names = objective.grade(scores.means).of(0), [*errors][:-1]
-        error = errors.get(objective.label, scores.error(objective.value)[0])
-        return {
-            "observables": {name: estimate(scores.means[name][0], errors[name]) for name in names},
-            "feasible": grade.violation == 0,
-            "objective": estimate(grade.value, error),
-            "duration": float(batch.times[0, -1]),
-            "trajectories": count if count > 1 else 0,
-        }
+            errors = dict(zip(self._model.observables, np.sqrt(variances), strict=True))
+        return scores.report(self._objective, errors) | {"trajectories": count if count > 1 else 0}
 
     def _in_blocks(self, task: Task, least: int) -> Task:
         block = max(task.trajectories // least, 1)
@@ -154,6 +133,9 @@ class Scorer:
         if "tally" in total:
             with blame(self._model), np.errstate(all="ignore"):
                 means |= self._model.compare(total["tally"] / count, batch.final_values)
+        for k, name in enumerate(self._model.observables):
+            if VARIANCE + name in self._needed:
+                means[VARIANCE + name] = total["observables"][:, 1, k] / max(count - 1, 1)
         means[DURATION] = batch.times[:, -1]
         return Scores(means, total.get("readings", np.empty(0)) / count)
 

@@ -18,6 +18,8 @@ from ga_mpi._scoring.block import Purpose, Wanted, generator, merged, simulate, 
 from ga_mpi._scoring.trial import try_model
 from sims import Model, Setting, State
 
+_ALIKE = 3  # durations that differ by less than this factor
+
 
 @dataclass(frozen=True)
 class Task:
@@ -98,8 +100,9 @@ def _simulate_block(
     for some in calls:
         if reason := _interrupted(team):
             return reason
-        # A shorter protocol takes as many steps as the longest, and so the same noise.
-        stretch = task.stretch * (durations[some[0]] / durations.max())
+        # A protocol takes as many steps as the longest that is alike, and so the same noise.
+        duration = durations[some[0]]
+        stretch = task.stretch * (duration / durations[durations < _ALIKE * duration].max())
         stepper = model.model_copy(update={"dt": model.dt * stretch}) if stretch != 1 else model
         same_noise, wanted = copy.deepcopy(rng), task.wanted.of(some)
         sums.append(simulate(stepper, batch[some], start, count, same_noise, wanted))

@@ -89,7 +89,7 @@ def _judge(land: Landscape, state: State) -> bool:
         return values - values[order[0]]
 
     verdict, lag = np.full((1, *state["verdicts"].shape[1:]), np.nan), behind(scores.means)
-    objective = land.terms(scores.means)[0, 2 * each + kept]
+    objective = land.plan.objective.sign * land.terms(scores.means)[0, 2 * each + kept]
     verdict[0, live] = np.transpose([objective, lag, scores.error(behind)])
     state["verdicts"], state["live"] = np.concatenate([state["verdicts"], verdict]), live[order]
     least = min(len(live), 2) * error + _NO_GAIN * len(live) * np.abs(value[each, kept])

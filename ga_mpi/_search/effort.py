@@ -89,7 +89,7 @@ def gauge_span(plan: SearchPlan, scorer: Scorer, base: np.ndarray) -> np.ndarray
     u, rng = np.linspace(0, 1, space.slices), generator(plan.seed, Purpose.SPAN)
     waves = np.sin(2 * np.pi * (np.arange(_WAVES)[:, None] / 2 * u + rng.random((_WAVES, 1))))
     changes = 0.2 * np.vstack([0 * u, waves, -waves])[..., None]
-    durations, span = np.full(len(changes), setting.duration), space.ranges.copy()
+    durations, span = np.full(len(changes), space.first_duration), space.ranges.copy()
     for control in np.flatnonzero(span):
         for size in span[control] * 0.5 ** np.arange(40):
             values = base + size * changes * (np.arange(len(span)) == control)
@@ -99,7 +99,7 @@ def gauge_span(plan: SearchPlan, scorer: Scorer, base: np.ndarray) -> np.ndarray
             start = grades.of(0)
             tolerable = Grade(2 * start.violation + 1, start.value + abs(start.value))
             fine = (grades.violation <= tolerable.violation) & (grades.value <= tolerable.value)
-            if fine[1:].any():
+            if fine[1:].any() or not start.value:
                 span[control] = size
                 break
     return span

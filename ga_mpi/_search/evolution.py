@@ -26,6 +26,8 @@ class Evolution:
         if plan.settings.method != "plain":
             self.algorithm = Adaptive(plan.settings, self.network.rein_in, plan.noisy)
         self._races = plan.settings.method == "racing"
+        if self._races and plan.settings.refine:
+            self.network.grain = 0.5  # protocols of one duration are simulated in one call
         if "generation" not in state:
             self.state = state | self._founded(plan.space)
 
@@ -134,7 +136,7 @@ class Evolution:
         return record | {
             "generation": np.array(generation),
             "violation": grades.violation,
-            "objective": grades.value,
+            "objective": self._plan.objective.sign * grades.value,
             "parent": brood.parent,
             "best": np.array(best),
             "incumbent": np.array(incumbent),

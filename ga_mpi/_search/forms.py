@@ -162,7 +162,7 @@ def rivals(
     """The least harmful of each kind of large change, which may pay once the rest has adapted:
     with `ends` a new phase at either end, and where there are cycles, one more or one fewer."""
     table, kinds, found = land.table(land.clip(walker["point"])), [], []
-    if ends:
+    if ends and not land.plan.space.setting.periodic:
         kinds += [_end_phases(land, table, order, rng) for order in (1, -1)]
     if (np.abs(np.diff(table[..., 0], axis=0)) > 2 * JUMP).any(axis=1).sum() >= 3:
         tries = range(land.plan.settings.population // 2)

@@ -26,6 +26,7 @@ class Network:
         self._space, self._setting, self._units = space, space.setting, units
         self._base, self.span = state["base"], state.get("span", space.ranges)
         self._output = state.get("outputs", np.arange(len(space.controls)))
+        self.grain = 0.0  # of the duration's gene, so that mutants can share a duration
         self._inputs = 1 + (len(space.measurements) if len(space.measured_at) else 0)
         self._shape = self._units + 2, len(space.controls), self._inputs
         self._weights = slice(2 * self._units, 2 * self._units + int(np.prod(self._shape)))
@@ -48,11 +49,17 @@ class Network:
         return outputs.take(self._output, axis=2)
 
     def _durations(self, genomes: np.ndarray) -> np.ndarray:
-        longest = self._setting.duration
-        if not self._space.timed:
+        space, longest = self._space, self._setting.duration
+        if not space.timed:
             return np.full(len(genomes), longest)
-        wanted = longest * np.exp(_DURATION_GENE * np.minimum(genomes[:, -1], 0))
-        return np.maximum(wanted, self._space.shortest)
+        genes = np.round(genomes[:, -1] / self.grain) * self.grain if self.grain else genomes[:, -1]
+        wanted = space.first_duration * np.exp(
+            _DURATION_GENE * np.minimum(genes, self._gene_of(longest))
+        )
+        return np.clip(wanted, space.shortest, longest)
+
+    def _gene_of(self, duration: float) -> float:
+        return float(np.log(duration / self._space.first_duration) / _DURATION_GENE)
 
     def tables(self, genomes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """(genomes, slices, controls, inputs) and the durations. The first input's entry is the
@@ -97,15 +104,22 @@ class Network:
         change = (np.clip(level, -_OVERSHOOT, top + _OVERSHOOT) - level) / 2
         reined = self._shifted(genomes, change.take(np.argsort(self._output), axis=2))
         if self._space.timed:
-            reined[:, -1] = np.minimum(reined[:, -1], 0)
+            least = self._gene_of(self._space.shortest) if self._space.least_duration else -np.inf
+            reined[:, -1] = np.clip(reined[:, -1], least, self._gene_of(self._setting.duration))
         return reined
 
     def diverse(self, count: int, rng: np.random.Generator) -> np.ndarray:
-        """The zero genome, then waves of random phase, each faster than the last."""
+        """The zero genome, then waves of random phase, each faster than the last.
+
+        A cycle repeats anyway, so it gets one wave. Durations are spread over their range.
+        """
         u = np.linspace(0, 1, len(self._base))[:, None]
         periods = np.linspace(0, self._units / 3, count)[:, None, None]
+        periods = np.ones_like(periods) if self._setting.periodic else periods
         phases = rng.random((count, 1, self._base.shape[1]))
         waves = 0.6 * np.sin(2 * np.pi * (periods * u + phases))
         genomes = self._shifted(np.zeros((count, self.size)), waves)
+        if self._space.least_duration:
+            genomes[:, -1] = np.linspace(-1, 1, count) * 0.7 * self._gene_of(self._setting.duration)
         genomes[0] = 0
         return genomes

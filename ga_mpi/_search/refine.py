@@ -127,7 +127,7 @@ class _Round:
         if self.grade.violation == 0:
             # An excess is a fraction of its limit. That over a limit of 0 has the user's units.
             slopes = np.linalg.norm(self._terms(self._point, slopes=True)[1:], axis=1)
-            is_zero = np.array([not limit for _, limit in sorted(self.objective.limits.items())])
+            is_zero = np.array([not limit.bound for limit in self.objective.limits])
             scale = np.where(is_zero & (slopes > 0), slopes, 1) if len(slopes) else slopes
             limits = {
                 "type": "ineq",

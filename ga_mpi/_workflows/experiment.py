@@ -12,18 +12,14 @@ from pathlib import Path
 
 import numpy as np
 
-from ga_mpi._config import DURATION, Plan, load_plan
+from ga_mpi._config import DURATION, VARIANCE, Plan, load_plan
 from ga_mpi._ground import InputError, one_thread, write_atomically
 from ga_mpi._protocol import format_protocol
-from ga_mpi._scoring import Scores, estimate
+from ga_mpi._scoring import Scores
 from ga_mpi._search import Evolution
 from ga_mpi._store import Run, Writer, as_begun, claim, open_run, read_file, state_files
 from ga_mpi._workflows.sheets import empty_sheet, read_sheet
 from sims import State
-
-
-def _mean_of(values: np.ndarray) -> dict[str, float | None]:
-    return estimate(values.mean(), values.std(ddof=1) / np.sqrt(len(values)))
 
 
 def _checksum(content: object) -> str:
@@ -46,6 +42,8 @@ class _Round:
         name = f"{'final' if evolution.done else 'round'}{evolution.generation + 1:03d}"
         self.sheet = writer.folder / name / "results.csv"
         mark = self._mark()
+        variances = sorted(name for name in plan.objective.all_names if name.startswith(VARIANCE))
+        self.columns = (*plan.model.observables, *variances)
         self.labels = [f"{name}-{mark}-p{row + 1:02d}" for row in range(len(genomes))]
 
     def _mark(self) -> str:
@@ -59,18 +57,18 @@ class _Round:
         return _checksum([shares[..., by_name].round(4).tolist(), space.ranges[by_name].tolist()])
 
     def hand_out(self) -> Path:
-        space, names = self.plan.space, self.plan.model.observables
+        space = self.plan.space
         if not self.evolution.generation:
             self.writer.keep_start(self.evolution.state)
         for row, label in enumerate(self.labels):
             text = format_protocol(self.batch.protocol(row, space.controls), space.columns)
             write_atomically(self.sheet.with_name(f"{label}.csv"), text)
         if not self.sheet.exists():
-            write_atomically(self.sheet, empty_sheet(self.labels, names))
+            write_atomically(self.sheet, empty_sheet(self.labels, self.columns))
         return self.sheet
 
     def read(self, sheet: Path) -> State:
-        measured = read_sheet(sheet, self.labels, self.plan.model.observables)
+        measured = read_sheet(sheet, self.labels, self.columns)
         return measured | {DURATION: self.batch.times[:, -1]}
 
     def learn_from(self, measured: State) -> None:
@@ -81,20 +79,24 @@ class _Round:
         self.writer.write_protocol(finalists.protocol(0, self.plan.space.controls))
 
     def conclude(self, measured: State) -> None:
-        objective, protocol = self.plan.objective, self.batch.protocol(0, self.plan.space.controls)
         complete = np.isfinite(list(measured.values())).all(axis=0)
-        measured = {name: values[complete] for name, values in measured.items()}
-        means = {name: values.mean(keepdims=True) for name, values in measured.items()}
-        report = {
-            "observables": {name: _mean_of(measured[name]) for name in self.plan.model.observables},
-            "feasible": objective.grade(means).of(0).violation == 0,
-            "objective": _mean_of(objective.value(measured)),
-            "duration": protocol.duration,
-            "trajectories": int(complete.sum()),
-            "stages": [],
-            "starts": [],
-            "warnings": [],
-        }
+        measured, count = (
+            {name: each[complete] for name, each in measured.items()},
+            int(complete.sum()),
+        )
+
+        def means(left_out: list[int]) -> State:
+            found = {
+                name: np.delete(each, left_out).mean(keepdims=True)
+                for name, each in measured.items()
+            }
+            return found | {DURATION: self.batch.times[:1, -1]}
+
+        scores = Scores(means([]), rests=tuple(means([row]) for row in range(count)))
+        errors = {name: each.std(ddof=1) / np.sqrt(count) for name, each in measured.items()}
+        report = scores.report(self.plan.objective, errors)
+        report |= {"trajectories": count, "stages": [], "starts": [], "warnings": []}
+        protocol = self.batch.protocol(0, self.plan.space.controls)
         self.writer.write_result(protocol, report | self.evolution.extent)
 
 

@@ -15,9 +15,10 @@ def describe_report(report: dict[str, Any], objective: Objective) -> str:
     rows = {name: format_estimate(**value) for name, value in report["observables"].items()}
     rows["duration"] = f"{report['duration']:.6g}"
     rows.setdefault(objective.label, format_estimate(**report["objective"]))
-    rows[objective.label] += "   (minimised)"
-    for name, limit in objective.limits.items():
-        rows[name] += f"   (limit {limit:g})"
+    rows[objective.label] += "   (minimised)" if objective.sign > 0 else "   (maximised)"
+    for label, bound, side in objective.limits:
+        rows.setdefault(label, "")
+        rows[label] += f"   ({'limit' if side > 0 else 'at least'} {bound:g})"
     lines, width = ["Exact values:"], max(map(len, rows))
     if report["trajectories"]:
         lines = [f"On {report['trajectories']} fresh trajectories, ± one standard error:"]

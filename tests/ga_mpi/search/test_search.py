@@ -6,7 +6,7 @@ from scipy.optimize import minimize
 from support import QUICK, ROOT, learn, score
 
 import ga_mpi
-from ga_mpi._config import Objective, load_plan
+from ga_mpi._config import load_plan
 from ga_mpi._search.network import Network
 from ga_mpi._store.sources import starting_values
 
@@ -230,4 +230,6 @@ def test_feasible_protocols_rank_first_however_large_their_value():
         "delta": np.array([3, 0, 2, 0, 1, np.nan]),
         "duration": np.ones(6),
     }
-    assert Objective({"heat": 1}, {"delta": 1}).grade(means).ranking.tolist() == [4, 1, 2, 0]
+    assert load_plan("aoup_sst", {"objective.subject_to.delta": 1}).objective.grade(
+        means
+    ).ranking.tolist() == [4, 1, 2, 0]

@@ -1,0 +1,59 @@
+"""The means of the observables under some protocols, and the errors of what follows from them."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from operator import itemgetter
+from typing import Any
+
+import numpy as np
+
+from ga_mpi._config import DURATION, VARIANCE, Objective
+from sims import State
+
+
+def _estimate(mean: Any, stderr: Any) -> dict[str, float | None]:
+    """JSON has no NaN."""
+    parts = {"mean": mean, "stderr": stderr}
+    return {key: float(part) if np.isfinite(part) else None for key, part in parts.items()}
+
+
+@dataclass(frozen=True)
+class Scores:
+    means: State  # by observable, then protocol
+    readings: np.ndarray = field(default_factory=lambda: np.empty(0))  # as the network takes them
+    slopes: State = field(default_factory=dict)  # by observable: (protocols, slices, controls)
+    response: np.ndarray = field(default_factory=lambda: np.empty(0))  # to the noise; see slopes.py
+    rests: tuple[State, ...] = ()  # the means without each group of trajectories in turn
+
+    def error(self, function: Callable[[State], np.ndarray]) -> np.ndarray:
+        """The standard error of any function of the means, by the jackknife."""
+        if not self.rests:
+            return np.zeros_like(function(self.means))
+        with np.errstate(all="ignore"):
+            values = np.array([function(rest) for rest in self.rests])
+            return np.std(values - values[0], axis=0) * np.sqrt(len(values) - 1)
+
+    def report(self, objective: Objective, errors: dict[str, float]) -> dict[str, Any]:
+        """Of one protocol, in the form of result.json. `errors` has those that are known better."""
+        functions: dict[str, Callable[[State], np.ndarray]] = {}
+        for name in self.means:
+            label = (
+                f"variance({name.removeprefix(VARIANCE)})" if name.startswith(VARIANCE) else name
+            )
+            functions[label] = itemgetter(name)
+        functions |= {label: partial(objective.of, label) for label in objective.quantities}
+        found = {
+            label: _estimate(function(self.means)[0], errors.get(label, self.error(function)[0]))
+            for label, function in functions.items()
+        }
+        # The goal itself is listed only if it has a name.
+        has_name = re.fullmatch(r"\w+|variance\(\w+\)", objective.label)
+        hidden = {DURATION} if has_name else {DURATION, objective.label}
+        return {
+            "observables": {label: each for label, each in found.items() if label not in hidden},
+            "feasible": objective.grade(self.means).of(0).violation == 0,
+            "objective": found[objective.label],
+            "duration": float(self.means[DURATION][0]),
+        }
