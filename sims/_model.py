@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import ClassVar, Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
@@ -23,6 +23,7 @@ class Setting:
     duration: float
     goal: frozenset[str] = frozenset()  # the observables that the objective names
     hold: float = 0  # for so long the final controls stay on before anything is observed
+    periodic: bool = False  # then `initial` is the middle of the bounds, and `final` is free
 
 
 class Model(BaseModel):
@@ -123,6 +124,14 @@ class Trace(NamedTuple):
     booked: State  # (slices, …): the part of an observable that is settled before the slice runs
     direct: State  # (slices, controls, …): an observable's slope along the same path
 
+    def followed_by(self, later: "Trace") -> "Trace":
+        def join(first: Any, second: Any) -> Any:
+            if isinstance(first, dict):
+                return {name: join(first[name], second[name]) for name in first}
+            return np.concatenate([first, second])
+
+        return Trace(*map(join, self, later))
+
 
 class Traceable(Model):
     """A model whose trajectories also give slopes."""
@@ -152,3 +161,19 @@ class Explained(Model):
     def potential_at(self, position: np.ndarray, controls: np.ndarray) -> np.ndarray | None:
         """For pictures. `position` has the axes of a snapshot's as its first axis."""
         return None
+
+
+class Cyclic(Model):
+    """A model that knows more of its cycles than repeating them would show."""
+
+    def memory(self, setting: Setting) -> float | None:
+        """A time after which it has forgotten its past, under any controls within the bounds."""
+        return None
+
+    def close_cycle(self, state: State, durations: np.ndarray, controls: np.ndarray) -> None:
+        """Without noise: set the state to the one that these slices lead back to."""
+
+    def open_books(self, state: State) -> None:
+        """Set the running totals, such as the work, to 0."""
+        for name in state.keys() & {"work", "heat"}:
+            state[name] = np.zeros_like(state[name])

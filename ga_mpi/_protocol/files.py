@@ -131,6 +131,8 @@ def read_protocol(path: Path, space: Space, clip: bool) -> Protocol:
     rounding = np.transpose([table.rounding(name) for name in space.controls])[used]
     protocol = Protocol(space.controls, times, rows[used[:-1]], rows[-1])
     protocol = within_bounds(protocol, space, clip, places, rounding)
+    if space.setting.periodic:  # a last row only marks the period
+        return replace(protocol, final=protocol.values[-1])
     final = space.final_after(protocol.final)
     differs = np.abs(final - protocol.final) > _slack(final, space, rounding[-1])
     if len(times) == len(rows) and differs.any():

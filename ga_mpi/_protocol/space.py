@@ -26,6 +26,7 @@ class Space:
     slices: int
     rates: np.ndarray  # infinite where there is no limit
     timed: bool  # whether the duration is sought
+    least_duration: float | None  # if that is within a range
     measurements: tuple[str, ...]
     measured_at: np.ndarray  # the slices that begin with a measurement; none without feedback
     measurement_noise: np.ndarray
@@ -41,7 +42,14 @@ class Space:
         if not self.timed:
             return setting.duration
         needed = np.nan_to_num(np.abs(setting.final - setting.initial) / self.rates).max()
-        return float(np.clip(needed, setting.duration / 1000, setting.duration))
+        least = self.least_duration or setting.duration / 1000
+        return float(np.clip(needed, least, setting.duration))
+
+    @property
+    def first_duration(self) -> float:
+        """That of the starting protocol."""
+        longest = self.setting.duration
+        return float(np.sqrt(self.shortest * longest)) if self.least_duration else longest
 
     def final_after(self, last: np.ndarray) -> np.ndarray:
         """The final values of a protocol that ends at `last`: a free control stays there."""
@@ -52,13 +60,32 @@ class Space:
 
     def steps(self, values: np.ndarray) -> np.ndarray:
         """(slices + 1, controls): the steps of one protocol, with both jumps."""
-        path = np.vstack([self.setting.initial, values, self.final_after(values[-1])])
-        return np.diff(path, axis=0)
+        first, last = self.setting.initial, self.final_after(values[-1])
+        if self.setting.periodic:  # each end has half of the step from one cycle to the next
+            first = last = (values[0] + values[-1]) / 2
+        return np.diff(np.vstack([first, values, last]), axis=0)
+
+    def _limit_around(self, values: np.ndarray, durations: np.ndarray) -> np.ndarray:
+        """For cycles: halfway between the nearest slow enough ones above and below."""
+        step = np.minimum(durations[:, None, None] / self.slices * self.rates, self.ranges)
+        ramp, thrice = step * np.arange(3 * self.slices)[:, None], np.tile(values, (1, 3, 1))
+
+        def below(levels: np.ndarray) -> np.ndarray:
+            for _ in range(2):  # forwards, then backwards
+                levels = (np.minimum.accumulate(levels - ramp, axis=1) + ramp)[:, ::-1]
+            return levels[:, self.slices : 2 * self.slices]
+
+        limited = np.clip(
+            (below(thrice) - below(-thrice)) / 2, self.setting.lower, self.setting.upper
+        )
+        return np.where(np.isfinite(self.rates), limited, values)
 
     def limit_rates(self, values: np.ndarray, durations: np.ndarray) -> np.ndarray:
         """Follow `values` (protocols, slices, controls) as fast as allowed; arrive in time."""
         if np.isinf(self.rates).all():
             return values
+        if self.setting.periodic:
+            return self._limit_around(values, durations)
         shares = step_times(np.full(self.slices, 1 / self.slices))
         allowed = shares[:, None, None] * durations[:, None] * self.rates
         left = np.cumsum(allowed[::-1], axis=0)[::-1]

@@ -1,5 +1,7 @@
 """One block of trajectories under a batch of protocols: the work that ranks do."""
 
+import copy
+import math
 from collections.abc import Iterable, Iterator
 from enum import IntEnum
 from itertools import pairwise
@@ -9,9 +11,10 @@ import numpy as np
 
 from ga_mpi._config import mode_of
 from ga_mpi._protocol import Batch, Feedback
+from ga_mpi._scoring.cycles import Cycling
 from ga_mpi._scoring.slopes import slope_sums
 from sims import Model, State
-from sims._model import Trace, Traceable
+from sims._model import Cyclic, Traceable
 
 
 class Purpose(IntEnum):
@@ -29,6 +32,8 @@ class Purpose(IntEnum):
     CHECK = 9
     SPAN = 10
     REFINE = 11
+    HALF_STEP = 12
+    LONGER = 13
 
 
 def generator(seed: int, purpose: Purpose, step: int = 0, block: int = 0) -> np.random.Generator:
@@ -117,33 +122,72 @@ class Wanted(NamedTuple):
         None  # theirs to the noise, as far as known; a row for each protocol
     )
 
+    cycling: Cycling | None = None  # for a periodic protocol
+
     def of(self, rows: np.ndarray) -> "Wanted":
         return self if self.response is None else self._replace(response=self.response[rows])
 
 
-def _trace(model: Traceable, batch: Batch, state: State, rng: np.random.Generator) -> Trace:
+def _slices_of(batch: Batch) -> tuple[np.ndarray, np.ndarray]:
+    """As a model takes them, with the final jump."""
     controls = np.concatenate([batch.values, batch.final_values[:, None]], axis=1)
-    durations = np.append(np.diff(batch.times[0]), 0)
-    return model.trace(state, durations, controls.transpose(1, 2, 0)[..., None], rng)
+    return np.append(np.diff(batch.times[0]), 0), controls.transpose(1, 2, 0)[..., None]
+
+
+def settle_in_cycle(
+    model: Model, batch: Batch, state: State, rng: np.random.Generator, cycling: Cycling | None
+) -> State:
+    """Repeat a periodic protocol. Returns the running totals, which must be taken off later."""
+    if not cycling:
+        return {}
+    if isinstance(model, Cyclic):
+        model.close_cycle(state, *_slices_of(batch))
+    # Counted back from the period that is scored, so that periods of any length share their noise.
+    seed = int(rng.integers(2**63))
+    for left in range(max(math.ceil(cycling.settle / batch.times[0, -1] - 1e-9), 1), 0, -1):
+        for _ in play(model, batch, state, np.random.default_rng([seed, left])):
+            pass
+    if isinstance(model, Cyclic):
+        model.open_books(state)
+    observed = model.observe(state)
+    return {name: np.array(observed[name]) for name in cycling.totals}
+
+
+def _traced(
+    model: Traceable,
+    batch: Batch,
+    state: State,
+    count: int,
+    rng: np.random.Generator,
+    wanted: Wanted,
+) -> State:
+    """Advance the state, and return the sums for slopes."""
+    trace, outcome = model.trace(state, *_slices_of(batch), rng), model.observe(state)
+    if wanted.cycling:  # what a change does to the next period, it has had from the last one
+        later = copy.deepcopy(state)
+        sequel, then = model.trace(later, *_slices_of(batch), rng), model.observe(later)
+        outcome = {name: then[name] + (name not in trace.booked) * outcome[name] for name in then}
+        trace = trace.followed_by(sequel)
+    return slope_sums(trace, outcome, wanted.slopes, count, wanted.response)
 
 
 def simulate(
     model: Model, batch: Batch, start: State, count: int, rng: np.random.Generator, wanted: Wanted
 ) -> State:
     """Sums over the first `count` trajectories of `start`, with a row for each protocol."""
-    state, sums, trace = copies(start, len(batch)), {"count": np.full(len(batch), count)}, None
+    state, sums = copies(start, len(batch)), {"count": np.full(len(batch), count)}
     with np.errstate(all="ignore"):  # a score that is not finite is counted, not warned of
+        before = settle_in_cycle(model, batch, state, rng, wanted.cycling)
         if wanted.slopes and isinstance(model, Traceable):
-            trace = _trace(model, batch, state, rng)
+            sums |= _traced(model, batch, state, count, rng, wanted)
         else:
             played = play(model, batch, state, rng)
             if readings := [_moments(seen[..., :count]) for _, seen in played if seen is not None]:
                 sums["readings"] = np.stack(readings, axis=2)
         state = {name: array[:, :count] for name, array in state.items()}
         observed = model.observe(state)
+        observed |= {name: observed[name] - total[:, :count] for name, total in before.items()}
         sums["observables"] = _sum_and_scatter(np.array([observed[n] for n in model.observables]))
-        if trace:
-            sums |= slope_sums(trace, observed, wanted.slopes, count, wanted.response)
         if wanted.distances:
             sums["tally"] = np.asarray(model.tally(state), float)
     return sums

@@ -24,7 +24,7 @@ def slope_sums(
     nothing = np.zeros_like(trace.scores)
     noise = by_protocol(trace.scores, trace.shocks)
     booked = by_protocol(*(trace.booked.get(name, nothing[:, 0])[:, None] for name in names))
-    remaining = np.stack([observed[name] for name in names], axis=1)[:, None] - booked
+    remaining = np.stack([observed[name] for name in names], axis=1)[:, None, :, :count] - booked
     if response is not None:
         explained = response.mT @ noise
         remaining[:, :-1] -= np.cumsum(explained[:, :0:-1], axis=1)[:, ::-1]

@@ -39,6 +39,8 @@ def power_law(space: Space, exponent: float, slices: int = 1000) -> Protocol:
 
 def named_protocols(plan: Plan) -> dict[str, Protocol]:
     space, whole = plan.space, np.array([0.0, 1.0])
+    if space.setting.periodic:  # the ramp of a cycle stays in the middle of the bounds
+        return {"linear": _ramp(space, whole, np.zeros(1))}
     return {
         "linear": power_law(space, 1),
         "initial_jump": _ramp(space, whole, np.ones(1)),
@@ -68,6 +70,7 @@ def _fitted(protocol: Protocol, space: Space, source: str, clip: bool) -> Protoc
         raise InputError(f"{source}: {fix}")
     order = [protocol.controls.index(name) for name in controls]
     values, final = values[:, order], space.final_after(np.asarray(protocol.final)[order])
+    final = values[-1] if space.setting.periodic else final
     protocol = replace(protocol, controls=controls, times=times, values=values, final=final)
     return within_bounds(protocol, space, clip, [f"{source}: t = {t:g}" for t in times])
 

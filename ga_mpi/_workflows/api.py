@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ga_mpi._config import EXTERNAL, ConfigSource, Plan, load_plan
 from ga_mpi._ground import (
     InputError,
@@ -15,7 +17,7 @@ from ga_mpi._ground import (
     warn,
     world,
 )
-from ga_mpi._protocol import Protocol
+from ga_mpi._protocol import Batch, Protocol
 from ga_mpi._scoring import Purpose
 from ga_mpi._store import (
     ProtocolSource,
@@ -65,9 +67,9 @@ def lead_evaluation(team: Team, plan: Plan, source: ProtocolSource, clip: bool) 
         warn(f"this protocol takes {protocol.duration:g}, which is longer than protocol.duration")
         plan = plan.changed({"protocol.duration": protocol.duration})
     show_warnings(plan)
-    scorer = scorer_for(team, plan)
+    scorer, batch = scorer_for(team, plan), Batch.of(protocol, np.isnan(plan.space.setting.final))
     require_stable(plan, scorer, protocol)
-    report = report_on(scorer, protocol, plan, Purpose.EVALUATE, plan.model.trajectories)
+    report = report_on(scorer, batch, Purpose.EVALUATE, plan.model.trajectories)
     report["warnings"] = model_warnings(plan)
     if names := plan.space.too_fast(protocol):
         warn(f"{' and '.join(names)}: faster than max_rate, so this protocol is infeasible")

@@ -52,7 +52,8 @@ def measure_cost(plan: Plan) -> Cost:
         tried = min(4 * tried, slices)
         took = seconds(tried)
     took += (took - one) * (slices - tried) / max(tried - 1, 1)
-    trajectory = took / protocols / count
+    trajectory = took / protocols / count * plan.space.first_duration / setting.duration
+    trajectory *= 3 if setting.periodic else 1  # it has to settle first
     generation = trajectory * search.population * task.trajectories + _SEARCH_SECONDS
     closing = 4 * trajectory * plan.mode.ensemble(plan.fresh_trajectories)
     units = task.part_count(search.population) * search.population

@@ -8,10 +8,11 @@ import numpy as np
 from ga_mpi._ground import say
 from ga_mpi._protocol import Batch
 from ga_mpi._scoring import Purpose, in_groups
-from ga_mpi._workflows.soundness import FEW, check_time_step, model_warnings
+from ga_mpi._workflows.soundness import FEW, change, model_warnings, require_sense
 from ga_mpi._workflows.work import Work
 
 _SAME_OPTIMUM = 0.01  # relative
+_RECORDS = {Purpose.FINAL: "evaluation", Purpose.HALF_STEP: "check", Purpose.LONGER: "settling"}
 
 
 def _fresh_report(work: Work, purpose: Purpose, total: int) -> dict[str, Any]:
@@ -19,7 +20,7 @@ def _fresh_report(work: Work, purpose: Purpose, total: int) -> dict[str, Any]:
     plan, writer, generations = work.plan, work.writer, work.evolution.generation
     batch = Batch.of(work.protocol, np.isnan(plan.space.setting.final))
     size = max(plan.search.settings.population * plan.search.most, 32 * plan.model.block)
-    stage, total = "check" if purpose == Purpose.CHECK else "evaluation", plan.mode.ensemble(total)
+    stage, total = _RECORDS[purpose], plan.mode.ensemble(total)
     sample, done = {}, 0
     for kept in (writer.resume(name, generations) for name in (stage, f"{stage}_end")):
         count = int(kept["count"].sum()) if kept else 0
@@ -27,7 +28,7 @@ def _fresh_report(work: Work, purpose: Purpose, total: int) -> dict[str, Any]:
             sample, done = kept, count
     while done < total:
         count = min(size, total - done)
-        more = work.scorer.sample(batch, purpose, done // size, count, purpose == Purpose.CHECK)
+        more = work.scorer.sample(batch, purpose, done // size, count)
         sample, done = in_groups(sample, more) if sample else more, done + count
         writer.checkpoint(stage if count == size else f"{stage}_end", generations, done, sample)
     return work.scorer.report(sample, batch)
@@ -36,8 +37,9 @@ def _fresh_report(work: Work, purpose: Purpose, total: int) -> dict[str, Any]:
 def _doubts(work: Work) -> Iterator[str]:
     """On the search."""
     start, end = work.reached[0], work.reached[-1]
-    keys = [key for key in ("violation", "objective") if start[key] is not None]
-    if keys and not any(end[key] is None or end[key] < start[key] for key in keys):
+    signs = {"violation": 1, "objective": work.plan.objective.sign}
+    compared = [key for key in signs if None not in (start[key], end[key])]
+    if compared and not any(signs[key] * (start[key] - end[key]) > 0 for key in compared):
         fix = "unless that is the optimum, narrow the bounds or search longer"
         yield f"the search never beat its starting protocol; {fix}"
     if len(work.starts) > 1:
@@ -52,9 +54,16 @@ def evaluate(work: Work) -> None:
     plan, total = work.plan, work.plan.fresh_trajectories
     say(f"{work.name}: scoring the learned protocol")
     report = _fresh_report(work, Purpose.FINAL, total)
-    halved = _fresh_report(work, Purpose.CHECK, max(total // (16 if plan.model.pool else 1), FEW))
-    warnings = model_warnings(plan)
-    warnings += check_time_step(plan, work.scorer, work.protocol, report, halved)
+    fewer = max(total // (16 if plan.model.pool else 1), FEW)
+    halved, warnings = _fresh_report(work, Purpose.HALF_STEP, fewer), model_warnings(plan)
+    require_sense(plan, work.scorer, work.protocol, report, halved)
+    if found := change(report, halved):
+        warnings.append(f"half the time step changes the objective {found}; use a smaller model.dt")
+    if cycling := work.scorer.cycling:
+        if found := change(report, _fresh_report(work, Purpose.LONGER, max(fewer, total // 4))):
+            problem = f"settling for longer than {cycling.settle:.3g} changes the objective {found}"
+            warnings.append(f"the cycle is not yet periodic: {problem}; raise protocol.settle")
+        report["settled_for"] = cycling.settle
     result = report | {"stages": work.reached, "starts": work.starts}
     result |= {"half_step": halved["objective"], "warnings": [*warnings, *_doubts(work)]}
     work.writer.write_result(work.protocol, result | work.evolution.extent)

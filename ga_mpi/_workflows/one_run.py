@@ -6,7 +6,7 @@ import numpy as np
 
 from ga_mpi._config import Plan
 from ga_mpi._ground import StoppedError, Team, counted, say
-from ga_mpi._scoring import Scorer
+from ga_mpi._scoring import Scorer, cycling_of
 from ga_mpi._search import Evolution
 from ga_mpi._store import Run, as_begun, claim, starting_values
 from ga_mpi._workflows.costs import forecast, measure_cost
@@ -20,6 +20,8 @@ def scorer_for(team: Team, plan: Plan) -> Scorer:
     scorer = Scorer(team, plan.model, plan.space.setting, plan.objective, plan.seed)
     scorer.least = plan.search.settings.step_trajectories or 0
     scorer.install(plan.content["model"])
+    if plan.space.setting.periodic:
+        scorer.cycling = cycling_of(plan.model, plan.space.setting, plan.settle)
     return scorer
 
 
@@ -48,7 +50,7 @@ def learn_one(team: Team, plan: Plan, folder: Path, alone: bool = True) -> None:
     if not Run(folder).generations:
         space, edges = (
             plan.space,
-            np.linspace(0, plan.space.setting.duration, plan.space.slices + 1),
+            np.linspace(0, plan.space.first_duration, plan.space.slices + 1),
         )
         require_stable(plan, scorer, space.protocol(edges, starting_values(plan)))
     with claim(plan, folder) as (writer, state):

@@ -6,7 +6,15 @@ import numpy as np
 
 from ga_mpi._config import ConfigSource, blame, load_plan
 from ga_mpi._protocol import Batch
-from ga_mpi._scoring import Purpose, copies, generator, play, steady_state
+from ga_mpi._scoring import (
+    Purpose,
+    copies,
+    cycling_of,
+    generator,
+    play,
+    settle_in_cycle,
+    steady_state,
+)
 from ga_mpi._store import ProtocolSource, find_protocol
 from sims import State
 
@@ -29,16 +37,20 @@ def replay(config: ConfigSource, protocol: ProtocolSource, *, frames: int = 41) 
     pauses = set(np.searchsorted(batch.times[0], times).tolist())
     total = plan.mode.ensemble(model.trajectories)
 
-    def look(state: State, count: int) -> State:
+    cycling = cycling_of(model, setting, plan.settle) if setting.periodic else None
+
+    def look(state: State, before: State, count: int) -> State:
         visible = model.observe(state) | model.snapshot(state)
+        visible |= {name: visible[name] - total for name, total in before.items()}
         return {name: np.array(array[0, :count]) for name, array in visible.items()}
 
     for block, first in enumerate(range(0, total, model.block)):
         count, rng = min(model.block, total - first), generator(plan.seed, Purpose.REPLAY, 0, block)
         with blame(model):
             state = copies(steady_state(model, setting.initial, count, rng), 1)
-            seen = [look(state, count)]
+            before = settle_in_cycle(model, batch, state, rng, cycling)
+            seen = [look(state, before, count)]
             for done, _ in play(model, batch, state, rng, pauses):
                 if done in pauses:
-                    seen.append(look(state, count))
+                    seen.append(look(state, before, count))
         yield {"t": times} | {name: np.array([frame[name] for frame in seen]) for name in seen[0]}

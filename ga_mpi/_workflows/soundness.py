@@ -18,16 +18,8 @@ _SIGNIFICANT = 3  # standard errors
 _FIX = "use a smaller model.dt or more slices, or narrow the bounds"
 
 
-def report_on(
-    scorer: Scorer,
-    protocol: Protocol,
-    plan: Plan,
-    purpose: Purpose,
-    count: int,
-    halved: bool = False,
-) -> Report:
-    batch = Batch.of(protocol, np.isnan(plan.space.setting.final))
-    return scorer.report(scorer.sample(batch, purpose, int(halved), count, halved), batch)
+def report_on(scorer: Scorer, batch: Batch, purpose: Purpose, count: int, step: int = 0) -> Report:
+    return scorer.report(scorer.sample(batch, purpose, step, count), batch)
 
 
 def explanation(plan: Plan) -> list[str]:
@@ -59,10 +51,12 @@ def _divergence(plan: Plan, usual: Report, halved: Report) -> str | None:
 
 def _instability(plan: Plan, scorer: Scorer, protocol: Protocol) -> str | None:
     """It must show on two samples, since one may be a heavy tail's doing."""
-    for purpose in (Purpose.CHECK, Purpose.EVALUATE):
-        reports = [
-            report_on(scorer, protocol, plan, purpose, FEW, halved) for halved in (False, True)
-        ]
+    batch, purposes = (
+        Batch.of(protocol, np.isnan(plan.space.setting.final)),
+        (Purpose.CHECK, Purpose.HALF_STEP),
+    )
+    for step in (0, 1):
+        reports = [report_on(scorer, batch, purpose, FEW, step) for purpose in purposes]
         if not (problem := _divergence(plan, *reports)):
             break
     return problem and f"{plan.origin.label}: {problem}"
@@ -74,16 +68,22 @@ def require_stable(plan: Plan, scorer: Scorer, protocol: Protocol) -> None:
         raise InputError(problem)
 
 
-def check_time_step(
-    plan: Plan, scorer: Scorer, protocol: Protocol, report: Report, halved: Report
-) -> list[str]:
-    """Refuses nonsense, and returns a warning of a bias."""
-    (mean, error), (other, other_error) = (each["objective"].values() for each in (report, halved))
-    if None in (mean, error, other, other_error):
+def require_sense(
+    plan: Plan, scorer: Scorer, protocol: Protocol, usual: Report, halved: Report
+) -> None:
+    if None in (*usual["objective"].values(), *halved["objective"].values()):
         raise RunError(f"{plan.origin.label}: the learned protocol has no finite score; {_FIX}")
-    if _divergence(plan, report, halved) and (problem := _instability(plan, scorer, protocol)):
+    if _divergence(plan, usual, halved) and (problem := _instability(plan, scorer, protocol)):
         raise RunError(problem)
-    if abs(mean - other) <= max(_SIGNIFICANT * math.hypot(error, other_error), 1e-4 * abs(mean)):
-        return []
-    change = f"from {format_estimate(mean, error)} to {format_estimate(other, other_error)}"
-    return [f"half the time step changes the objective {change}; use a smaller model.dt"]
+
+
+def change(usual: Report, other: Report) -> str | None:
+    """Of the objective, in words, if it is more than noise."""
+    (mean, error), (other_mean, other_error) = (
+        usual["objective"].values(),
+        other["objective"].values(),
+    )
+    noise = _SIGNIFICANT * math.hypot(error, other_error or 0)
+    if other_mean is not None and abs(mean - other_mean) <= max(noise, 1e-4 * abs(mean)):
+        return None
+    return f"from {format_estimate(mean, error)} to {format_estimate(other_mean, other_error)}"

@@ -51,4 +51,5 @@ class Work:
 
     def note(self, stage: str, grades: Grades, **extent: int) -> None:
         violation, value = grades.of(grades.best) if len(grades.ranking) else (None, None)
+        value = value and self.plan.objective.sign * value
         self.reached.append({"stage": stage, "objective": value, "violation": violation, **extent})

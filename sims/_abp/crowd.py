@@ -91,6 +91,10 @@ class Crowd(Abp, Traceable):
         duration = np.array([6 / kappa + (2 if speed else 0)])
         self.advance(state, duration, controls.reshape(1, 2, 1, 1), rng)
 
+    def memory(self, setting: Setting) -> float:
+        """Caged headings take a few rotational times, and R² six of its own in a middling trap."""
+        return max(3, 3 / max(setting.lower[0], setting.initial[0] / 4))
+
     def advance(
         self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator
     ) -> None:

@@ -6,10 +6,10 @@ import numpy as np
 from pydantic import Field
 
 from sims._kernels import require_confinement
-from sims._model import Model, Setting, State
+from sims._model import Cyclic, Setting, State
 
 
-class Abp(Model):
+class Abp(Cyclic):
     """A sampled state has `position` (…, particles, 2) and `turns`, the angle over 2π."""
 
     controls: ClassVar = ("kappa", "lambda")

@@ -10,7 +10,7 @@ from sims._abp.distances import Distances
 from sims._abp.shared import Abp
 from sims._abp.single_kernel import STIFFNESS, WORK, X, Y, advance_single
 from sims._abp.spectrum import SpectralSolver
-from sims._kernels import LANES, add_work, aligned, new_streams, relax_moments
+from sims._kernels import LANES, add_work, aligned, close_moments, new_streams, relax_moments
 from sims._model import Setting, State, Table
 
 
@@ -21,6 +21,8 @@ class _Single(Abp):
 
     def prepare(self, setting: Setting) -> str | None:
         super().prepare(setting)
+        if setting.periodic:  # it has no final state to be distant from
+            return None
         try:
             self._distances = Distances(SpectralSolver(setting))
         except OverflowError:
@@ -58,6 +60,12 @@ class SingleExact(_Single):
         add_work(state, kappa, x[:-1])
         rows = np.stack(np.broadcast_arrays(durations, kappa[..., 0].T, speed[..., 0].T), axis=-1)
         state["history"] = np.concatenate([state["history"], rows[:, None]], axis=2)
+
+    def close_cycle(self, state: State, durations: np.ndarray, controls: np.ndarray) -> None:
+        close_moments(self, state, durations, controls)
+
+    def memory(self, setting: Setting) -> float:
+        return 0
 
     def mean_r2(self, state: State) -> np.ndarray:
         return state["x"]

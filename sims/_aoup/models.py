@@ -12,11 +12,11 @@ from typing import ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from sims._kernels import add_work, ordered_sum, relax_moments, require_confinement
-from sims._model import Model, Setting, State, Table
+from sims._kernels import add_work, close_moments, ordered_sum, relax_moments, require_confinement
+from sims._model import Cyclic, Setting, State, Table
 
 
-class _Aoup(Model):
+class _Aoup(Cyclic):
     controls: ClassVar = ("alpha",)
     observables: ClassVar = ("work", "heat")
     distances: ClassVar = ("delta",)
@@ -95,6 +95,12 @@ class AoupExact(_Aoup):
         add_work(state, alpha, x[:-1])
         heat = self.slice_heat(alpha, durations[:, None, None], np.diff(x, axis=0), y_integral)
         state["heat"] = state["heat"] + ordered_sum(heat)
+
+    def close_cycle(self, state: State, durations: np.ndarray, controls: np.ndarray) -> None:
+        close_moments(self, state, durations, controls)
+
+    def memory(self, setting: Setting) -> float:
+        return 0
 
     def tally(self, state: State) -> np.ndarray:
         return np.hstack([state["x"], state["y"]])

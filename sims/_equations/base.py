@@ -10,7 +10,7 @@ from sims._equations.start import Start, start_of
 from sims._equations.survey import require_continuity, require_signs, settings_within, survey
 from sims._equations.system import System
 from sims._expressions import Tree, evaluate, names_in
-from sims._model import Explained, Setting, State
+from sims._model import Cyclic, Explained, Setting, State
 
 
 @dataclass(frozen=True)
@@ -23,7 +23,7 @@ class Form:
     axes: tuple[str, ...]  # the coordinates that pictures show
 
 
-class FromEquations(Spec, Explained):
+class FromEquations(Spec, Explained, Cyclic):
     form: ClassVar[Form]
 
     _start: Start

@@ -5,6 +5,7 @@ weights stand for the moments here, so that every expression is simply evaluated
 """
 
 import itertools
+from collections.abc import Iterator
 from typing import ClassVar, Literal
 
 import numpy as np
@@ -76,8 +77,15 @@ class Exact(FromEquations):
 
     def start(self, controls: np.ndarray, count: int, rng: np.random.Generator) -> State:
         state = {"#controls": controls[None], "#weights": self._first_weights[None]}
-        books = {name: np.zeros(1) for name in ("work", *self.form.system.rates)}
-        return state | books | {"#energy": self._mean(self.form.system.energy, state)}
+        self.open_books(state)
+        return state
+
+    def open_books(self, state: State) -> None:
+        state["#energy"] = self._mean(self.form.system.energy, state)
+        state |= dict.fromkeys(("work", *self.form.system.rates), 0 * state["#energy"])
+
+    def memory(self, setting: Setting) -> float:
+        return 0
 
     def _propagators(self, durations: np.ndarray, controls: np.ndarray) -> np.ndarray:
         """For rows of controls: from the weights to the later ones, and to the integrals."""
@@ -101,24 +109,39 @@ class Exact(FromEquations):
         found[:, size:] *= scale
         return found
 
-    def advance(
-        self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator
-    ) -> None:
-        path, size = controls[..., 0].swapaxes(1, 2), len(self._first_weights)
+    def _slices(self, durations: np.ndarray, path: np.ndarray) -> Iterator[np.ndarray]:
+        """Each slice's propagators, for controls (slices, protocols, controls)."""
         rows = np.dstack([np.broadcast_to(durations[:, None], path.shape[:2]), path])
         as_bytes = np.ascontiguousarray(rows).view(f"V{8 * rows.shape[2]}").ravel()
         _, first, which = np.unique(as_bytes, return_index=True, return_inverse=True)
         distinct = rows.reshape(len(as_bytes), -1)[first]  # protocols share most of their slices
         propagators = self._propagators(distinct[:, 0], distinct[:, 1:])
+        return (propagators[chosen] for chosen in which.reshape(path.shape[:2]))
+
+    def close_cycle(self, state: State, durations: np.ndarray, controls: np.ndarray) -> None:
+        size = len(self._first_weights)
+        cycle = np.eye(size)
+        for propagator in self._slices(durations, controls[..., 0].swapaxes(1, 2)):
+            cycle = propagator[:, :size] @ cycle
+        # The weights sum to 1, which is the multiplier 1. All others must be smaller.
+        damped = np.nan_to_num(cycle - self._first_weights[:, None], nan=2, posinf=2, neginf=2)
+        stable = np.abs(np.linalg.eigvals(damped)).max(axis=1) < 1 - 1e-9
+        closed = np.linalg.solve(np.eye(size) - damped * stable[:, None, None], self._first_weights)
+        state["#weights"] = np.where(stable[:, None], closed, np.nan)[:, None]
+
+    def advance(
+        self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator
+    ) -> None:
+        path, size = controls[..., 0].swapaxes(1, 2), len(self._first_weights)
         potential = self._at_probes(
             self.form.equations.potential, np.concatenate([state["#controls"].swapaxes(0, 1), path])
         )
         weights, work, integrals = state["#weights"][:, 0], 0, 0
-        for jump, chosen in zip(
-            np.diff(potential, axis=0), which.reshape(path.shape[:2]), strict=True
+        for jump, propagator in zip(
+            np.diff(potential, axis=0), self._slices(durations, path), strict=True
         ):
             work = work + (jump * weights).sum(axis=-1)
-            moved = (propagators[chosen] * weights[:, None]).sum(axis=-1)
+            moved = (propagator * weights[:, None]).sum(axis=-1)
             weights, integrals = moved[:, :size], integrals + moved[:, size:]
         state |= {"#weights": weights[:, None], "#controls": path[-1][:, None]}
         for name, gain in zip(

@@ -65,7 +65,7 @@ class Sampled(FromEquations):
             }
         return signs
 
-    def _open_books(self, state: State) -> None:
+    def open_books(self, state: State) -> None:
         shape = state["#controls"].shape[:-1]
         state |= {name: np.zeros(shape) for name in ("work", *self.form.system.rates)}
         state["#energy"] = self._value(self.form.system.energy, state)
@@ -77,13 +77,13 @@ class Sampled(FromEquations):
 
     def start(self, controls: np.ndarray, count: int, rng: np.random.Generator) -> State:
         state = self._start.draw(count, rng) | {"#controls": np.tile(controls, (count, 1))}
-        self._open_books(state)
+        self.open_books(state)
         return state
 
     def settle(self, state: State, controls: np.ndarray, rng: np.random.Generator) -> None:
         if self._start.settle:
             self.advance(state, np.array([self._start.settle]), controls[None, :, None, None], rng)
-            self._open_books(state)
+            self.open_books(state)
 
     def _table(self, state: State, h: np.ndarray, controls: np.ndarray) -> np.ndarray:
         """The coefficients as (slices, protocols, coefficients, count or 1)."""

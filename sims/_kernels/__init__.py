@@ -8,4 +8,10 @@ from sims._kernels.compile import inline, kernel
 from sims._kernels.lanes import LANES, Lanes, aligned, any_less, load, maximum, spread, store
 from sims._kernels.neighbours import list_neighbours, reorder, spatial_order
 from sims._kernels.noise import NORMALS, cos_sin, diffuse_angle, draw, new_streams
-from sims._kernels.trap import add_work, ordered_sum, relax_moments, require_confinement
+from sims._kernels.trap import (
+    add_work,
+    close_moments,
+    ordered_sum,
+    relax_moments,
+    require_confinement,
+)

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from sims._kernels.compile import inline, kernel
-from sims._model import Setting, State
+from sims._model import Model, Setting, State
 
 
 def require_confinement(setting: Setting, name: str) -> None:
@@ -23,6 +23,18 @@ def add_work(state: State, stiffness: np.ndarray, r2: np.ndarray) -> None:
     jumps = np.diff(stiffness, axis=0, prepend=state["stiffness"][None])
     state["work"] = state["work"] + ordered_sum(0.5 * jumps * r2)
     state["stiffness"] = stiffness[-1]
+
+
+def close_moments(model: Model, state: State, durations: np.ndarray, controls: np.ndarray) -> None:
+    """A cycle maps x and y affinely, and y does not feel x. Set them to its fixed point."""
+    unit, unused = state["x"], np.random.default_rng(0)
+    ends = [state | {"x": x * unit, "y": y * unit} for x, y in ((0, 0), (1, 0), (0, 1))]
+    for end in ends:
+        model.advance(end, durations, controls, unused)
+    rest, of_x, of_y = ends
+    state["y"] = rest["y"] / (1 - (of_y["y"] - rest["y"]) / unit)
+    driven = rest["x"] + (of_y["x"] - rest["x"]) / unit * state["y"]
+    state["x"] = driven / (1 - (of_x["x"] - rest["x"]) / unit)
 
 
 def ordered_sum(terms: np.ndarray) -> np.ndarray:
