@@ -17,7 +17,8 @@ from ga_mpi._for_analysis import objective_of
 def _path(config: Config, protocol: Protocol) -> tuple[np.ndarray, np.ndarray]:
     """The corners of a protocol's graph, with both jumps."""
     doubled = np.repeat(protocol.values, 2, axis=0)
-    values = np.vstack([config.setting.initial, doubled, protocol.final])
+    before = protocol.values[-1] if config.setting.periodic else config.setting.initial
+    values = np.vstack([before, doubled, protocol.final])
     times = np.repeat(protocol.times, 2)
     return np.append(times, times[-1] + config.setting.hold), np.vstack([values, protocol.final])
 
@@ -48,12 +49,23 @@ def control_plane(
 ) -> None:
     """The first two controls against each other, from the open dot to the filled one."""
     setting, (_, values) = config.setting, _path(config, protocol)
+    size = setting.upper - setting.lower
     if not figure[panel].lines:
-        size = setting.upper - setting.lower
         box = Rectangle(tuple(setting.lower[:2]), size[0], size[1], fill=False)
         figure[panel].add_patch(box).set(edgecolor="0.6", linestyle=":")
     figure.line(panel, values[:, 0], values[:, 1], legend, **style)
-    for point, face in ((values[0], "white"), (values[-1], "black")):
+    if setting.periodic:  # arrows on its longest steps show which way it runs
+        steps = np.diff(values[:, :2], axis=0)
+        lengths = np.linalg.norm(steps / np.where(size, size, 1)[:2], axis=1)
+        for k in np.argsort(lengths)[-3:]:
+            tail, head = (tuple(values[k, :2] + share * steps[k]) for share in (0.4, 0.6))
+            figure[panel].annotate(
+                "",
+                head,
+                tail,
+                arrowprops={"arrowstyle": "-|>", "mutation_scale": 16, "color": BLUE},
+            )
+    for point, face in () if setting.periodic else ((values[0], "white"), (values[-1], "black")):
         figure[panel].plot(
             *point[:2], "o", color="black", markerfacecolor=face, markersize=6, zorder=5
         )

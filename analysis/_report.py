@@ -11,7 +11,7 @@ from analysis import _panels as panels
 from analysis._figure import BLUE, COLOURS, Figure
 from analysis._page import Section, write_page
 from analysis._series import MOMENTS, Arrays, time_series
-from analysis._several import comparison_sections, sweep_sections
+from analysis._several import comparison_sections, sweep_sections, trade_offs
 from ga_mpi import Policy, Protocol, Run
 from ga_mpi._for_analysis import (
     explanation,
@@ -25,7 +25,8 @@ from ga_mpi._for_analysis import (
 
 def _protocol_sections(run: Run, protocol: Protocol) -> Iterator[Section]:
     config, curves = run.config, {"learned": protocol}
-    for name in ga_mpi.baselines(config):
+    cyclic = config.setting.periodic
+    for name in () if cyclic else ga_mpi.baselines(config):
         with contextlib.suppress(ga_mpi.InputError):  # it leaves the bounds
             curves[name] = ga_mpi.load_protocol(config, name)
     styles: list[dict[str, Any]] = [{"color": BLUE, "linewidth": 2, "zorder": 4}]
@@ -38,12 +39,19 @@ def _protocol_sections(run: Run, protocol: Protocol) -> Iterator[Section]:
             panels.control_plane(plane, "p", config, curve, name, **style)
     figure.shared_legend()
     caption = "The protocol with its jumps, beside the baselines. The bounds are dotted."
+    if cyclic:
+        caption = "One period of the cycle, with the jump from the last. The bounds are dotted."
     if isinstance(protocol, Policy):
         caption += " With feedback, it is shown for typical readings."
     yield "protocol", caption, figure
     if len(config.controls) > 1:
         plane.legend("p", 3)
-        yield "plane", "Its path through the controls, from the open dot to the filled one.", plane
+        caption = "Its path through the controls, from the open dot to the filled one."
+        yield (
+            "plane",
+            "The cycle's loop in the plane of the controls." if cyclic else caption,
+            plane,
+        )
 
 
 def _replay_sections(run: Run, series: Arrays) -> Iterator[Section]:
@@ -63,7 +71,9 @@ def _replay_sections(run: Run, series: Arrays) -> Iterator[Section]:
         panels.radial(figure, "r", series)
         if "chi" in series:
             panels.angular(figure, "chi", series)
-        caption = "Where the particles are, against the steady state at the final controls."
+        caption = (
+            "Where the particles are. A dotted line is the steady state at the final controls."
+        )
         yield "positions", caption, figure
     if "density" in series:
         figure = Figure([[f"frame {frame}" for frame in MOMENTS]], 2.1, 2.3)
@@ -78,8 +88,11 @@ def _replay_sections(run: Run, series: Arrays) -> Iterator[Section]:
 def _run_sections(run: Run, out: Path, trajectories: int | None) -> Iterator[Section]:
     if not (history := run.history()):
         return
-    axes = {"objective": panels.goal(run)}
-    axes |= {f"observables/{name}": name for name in objective_of(run).limits}
+    objective, axes = objective_of(run), {"objective": panels.goal(run)}
+    means = {name.removeprefix("observables/"): each for name, each in history.items()}
+    for limit in objective.limits:
+        axes[f"limit/{limit.label}"] = limit.label
+        history[f"limit/{limit.label}"] = objective.of(limit.label, means)
     rounds, stages = verdicts(run), (run.result or {}).get("stages")
     more = ["refinement"] * (rounds is not None and len(rounds) > 0) + ["stages"] * bool(stages)
     figure = Figure.grid([*axes, *more])
@@ -121,7 +134,7 @@ def write_report(run: Run, out: Path, trajectories: int | None) -> Path:
     title, runs = run.path.resolve().name, {each.path.name: each for each in run.runs}
     sections = _run_sections(run, out, trajectories)
     if runs:
-        sections = chain(sweep_sections(run.runs), comparison_sections(runs))
+        sections = chain(trade_offs(run.runs), sweep_sections(run.runs), comparison_sections(runs))
     config = (run.path / "config.yaml").read_text(encoding="utf-8", errors="replace")
     table = _results_table(runs or {title: run})
     notes = [f"{headline(run)}.", *_warnings(runs or {"": run})]

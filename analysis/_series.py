@@ -31,7 +31,7 @@ def held_at(config: Config, controls: np.ndarray) -> Config:
     pairs = zip(config.model.controls, controls.tolist(), strict=True)
     fixed = {name: {"fixed": value} for name, value in pairs}
     changes = {"protocol.controls": fixed, "protocol.duration": moment, "feedback": None}
-    changes["protocol.hold"] = None
+    changes |= {"protocol.hold": None, "objective": {"minimize": config.model.observables[0]}}
     return config.replace(changes)
 
 
@@ -67,7 +67,8 @@ def square_around(position: np.ndarray, count: int) -> np.ndarray:
 def controls_at(config: Config, protocol: Protocol, times: np.ndarray) -> np.ndarray:
     """As a replay's frames have them: the first comes before its jump, and the last after."""
     controls = np.where(times[:, None] < protocol.duration, protocol.at(times), protocol.final)
-    return np.vstack([config.setting.initial, controls[1:]])
+    first = protocol.final if config.setting.periodic else config.setting.initial
+    return np.vstack([first, controls[1:]])
 
 
 def _distributions(frames: Arrays) -> Arrays:
@@ -105,7 +106,7 @@ def _compute(config: Config, protocol: Protocol) -> Arrays:
         series[f"stderr/{name}"] = samples.std(axis=1) / np.sqrt(max(samples.shape[1] - 1, 1))
     if "position" not in frames:
         return series
-    with contextlib.suppress(ga_mpi.InputError):  # the final controls may have no steady state
+    with contextlib.suppress(ga_mpi.InputError):  # there may be none, and a cycle has no use for it
         target = _frames(held_at(config, protocol.final), "final_jump", 2, [0])
         for name in frames.keys() - series.keys() - set(config.model.observables):
             frames[name] = np.concatenate([frames[name], target[name]])

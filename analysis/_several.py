@@ -7,11 +7,38 @@ from typing import Any
 import numpy as np
 
 from analysis import _panels as panels
-from analysis._figure import COLOURS, Figure, shades
+from analysis._figure import BLUE, COLOURS, Figure, shades
 from analysis._page import Section
 from ga_mpi import Run
 
 _MOST_CURVES = 12
+
+
+def trade_offs(runs: list[Run]) -> Iterator[Section]:
+    """For each swept limit, the goal against the value that the limited quantity reached."""
+    results = [result for run in runs if (result := run.result)]
+    for number, key in enumerate(runs[0].swept):
+        label = key.removeprefix("objective.subject_to.")
+        if label == key or not results or label not in results[0]["observables"]:
+            continue
+        figure = Figure(["p"], 6, 3.6)
+        for feasible, name, face in ((True, "limit kept", BLUE), (False, "limit missed", "white")):
+            points = [
+                (r["observables"][label]["mean"], *r["objective"].values())
+                for r in results
+                if r["feasible"] == feasible
+            ]
+            if points:
+                x, y, error = np.array(sorted(points), float).T
+                style: Any = {"marker": "o", "color": BLUE, "markerfacecolor": face}
+                figure.line("p", x, y, name, error, linestyle="-" if feasible else "", **style)
+        figure.name_axes("p", label, panels.goal(runs[0]))
+        figure.legend("p")
+        yield (
+            f"trade-off-{number + 1}",
+            f"The trade-off between the goal and {label}, as each run reached it.",
+            figure,
+        )
 
 
 def sweep_sections(runs: list[Run]) -> Iterator[Section]:

@@ -67,7 +67,25 @@ def lammps(replicas: int = 32, cycles: int = 12, dt: float = 1e-4) -> None:
         )
 
 
+def cycle(replicas: int = 32, cycles: int = 25, dt: float = 1e-4) -> None:
+    """Learn mb_cycle, unless runs/mb_cycle has it, and repeat its cycle in LAMMPS."""
+    run = ga_mpi.learn("mb_cycle")
+    protocol, rng = run.protocol, np.random.default_rng(0)
+    start = run.config.model.start(np.array([5.0, 0]), replicas, rng)
+    peer, work = Lammps(start["position"], 2 * np.pi * start["turns"], dt), []
+    held = np.diff(np.round(protocol.times / dt)) * dt
+    jumps = np.roll(protocol.values[:, 0], -1) - protocol.values[:, 0]
+    for _ in range(3 + cycles):
+        r2 = [
+            peer.hold(*controls, time) for controls, time in zip(protocol.values, held, strict=True)
+        ]
+        work.append(jumps @ r2 / 2)
+    power = -np.mean(work[3:], axis=0) / protocol.duration
+    print("ga-mpi: power per particle {mean:.3f} ± {stderr:.3f}".format(**run.result["objective"]))
+    print(f"LAMMPS: {power.mean():.3f} ± {power.std(ddof=1) / replicas**0.5:.3f}")
+
+
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (time_step, integrator, lammps)}
+    parts = {part.__name__: part for part in (time_step, integrator, lammps, cycle)}
     for name in sys.argv[1:] or parts:
         parts[name]()
