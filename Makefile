@@ -4,14 +4,17 @@ RANKS ?= $(shell n=$$(nproc 2>/dev/null || getconf _NPROCESSORS_ONLN); echo $$((
 BIN := $(VENV)/bin
 MPIRUN := $(BIN)/mpirun -n $(RANKS) $(BIN)/python
 
-.PHONY: run test lint bench paper
+.PHONY: run test test-slow lint bench paper
 
 run: $(VENV)/.mpi
 	$(MPIRUN) -m ga_mpi.run configs/quickstart.yaml
 	$(BIN)/python -m analysis report runs/quickstart
 
 test: $(VENV)/.mpi $(VENV)/.dev
-	$(BIN)/python -m pytest -q -n 2 --dist loadgroup
+	$(BIN)/python -m pytest -q -n 2 --dist loadgroup -m 'not slow'
+
+test-slow: $(VENV)/.mpi $(VENV)/.dev
+	$(BIN)/python -m pytest -q -n 2 --dist loadgroup -m slow
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
