@@ -6,21 +6,10 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from sims._abp.crowd_kernel import (
-    CUTOFF,
-    KAPPA_SCORE,
-    LABEL,
-    NOISE_X,
-    NOISE_Y,
-    R2,
-    TURNING,
-    TURNS,
-    X,
-    Y,
-    advance_crowd,
-)
+from sims._abp.crowd_kernel import CUTOFF, advance_crowd, pair_constants
 from sims._abp.shared import Abp
 from sims._kernels import LANES, add_work, aligned, new_streams
+from sims._kernels.crowd import SKIN, from_lanes, to_lanes
 from sims._model import Setting, State, Trace, Traceable
 
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
@@ -106,8 +95,8 @@ class Crowd(Abp, Traceable):
         stiffness = np.broadcast_to(controls[:, 0], (len(controls), *state["work"].shape))
         jumps = np.diff(stiffness, axis=0, prepend=state["stiffness"][None])
         work = state["work"]
-        sums = self._move(state, durations, controls, rng)
-        r2, scores = sums[:, R2], sums[:, KAPPA_SCORE:TURNING]
+        moments, totals = self._move(state, durations, controls, rng)
+        r2, scores = moments[:, 0], totals[:, :2]
         booked = work + np.cumsum(jumps * r2 / 2, axis=0)
         # A slice's κ is in the jumps at both its ends. Its own noise adds −4 scores to Σ r², which
         # has no mean and is taken out.
@@ -117,30 +106,28 @@ class Crowd(Abp, Traceable):
         n = self.particles
         return Trace(
             scores,
-            sums[:, TURNING:],
-            sums[:, :KAPPA_SCORE],
+            totals[:, 2:],
+            moments,
             {"work": booked, "work_per_particle": booked / n},
             {"work": direct, "work_per_particle": direct / n},
         )
 
     def _move(
         self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator
-    ) -> np.ndarray:
-        """Returns the kernel's sums, as (slices, sums, 1, count)."""
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Returns the kernel's tallies and totals, as (slices, sums, 1, count)."""
         position, turns, noise = state["position"][0], state["turns"][0], state["noise"][0]
-        labels = np.broadcast_to(np.arange(self.particles), turns.shape)
-        body = aligned(np.dstack([position, turns, noise, labels]).transpose(1, 2, 0))
-        drive = aligned(np.broadcast_to(controls[:, :, 0], (len(durations), 2, LANES)))
+        body = to_lanes([*np.moveaxis(position, -1, 0), *np.moveaxis(noise, -1, 0), turns])
+        steps = self.steps(durations)
+        h = (durations / np.maximum(steps, 1))[:, None]
         core = _distance_at(0.15 * self.sigma / self.dt, self.sigma, self.epsilon)
-        streams, steps = new_streams(rng, self.particles), self.steps(durations)
-        sums = advance_crowd(
-            body, streams, drive, durations, steps, (self.sigma, self.epsilon, core)
+        pair = pair_constants(self.sigma, self.epsilon, core)
+        columns = [*controls[:, :, 0].swapaxes(0, 1), h, np.sqrt(h / 2), *pair]
+        table = np.stack([np.broadcast_to(each, (len(h), LANES)) for each in columns], axis=1)
+        streams, reach = new_streams(rng, self.particles), (CUTOFF * self.sigma, SKIN * self.sigma)
+        moments, totals = advance_crowd(body, streams, aligned(table), steps, reach)
+        position[..., 0], position[..., 1], noise[..., 0], noise[..., 1], turns[:] = from_lanes(
+            body
         )
-        fields = body.transpose(2, 0, 1)
-        places = np.arange(LANES)[:, None], fields[..., LABEL].astype(int)
-        position[places] = fields[..., X : Y + 1]
-        turns[places] = fields[..., TURNS]
-        noise[places] = fields[..., NOISE_X : NOISE_Y + 1]
-        sums = sums[:, :, None].astype(float)
-        add_work(state, controls[:, 0], sums[:, R2])
-        return sums
+        add_work(state, controls[:, 0], moments[:, 0, None])
+        return moments[:, :, None], totals[:, :, None]

@@ -8,9 +8,32 @@ The sorting affects speed alone: the list is complete in any order.
 import numpy as np
 
 from sims._kernels.compile import inline
-from sims._kernels.lanes import LANES, any_less, load, maximum, minimum, store
+from sims._kernels.lanes import (
+    LANES,
+    Lanes,
+    absolute,
+    any_less,
+    load,
+    maximum,
+    minimum,
+    nearest_integer,
+    store,
+)
 
-_GROUP = 8  # consecutive rows that share a bounding box
+_GROUP, _DISTRICT = 8, 16  # consecutive rows that share their bounds, and such groups that do
+Box = tuple[float, float] | None  # the sides of a periodic plane
+
+
+@inline
+def apart(dx: Lanes, dy: Lanes, box: Box) -> tuple[Lanes, Lanes]:
+    """To the nearest image."""
+    if box is None:
+        return dx, dy
+    width, height = box
+    return (
+        dx - width * nearest_integer(dx * (1 / width)),
+        dy - height * nearest_integer(dy * (1 / height)),
+    )
 
 
 @inline
@@ -60,54 +83,59 @@ def reorder(array: np.ndarray, order: np.ndarray) -> None:
 
 
 @inline
-def _boxes(position: np.ndarray, margin: float) -> np.ndarray:
-    """Around each group of rows. The fields are the low x and y, and the high x and y."""
-    boxes = np.empty(((len(position) + _GROUP - 1) // _GROUP, 4, LANES), np.float32)
-    for group in range(len(boxes)):
+def _bounds(position: np.ndarray, rows: int, margin: float) -> np.ndarray:
+    """Around each run of so many rows. The fields are the middle and half the size, in x and y."""
+    bounds = np.empty(((len(position) + rows - 1) // rows, 4, LANES), position.dtype)
+    for run in range(len(bounds)):
         for axis in range(2):
-            low = high = load(position, group * _GROUP, axis)
-            for i in range(group * _GROUP, min((group + 1) * _GROUP, len(position))):
+            low = high = load(position, run * rows, axis)
+            for i in range(run * rows, min((run + 1) * rows, len(position))):
                 r = load(position, i, axis)
                 low, high = minimum(low, r), maximum(high, r)
-            store(boxes, group, axis, low - margin)
-            store(boxes, group, 2 + axis, high + margin)
-    return boxes
+            store(bounds, run, axis, 0.5 * (low + high))
+            store(bounds, run, 2 + axis, 0.5 * (high - low) + margin)
+    return bounds
 
 
 @inline
-def _overlap(boxes: np.ndarray, a: int, b: int) -> bool:
-    gap_x = maximum(load(boxes, a, 0) - load(boxes, b, 2), load(boxes, b, 0) - load(boxes, a, 2))
-    gap_y = maximum(load(boxes, a, 1) - load(boxes, b, 3), load(boxes, b, 1) - load(boxes, a, 3))
+def _overlap(one: np.ndarray, a: int, other: np.ndarray, b: int, box: Box) -> bool:
+    dx, dy = apart(load(one, a, 0) - load(other, b, 0), load(one, a, 1) - load(other, b, 1), box)
+    gap_x = absolute(dx) - load(one, a, 2) - load(other, b, 2)
+    gap_y = absolute(dy) - load(one, a, 3) - load(other, b, 3)
     return any_less(maximum(gap_x, gap_y), 0)
 
 
 @inline
 def list_neighbours(
-    position: np.ndarray, reach: float, starts: np.ndarray, neighbours: np.ndarray
+    position: np.ndarray, reach: float, box: Box, starts: np.ndarray, neighbours: np.ndarray
 ) -> np.ndarray:
     """The earlier rows within `reach` of row i become neighbours[starts[i]:starts[i + 1]].
 
     Returns `neighbours`, or a larger array in its place.
     """
-    n, boxes = len(position), _boxes(position, reach / 2)
+    n, groups = len(position), _bounds(position, _GROUP, reach / 2)
+    districts = _bounds(position, _GROUP * _DISTRICT, reach / 2)
     candidates, count = np.empty(n, np.uint32), 0
-    for a in range(len(boxes)):
+    for a in range(len(groups)):
         if count + _GROUP * n > len(neighbours):
             larger = np.empty(2 * count + _GROUP * n, np.uint32)
             for k in range(count):
                 larger[k] = neighbours[k]
             neighbours = larger
         near = 0
-        for b in range(a):
-            if _overlap(boxes, a, b):
-                for k in range(_GROUP):
-                    candidates[near + k] = b * _GROUP + k
-                near += _GROUP
+        for first in range(0, a, _DISTRICT):
+            if not _overlap(groups, a, districts, first // _DISTRICT, box):
+                continue
+            for b in range(first, min(first + _DISTRICT, a)):
+                if _overlap(groups, a, groups, b, box):
+                    for k in range(_GROUP):
+                        candidates[near + k] = b * _GROUP + k
+                    near += _GROUP
         for i in range(a * _GROUP, min((a + 1) * _GROUP, n)):
             x, y = load(position, i, 0), load(position, i, 1)
             for k in range(near):
                 j = candidates[k]
-                dx, dy = x - load(position, j, 0), y - load(position, j, 1)
+                dx, dy = apart(x - load(position, j, 0), y - load(position, j, 1), box)
                 neighbours[np.uint32(count)] = j  # unsigned, so numba skips its test for < 0
                 count += any_less(dx * dx + dy * dy, reach * reach)
             starts[i + 1], candidates[near] = count, i

@@ -2,7 +2,8 @@
 
 Each lane of each row has a stream of its own: xoshiro128+ (Blackman and Vigna), seeded with
 128 bits from the block's numpy generator. Box and Muller's method makes the numbers Gaussian,
-with tails out to 6.5 standard deviations.
+with tails out to 6.5 standard deviations. Crowds take very many small steps, so their kicks only
+have a Gaussian's first five moments, which is all that a step of second order can tell.
 """
 
 import math
@@ -113,3 +114,39 @@ def draw(streams: np.ndarray, normals: np.ndarray, count: int) -> None:
             cos, sin = cos_sin(signed_value(bits_of(load(normals, i, k + 1))) * 2.0**-32)
             store(normals, i, k, radius * cos)
             store(normals, i, k + 1, radius * sin)
+
+
+def _cubic() -> tuple[float, float]:
+    """For which u (a + b u²), with u uniform in [−1, 1], has variance 1 and fourth moment 3."""
+    ratio = Polynomial([0, 1])  # a / b
+    second = ratio**2 / 3 + 2 * ratio / 5 + 1 / 7
+    fourth = sum(math.comb(4, k) * ratio ** (4 - k) / (5 + 2 * k) for k in range(5))
+    roots = (fourth - 3 * second**2).roots()
+    best = roots[np.isreal(roots)].real.max()
+    return best / math.sqrt(second(best)), 1 / math.sqrt(second(best))
+
+
+_LINEAR, _CUBIC = _cubic()
+
+
+@inline
+def _kick(bits: Lanes) -> Lanes:
+    """From the 16 high bits of a word whose others are 0."""
+    u = signed_value(bits | 0x8000)
+    return u * (_LINEAR * 2.0**-31 + _CUBIC * 2.0**-93 * (u * u))
+
+
+@inline
+def draw_kicks(streams: np.ndarray, noise: np.ndarray, kicks: int, uniforms: int) -> None:
+    """Fill each row with pairs of kicks, and then with pairs of numbers in [0, 1]."""
+    for i in range(len(streams)):
+        state = load(streams, i, 0), load(streams, i, 1), load(streams, i, 2), load(streams, i, 3)
+        for k in range(kicks):
+            word, state = _next_word(state)
+            store(noise, i, 2 * k, _kick(word & 0xFFFF0000))
+            store(noise, i, 2 * k + 1, _kick(word << 16))
+        for k in range(2 * kicks, 2 * (kicks + uniforms)):
+            word, state = _next_word(state)
+            store(noise, i, k, signed_value(word >> 1) * 2.0**-31)
+        for k in range(4):
+            store(streams, i, k, state[k])

@@ -13,7 +13,8 @@ from support import protocol_of, score
 import ga_mpi
 from ga_mpi._config import load_plan
 from ga_mpi._scoring.block import copies, steady_state
-from sims._abp.crowd_kernel import CUTOFF, add_repulsion, advance_crowd
+from sims._abp.crowd_kernel import CUTOFF, advance_crowd, pair_constants, wca
+from sims._kernels.crowd import add_pair_forces, from_lanes, to_lanes
 from sims._kernels.neighbours import list_neighbours, reorder, spatial_order
 from sims._kernels.noise import new_streams
 
@@ -117,12 +118,12 @@ def test_two_passive_particles_follow_boltzmann():
 
 
 @numba.njit
-def listed_forces(body, potential):
+def listed_forces(body, sigma, constants):
     reorder(body, spatial_order(body))
     starts = np.zeros(len(body) + 1, np.uint32)
-    neighbours = list_neighbours(body, CUTOFF * potential[0], starts, np.empty(0, np.uint32))
+    neighbours = list_neighbours(body, CUTOFF * sigma, None, starts, np.empty(0, np.uint32))
     force = np.zeros((len(body), 2, 8), np.float32)
-    add_repulsion(force, body, starts, neighbours, potential)
+    add_pair_forces(wca, constants, force, 0, body, starts, neighbours, None)
     return force
 
 
@@ -141,7 +142,7 @@ def test_the_neighbour_list_gives_the_forces_of_all_pairs(particles, sigma, spre
         .astype(np.float32)
     )
     before, potential = np.sort(body, axis=0), (sigma, 0.7, 0.8 * sigma)
-    force = listed_forces(body, potential)
+    force = listed_forces(body, sigma, (0.0,) * 4 + pair_constants(*potential))
     np.testing.assert_array_equal(np.sort(body, axis=0), before)
     np.testing.assert_allclose(force, all_pairs(body, *potential), rtol=1e-3, atol=0.02)
 
@@ -150,26 +151,20 @@ def test_no_pair_is_missed_while_the_particles_move():
     """Calls of one step make a new list each time, and get the same noise if two make one draw."""
     model, rng = crowd(60).model, np.random.default_rng(1)
     start = steady_state(model, np.array([2.0, 11]), 8, rng)
-    body = np.zeros((60, 6, 8), np.float32)
-    body[:, :2], body[:, 2], body[:, 5] = (
-        start["position"].transpose(1, 2, 0),
-        start["turns"].T,
-        np.arange(60)[:, None],
+    position = np.moveaxis(start["position"], -1, 0)
+    body, streams, ends = (
+        to_lanes([*position, *0 * position, start["turns"]]),
+        new_streams(rng, 60),
+        [],
     )
-    streams, controls, ends = new_streams(rng, 60), np.tile(np.float32([[7], [11]]), (1, 1, 8)), []
+    constants = [7, 11, 1e-4, np.sqrt(5e-5), *pair_constants(1, 1, 0.77)]
+    table = np.tile(np.float32(constants)[:, None], (1, 1, 8))
     for calls, steps in ((1, 300), (150, 2)):
         moved, own_streams = body.copy(), streams.copy()
         for _ in range(calls):
-            advance_crowd(
-                moved,
-                own_streams,
-                controls,
-                np.array([steps * 1e-4]),
-                np.array([steps]),
-                (1.0, 1.0, 0.77),
-            )
-        ends.append(np.take_along_axis(moved[:, :2], moved[:, 5:].argsort(axis=0), axis=0))
-    assert np.abs(ends[0] - body[:, :2]).max() > 0.6
+            advance_crowd(moved, own_streams, table, np.array([steps]), (CUTOFF, 0.45))
+        ends.append(from_lanes(moved)[:2])
+    assert np.abs(ends[0] - position).max() > 0.6
     np.testing.assert_allclose(ends[0], ends[1], atol=2e-3)
 
 
@@ -208,9 +203,7 @@ def test_a_dense_trap_gets_a_smaller_step_or_a_warning():
 
 def test_the_kernel_holds_packed_instructions():
     fresh = numba.njit(error_model="numpy")(advance_crowd.py_func)  # a cached one shows no code
-    lanes = np.zeros((2, 6, 8), np.float32)
-    fresh(
-        lanes, np.ones((2, 4, 8), np.uint32), lanes, np.ones(1), np.zeros(1, int), (1.0, 1.0, 0.7)
-    )
-    packed = r"(mul|div|sqrt)ps" if platform.machine() == "x86_64" else r"f(mul|div|sqrt).*\.4s"
-    assert set(re.findall(packed, fresh.inspect_asm(fresh.signatures[0]))) == {"mul", "div", "sqrt"}
+    lanes = np.zeros((2, 7, 8), np.float32)
+    fresh(lanes, np.ones((2, 4, 8), np.uint32), lanes, np.zeros(1, int), (1.0, 0.4))
+    packed = r"(mul|div)ps" if platform.machine() == "x86_64" else r"f(mul|div).*\.4s"
+    assert set(re.findall(packed, fresh.inspect_asm(fresh.signatures[0]))) == {"mul", "div"}

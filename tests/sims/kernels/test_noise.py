@@ -5,7 +5,7 @@ from scipy import stats
 
 from ga_mpi._scoring.block import Purpose, generator
 from sims._kernels.lanes import LANES, load, store
-from sims._kernels.noise import NORMALS, cos_sin, draw, new_streams
+from sims._kernels.noise import NORMALS, cos_sin, draw, draw_kicks, new_streams
 
 
 @numba.njit
@@ -80,3 +80,15 @@ def test_cosine_and_sine():
     evaluate(table)
     exact = np.exp(2j * np.pi * table[:, 0].astype(float))
     assert np.abs(table[:, 1] + 1j * table[:, 2] - exact).max() < 3e-6
+
+
+def test_kicks_have_a_gaussians_first_five_moments_and_are_independent():
+    noise = np.empty((20_000, 8, 8), np.float32)
+    numba.njit(draw_kicks.py_func)(new_streams(np.random.default_rng(0), len(noise)), noise, 3, 1)
+    kicks = noise[:, :6].astype(float).swapaxes(0, 1).reshape(6, -1)
+    for power, moment in enumerate([0, 1, 0, 3, 0], 1):
+        samples = kicks**power
+        assert abs(samples.mean() - moment) < 4 * samples.std() / np.sqrt(samples.size)
+    for samples in (kicks, kicks**2):
+        assert np.abs(np.corrcoef(samples) - np.eye(6)).max() < 4 / np.sqrt(kicks.shape[1])
+    assert abs(noise[:, 6:].mean() - 0.5) < 0.002

@@ -1,0 +1,166 @@
+"""The engine of every crowd: eight replicas of N particles in a plane, with forces plugged in.
+
+The step is Leimkuhler and Matthews's: Euler's, with the mean of this step's noise and the last
+one's. It costs the same, and its error in a steady state is of second order in dt.
+
+A model gives four inline functions. `c` is what its `constants` has read for the slice.
+
+    constants(table, s)                               → c
+    tally(c, body, starts, neighbours, box)           → sums at the start of a slice
+    interact(c, force, body, starts, neighbours, box)   adds the forces between particles
+    drive(c, body, force, noise, i, turn, totals)     → drift and kick along x and y, and totals
+
+`drive` also moves particle i's other variables. Its n-th random number is noise[i, 2 n + turn].
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from sims._kernels.compile import inline
+from sims._kernels.lanes import LANES, Lanes, aligned, any_less, floor, load, maximum, store
+from sims._kernels.neighbours import Box, apart, list_neighbours, reorder, spatial_order
+from sims._kernels.noise import draw_kicks
+
+# A particle's fields: position, half of the last step's noise, its own number, then the model's.
+X, Y, KICK_X, KICK_Y, LABEL, OWN = range(6)
+SKIN = 0.45  # of the neighbour list, in diameters
+_LISTS_PER_SORT = 32
+Plug = Callable[..., Any]
+
+
+def to_lanes(fields: list[np.ndarray], real: type = np.float32) -> np.ndarray:
+    """A body from arrays (LANES, N), which are its fields but for the label."""
+    labels = np.broadcast_to(np.arange(fields[0].shape[1]), fields[0].shape)
+    return aligned(np.array([*fields[:LABEL], labels, *fields[LABEL:]]).transpose(2, 0, 1), real)
+
+
+def from_lanes(body: np.ndarray) -> np.ndarray:
+    """Those arrays again, with the particles in their first order."""
+    fields = np.empty((body.shape[1] - 1, LANES, len(body)), body.dtype)
+    labels = body[:, LABEL].T.astype(int)
+    fields[:, np.arange(LANES)[:, None], labels] = np.delete(body, LABEL, axis=1).transpose(1, 2, 0)
+    return fields
+
+
+@inline
+def add_pair_forces(
+    push: Plug,
+    c: Any,
+    force: np.ndarray,
+    field: int,
+    body: np.ndarray,
+    starts: np.ndarray,
+    neighbours: np.ndarray,
+    box: Box,
+) -> None:
+    """`push(c, r²)` is the force over r. It goes to `field` and the next."""
+    for i in range(len(body)):
+        x, y = load(body, i, X), load(body, i, Y)
+        force_x, force_y = load(force, i, field), load(force, i, field + 1)
+        for k in range(starts[i], starts[i + 1]):
+            j = neighbours[k]
+            dx, dy = apart(x - load(body, j, X), y - load(body, j, Y), box)
+            strength = push(c, dx * dx + dy * dy)
+            force_x, force_y = force_x + strength * dx, force_y + strength * dy
+            store(force, j, field, load(force, j, field) - strength * dx)
+            store(force, j, field + 1, load(force, j, field + 1) - strength * dy)
+        store(force, i, field, force_x)
+        store(force, i, field + 1, force_y)
+
+
+@inline
+def sum_over_pairs(
+    term: Plug, c: Any, body: np.ndarray, starts: np.ndarray, neighbours: np.ndarray, box: Box
+) -> Lanes:
+    total = 0 * load(body, 0, X)
+    for i in range(len(body)):
+        x, y = load(body, i, X), load(body, i, Y)
+        for k in range(starts[i], starts[i + 1]):
+            j = neighbours[k]
+            dx, dy = apart(x - load(body, j, X), y - load(body, j, Y), box)
+            total = total + term(c, dx * dx + dy * dy)
+    return total
+
+
+@inline
+def _sort(body: np.ndarray, streams: np.ndarray, noise: np.ndarray, box: Box) -> None:
+    if box is not None:
+        for i in range(len(body)):
+            for axis in range(2):
+                r = load(body, i, axis)
+                store(body, i, axis, r - box[axis] * floor(r / box[axis]))
+    order = spatial_order(body)
+    reorder(body, order)
+    reorder(streams.view(np.float32), order)
+    reorder(noise, order)
+
+
+@inline
+def _move(body: np.ndarray, i: int, axis: int, drift: Lanes, kick: Lanes) -> Lanes:
+    moved = load(body, i, axis) + (drift + kick + load(body, i, KICK_X + axis))
+    store(body, i, axis, moved)
+    store(body, i, KICK_X + axis, kick)
+    return moved
+
+
+@inline
+def run_crowd(
+    constants: Plug,
+    tally: Plug,
+    interact: Plug,
+    drive: Plug,
+    no_totals: tuple[Lanes, ...],
+    sizes: tuple[int, int, int, int],
+    body: np.ndarray,
+    streams: np.ndarray,
+    table: np.ndarray,
+    steps: np.ndarray,
+    reach: tuple[float, float],
+    box: Box,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Move `body` (N, fields, LANES) through the slices. Rows get reordered, with their streams.
+
+    `sizes` counts the tallies, the forces, and the kicks and uniform numbers of a step.
+    `reach` is the cutoff and the skin. Returns the tallies and the totals of each slice.
+    """
+    n, (tallied, forces, kicks, uniforms), (cutoff, skin) = len(body), sizes, reach
+    force, listed = np.zeros((n, forces, LANES), body.dtype), np.empty((n, 2, LANES), body.dtype)
+    noise = np.zeros((n, 2 * (kicks + uniforms), LANES), np.float32)
+    tallies = np.empty((len(steps), tallied, LANES))
+    totals = np.zeros((len(steps), len(no_totals), LANES))
+    starts, neighbours = np.zeros(n + 1, np.uint32), np.empty(0, np.uint32)
+    lists, turn, stale = 0, 0, True
+    for s in range(len(steps)):
+        c = constants(table, s)
+        for step in range(-1, steps[s]):  # the first only tallies
+            if stale:
+                if lists % _LISTS_PER_SORT == 0:
+                    _sort(body, streams, noise, box)
+                neighbours = list_neighbours(body, cutoff + skin, box, starts, neighbours)
+                for i in range(n):
+                    store(listed, i, X, load(body, i, X))
+                    store(listed, i, Y, load(body, i, Y))
+                lists, stale = lists + 1, False
+            if step < 0:
+                for k, each in enumerate(tally(c, body, starts, neighbours, box)):
+                    store(tallies, s, k, each)
+                continue
+            if turn == 0:
+                draw_kicks(streams, noise, kicks, uniforms)
+            interact(c, force, body, starts, neighbours, box)
+            gained, farthest = no_totals, no_totals[0]
+            for i in range(n):
+                drift_x, kick_x, drift_y, kick_y, gained = drive(
+                    c, body, force, noise, i, turn, gained
+                )
+                dx = _move(body, i, X, drift_x, kick_x) - load(listed, i, X)
+                dy = _move(body, i, Y, drift_y, kick_y) - load(listed, i, Y)
+                farthest = maximum(dx * dx + dy * dy, farthest)
+                for k in range(forces):
+                    store(force, i, k, 0)
+            for k in range(len(gained)):
+                store(totals, s, k, load(totals, s, k) + gained[k])
+            turn, stale = 1 - turn, any_less((skin / 2) ** 2, farthest)
+    return tallies, totals
