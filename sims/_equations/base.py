@@ -20,7 +20,8 @@ class Form:
     equations: Equations
     system: System
     starts: dict[str, Tree]
-    axes: tuple[str, ...]  # the coordinates that pictures show
+    axes: tuple[str, ...]
+    box: list[Tree]
 
 
 class FromEquations(Spec, Explained, Cyclic):
@@ -33,18 +34,21 @@ class FromEquations(Spec, Explained, Cyclic):
         """Of the parameters, and of the controls, which are the first axis."""
         return self.parameters | dict(zip(self.controls, controls, strict=True))
 
+    def _start_in(self, setting: Setting, starts: dict[str, Tree]) -> Start:
+        values = self.values(setting.initial)
+        return start_of(self.form.equations, self.form.system, values, starts, self.settle_for)
+
     def prepare(self, setting: Setting) -> str | None:
         equations, system = self.form.equations, self.form.system
         require_signs(equations, self.values(settings_within(setting)))
-        self._start = start_of(
-            equations, system, self.values(setting.initial), self.form.starts, self.settle_for
-        )
+        self._start = self._start_in(setting, self.form.starts)
         self._visited = survey(equations, system, self.parameters, self._start.draw, setting)
         require_continuity(equations, system, self._visited)
         trees = [
             *equations.trees,
             *equations.observables.values(),
             *equations.measurements.values(),
+            *self.form.box,
         ]
         if unused := sorted(self.parameters.keys() - names_in(*trees, *self.form.starts.values())):
             return f"model.parameters.{unused[0]}: no equation uses it; check its spelling"

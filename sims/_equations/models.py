@@ -6,9 +6,10 @@ from typing import Any
 from pydantic import ValidationError
 
 from sims._equations.base import Form
+from sims._equations.crowd import Crowd
 from sims._equations.exact import Exact, is_solvable
 from sims._equations.sampled import Sampled
-from sims._equations.spec import Reader, Spec
+from sims._equations.spec import Reader, Spec, books_of
 from sims._equations.system import system_of
 from sims._model import Model
 
@@ -31,19 +32,19 @@ def equations_model(
     reader = Reader(spec, controls)
     equations, starts = reader.equations(), reader.starts()
     system = system_of(equations)
-    solvable = is_solvable(system) and (bool(spec.settle_for) or not starts)
+    solvable = not spec.pair and is_solvable(system) and (bool(spec.settle_for) or not starts)
     if section.get("method") == "exact" and not solvable:
-        needs = "linear equations in a steady state, and observables that are at most quadratic"
+        needs = "one particle, linear equations, a steady start and observables at most quadratic"
         raise ValueError(f"model.method: exact needs {needs}; use langevin")
-    base = Exact if exact and solvable else Sampled
+    base = Exact if exact and solvable else Crowd if spec.pair else Sampled
     members = {
-        "form": Form(equations, system, starts, tuple(equations.coordinates)[:2]),
+        "form": Form(equations, system, starts, spec.axes, reader.box()),
         "controls": controls,
-        "observables": ("work", "heat", *equations.observables),
+        "observables": (*books_of(spec), *equations.observables),
         "measurements": () if base is Exact else tuple(equations.measurements),
         "__module__": __name__,
     }
-    key = repr([base, equations, starts])
+    key = repr([base, members])
     if key not in _classes:
         _classes[key] = type("Equations", (base,), members)
     return _classes[key]

@@ -21,21 +21,27 @@ class Sampled(FromEquations):
 
     def prepare(self, setting: Setting) -> str | None:
         warning, span = super().prepare(setting), setting.duration + setting.hold
-        usual, stable = usual_step(self.form.system, self._visited, span)
-        too_large = self.choose_dt(usual, 5 * usual)
+        usual, stable = self._steps_for(setting)
+        too_large = self.choose_dt(usual, max(min(5 * usual, 0.2 * stable), 1.4 * usual))
         if min(self.dt, span) > stable:
             fix = f"use {usual:.2g}, or leave dt out to have it chosen"
             raise ValueError(f"model.dt: {self.dt:g} is unstable for these equations; {fix}")
-        if needs_float64(self.form.system, self._visited, self.dt, span):
+        if self._needs_float64(span):
             self._real = np.float64
         return too_large or warning
+
+    def _steps_for(self, setting: Setting) -> tuple[float, float]:
+        return usual_step(self.form.system, self._visited, setting.duration + setting.hold)
+
+    def _needs_float64(self, span: float) -> bool:
+        return needs_float64(self.form.system, self._visited, self.dt, span)
 
     def explanation(self) -> list[str]:
         return [*super().explanation(), f"Steps of {self.dt:g} at most, in {self._real.__name__}."]
 
     def doubt(self, setting: Setting) -> str | None:
         """Whether to settle for as long again changes the energy, or a coordinate's spread."""
-        if not self._start.settle:
+        if not self._start.settle or not self.looks:
             return None
         rng, looks = np.random.default_rng(0), []
         state = {
@@ -85,6 +91,9 @@ class Sampled(FromEquations):
             self.advance(state, np.array([self._start.settle]), controls[None, :, None, None], rng)
             self.open_books(state)
 
+    def _more_constants(self, at: State) -> State:
+        return {}
+
     def _table(self, state: State, h: np.ndarray, controls: np.ndarray) -> np.ndarray:
         """The coefficients as (slices, protocols, coefficients, count or 1)."""
         last = np.moveaxis(state["#controls"], -1, 0)[None]
@@ -95,6 +104,7 @@ class Sampled(FromEquations):
         )
         at = self.values(path[1:].swapaxes(0, 1)) | {"#h": h[:, None, None]}
         at |= {f"#before {name}": path[:-1, k] for k, name in enumerate(self.controls)}
+        at |= self._more_constants(at)
         table = np.empty(
             (len(h), shape[1], len(self.form.system.coefficients), shape[2]), self._real
         )

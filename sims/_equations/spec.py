@@ -13,6 +13,7 @@ Expression = float | str
 MOST_VARIABLES, MOST_NODES_IN_ALL = 16, 2000
 HEAT_FLOW = "heat_flow"  # within an integral: the mean rate at which the baths get heat
 _BOOKS = ("work", "heat")
+CROWD_BOOKS = ("work_per_particle", "pair_energy")
 _DRAWS = {"normal": 0, "uniform": 2}
 
 
@@ -35,6 +36,11 @@ class Process(_Entry):
     start: Expression | None = None
 
 
+class Pair(_Entry):
+    potential: Expression
+    cutoff: Expression
+
+
 class Spec(Model):
     parameters: dict[str, float] = Field(default={}, max_length=100)
     definitions: dict[str, Expression] = Field(default={}, max_length=30)
@@ -45,6 +51,14 @@ class Spec(Model):
     observed: dict[str, Expression] = Field(default={}, alias="observables", max_length=30)
     measured: dict[str, Expression] = Field(default={}, alias="measurements", max_length=30)
     settle_for: float | None = Field(default=None, ge=0, alias="settle")
+    particles: int = Field(default=1, ge=1, le=100_000)
+    pair: Pair | None = None
+    box: list[Expression] | None = None
+
+    @property
+    def axes(self) -> tuple[str, ...]:
+        """The coordinates that pictures show, and that are a crowd's plane."""
+        return ("x", "y") if {"x", "y"} <= self.coordinates.keys() else (*self.coordinates,)[:2]
 
 
 @dataclass(frozen=True)
@@ -58,12 +72,31 @@ class Equations:
     processes: dict[str, dict[str, Tree]]  # drift and noise, or flip_rate
     observables: dict[str, Tree]
     measurements: dict[str, Tree]
+    pair: dict[str, Tree]  # a crowd's potential and cutoff
+    plane: tuple[str, ...]  # and the coordinates of its positions
 
     @property
     def trees(self) -> list[Tree]:
         """Those of the motion."""
-        entries = [*self.coordinates.values(), *self.processes.values()]
+        entries = [*self.coordinates.values(), *self.processes.values(), self.pair]
         return [self.potential, *(tree for entry in entries for tree in entry.values())]
+
+
+def books_of(spec: Spec) -> tuple[str, ...]:
+    """The observables that come free."""
+    return _BOOKS + (CROWD_BOOKS if spec.pair else ())
+
+
+def _require_a_plane(spec: Spec) -> None:
+    if not spec.pair:
+        if spec.particles > 1 or spec.box is not None:
+            fix = "give {potential: an expression of r, cutoff: a distance}"
+            raise ValueError(f"model.pair: is needed with particles or a box; {fix}")
+        return
+    if len(spec.coordinates) < 2 or "z" in spec.coordinates.keys() - spec.axes:
+        raise ValueError("model.coordinates: a crowd has two dimensions; give x and y, and no z")
+    if spec.box is not None and len(spec.box) != 2:
+        raise ValueError("model.box: a crowd has two dimensions; give [width, height]")
 
 
 def _declared(spec: Spec, controls: tuple[str, ...]) -> dict[str, str]:
@@ -71,6 +104,7 @@ def _declared(spec: Spec, controls: tuple[str, ...]) -> dict[str, str]:
     velocities = [f"{name}_dot" for name, each in spec.coordinates.items() if each.mass is not None]
     declared: dict[str, str] = {}
     for section, names in {
+        "model.pair": ["r"] if spec.pair else [],
         "protocol.controls": controls,
         "model.parameters": spec.parameters,
         "model.definitions": spec.definitions,
@@ -80,7 +114,7 @@ def _declared(spec: Spec, controls: tuple[str, ...]) -> dict[str, str]:
         for name in names:
             if not name.isidentifier():
                 raise ValueError(f"{section}.{name}: is no name; use letters, digits and _")
-            if name in _BOOKS:
+            if name in books_of(spec):
                 raise ValueError(f"{section}.{name}: the name {name} is reserved; use another")
             if name in declared:
                 raise ValueError(f"{section}.{name}: is also in {declared[name]}; rename one")
@@ -92,6 +126,7 @@ class Reader:
     """Parses a spec's expressions, with its definitions written out."""
 
     def __init__(self, spec: Spec, controls: tuple[str, ...]) -> None:
+        _require_a_plane(spec)
         self._spec, self._controls, self._names = spec, controls, _declared(spec, controls)
         self._defined: dict[str, Tree] = {}
         for name in self._order_of_definitions():
@@ -118,9 +153,13 @@ class Reader:
             return self._defined.get(name, ("name", name))
 
         try:
-            return parse(text, [*self._names, *more], calls, meaning)
+            tree = parse(text, [*self._names, *more], calls, meaning)
         except ValueError as error:
             raise ValueError(f"model.{key}: {error}") from None
+        may_use_r = key == "pair.potential" or key.startswith("definitions")
+        if self._spec.pair and "r" in names_in(tree) and not may_use_r:
+            raise ValueError(f"model.{key}: r is a pair's distance; use it in pair.potential only")
+        return tree
 
     def read_only(self, key: str, text: Expression, sections: Collection[str], **more: Any) -> Tree:
         """An expression that may only use the names of these sections."""
@@ -151,13 +190,14 @@ class Reader:
         return {part: self.read(f"{key}.{part}", text) for part, text in parts.items()}
 
     def _observable(self, name: str, text: Expression) -> Tree:
-        key = f"observables.{name}"
-        if name in _BOOKS:
+        key, books = f"observables.{name}", books_of(self._spec)
+        if name in books:
             raise ValueError(f"model.{key}: {name} comes free; remove it, or use another name")
-        tree = self.read(key, text, [*_BOOKS, HEAT_FLOW], {"integral": 1})
+        rates = [] if self._spec.pair else [HEAT_FLOW]
+        tree = self.read(key, text, [*books, *rates], {"integral": 1})
         integrands = [node[1] for node in nodes(tree) if node[0] == "integral"]
         inner = [node for integrand in integrands for node in nodes(integrand)]
-        if any(node[0] == "integral" for node in inner) or names_in(*integrands) & {*_BOOKS}:
+        if any(node[0] == "integral" for node in inner) or names_in(*integrands) & {*books}:
             raise ValueError(
                 f"model.{key}: an integral cannot hold work, heat or an integral; take it out"
             )
@@ -175,6 +215,9 @@ class Reader:
                     found[name] = self.read_only(key, entry.start, allowed, calls=_DRAWS)
         return found
 
+    def box(self) -> list[Tree]:
+        return [self.read_only("box", side, ["parameters"]) for side in self._spec.box or ()]
+
     def equations(self) -> Equations:
         spec = self._spec
         equations = Equations(
@@ -189,6 +232,11 @@ class Reader:
             measurements={
                 n: self.read(f"measurements.{n}", spec.measured[n]) for n in sorted(spec.measured)
             },
+            pair={
+                part: self.read_only(f"pair.{part}", text, ["parameters", "controls", "pair"])
+                for part, text in spec.pair or ()
+            },
+            plane=spec.axes if spec.pair else (),
         )
         if velocities := {f"{name}_dot" for name in spec.coordinates} & names_in(
             equations.potential

@@ -59,7 +59,13 @@ def flipped(variable: Expr, rate: Expr) -> Expr:
     return call("whole", variable * call("whole", 1 - 2 * call("<", noise_of(variable), chance)))
 
 
-def _one_step(motion: Motion) -> dict[Expr, Expr]:
+def bath_kick(velocity: Expr, damping: Expr) -> Expr:
+    """What is left of a step's dW at its end. That tends to all of it as the damping vanishes."""
+    time = -call("expm1", -2 * damping * H - 1e-30) / (2 * damping + 1e-30 / H)
+    return sympy.sqrt(time) * noise_of(velocity)
+
+
+def one_step(motion: Motion) -> dict[Expr, Expr]:
     """Each variable's change."""
     middle = {x: call("whole", x + H / 2 * v) for x, v in motion.velocity.items()}
     pushes = {
@@ -73,9 +79,7 @@ def _one_step(motion: Motion) -> dict[Expr, Expr]:
         if damping == 0:
             return H * push + noise * sympy.sqrt(H) * noise_of(y)
         loss = call("expm1", -damping * H)
-        # The bath's exact share, which tends to the step as the damping vanishes.
-        time = -call("expm1", -2 * damping * H - 1e-30) / (2 * damping + 1e-30 / H)
-        return loss * y + (1 + loss / 2) * H * push + noise * sympy.sqrt(time) * noise_of(y)
+        return loss * y + (1 + loss / 2) * H * push + noise * bath_kick(y, damping)
 
     first = {y: push.xreplace(middle) for y, push in pushes.items()}
     guess = {y: y + change(y, push) for y, push in first.items()}
@@ -117,7 +121,7 @@ def block(lines: list[str], depth: int) -> str:
 
 def kernel_of(motion: Motion, integrands: list[Expr], names: tuple[str, ...]) -> dict[str, object]:
     """Its source with and without feedback, its fields and its coefficients."""
-    controls, changes = [sympy.Symbol(name) for name in names], _one_step(motion)
+    controls, changes = [sympy.Symbol(name) for name in names], one_step(motion)
     after = {
         y: call("whole", y + change) if y in motion.drift else y + change
         for y, change in changes.items()

@@ -137,15 +137,16 @@ def usual_step(system: System, visited: State, duration: float) -> tuple[float, 
     return step / 3 if rough else step, stable
 
 
+def has_odd_units(trees: list[Tree], at: Mapping[str, np.ndarray | float]) -> bool:
+    """Whether any term is so far from 1 that its powers would leave float32's range."""
+    sizes = [np.median(np.abs(evaluate(node, at))) for tree in trees for node in nodes(tree)]
+    return not all(1e-12 < size < 1e12 for size in sizes if size > 0)
+
+
 def needs_float64(system: System, visited: State, dt: float, duration: float) -> bool:
     """Whether float32 would spoil anything: units far from 1, an offset, or very many steps."""
-    sizes = [
-        np.abs(np.atleast_1d(evaluate(node, visited)))
-        for tree in (system.energy, *system.drift.values(), *system.rates.values())
-        for node in nodes(tree)
-    ]
-    typical = [np.median(size) for size in sizes if np.median(size) > 0]
-    if duration / dt > 2e5 or not all(1e-12 < size < 1e12 for size in typical):
+    trees = [system.energy, *system.drift.values(), *system.rates.values()]
+    if duration / dt > 2e5 or has_odd_units(trees, visited):
         return True
     for name, drift in system.drift.items():
         move = (
@@ -156,3 +157,20 @@ def needs_float64(system: System, visited: State, dt: float, duration: float) ->
             return True
     energy = (evaluate(system.energy, visited) + np.zeros(len(visited[name])))[:_EACH]
     return bool(np.abs(energy).max() > 1e3 * energy.std() > 0)
+
+
+def require_periodic(equations: Equations, visited: State, box: tuple[float, float]) -> None:
+    trees = {"potential": equations.potential}
+    for section in ("coordinates", "processes"):
+        for name, entry in getattr(equations, section).items():
+            trees |= {f"{section}.{name}.{part}": tree for part, tree in entry.items()}
+    for (key, tree), (axis, side) in itertools.product(
+        trees.items(), zip(equations.plane, box, strict=True)
+    ):
+        here, there = (
+            evaluate(tree, visited),
+            evaluate(tree, visited | {axis: visited[axis] + side}),
+        )
+        if np.nanquantile(np.abs(there - here), 0.99) > 1e-3 * np.ptp(np.nan_to_num(here)):
+            fix = f"write it with terms such as cos(2*pi*{axis}/{side:g}), and a tilt as a force"
+            raise ValueError(f"model.{key}: is not periodic in the box along {axis}; {fix}")

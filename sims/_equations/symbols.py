@@ -29,6 +29,7 @@ _DERIVATIVES: dict[str, Callable[..., list[Expr]]] = {
     "expm1": lambda x: [call("exp", x)],
     "log": lambda x: [1 / x],
     "erf": lambda x: [2 / math.sqrt(math.pi) * call("exp", -(x**2))],
+    "whole": lambda x: [sympy.S.One],
     "abs": lambda x: [call("sign", x)],
     "min": lambda a, b: [call("<", a, b), call("<=", b, a)],
     "max": lambda a, b: [call("<", b, a), call("<=", a, b)],
@@ -88,6 +89,8 @@ def tree_of(expr: Expr) -> Tree:
     if expr.is_Atom:
         return ("name", expr.name) if expr.is_Symbol else number(real(expr))
     kind = "+" if expr.is_Add else "*" if expr.is_Mul else "^" if expr.is_Pow else expr.operation
+    if kind == "whole":
+        return tree_of(expr.args[0])
     return kind.replace("power", "^"), *map(tree_of, expr.args)
 
 

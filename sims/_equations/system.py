@@ -13,7 +13,7 @@ import numpy as np
 
 from sims._equations.spec import Equations
 from sims._expressions import Tree
-from sims._kernels import digest, functions, keep, kernel, lanes, noise, recall
+from sims._kernels import crowd, digest, functions, keep, kernel, lanes, noise, recall
 
 TILE, CHUNK = 8, 16  # rows that move together, and steps whose noise is drawn together
 _CODE = digest([path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))])
@@ -45,9 +45,13 @@ class System:
 
 def _derived(equations: Equations) -> dict[str, Any]:
     from sims._equations.derive import derive
+    from sims._equations.plugs import pair_in_words, plugs_of
     from sims._equations.stepping import kernel_of
 
     fields, motion, integrands = derive(equations)
+    if equations.pair:
+        fields["text"].append(pair_in_words(equations))
+        return fields | plugs_of(equations, motion, integrands)
     return fields | kernel_of(motion, integrands, equations.controls)
 
 
@@ -69,7 +73,7 @@ def compiled(source: str) -> Callable[..., Any]:
     # numba names machine code by the module, so each source has its own.
     module = ModuleType(f"_ga_mpi_kernel_{digest(source)}")
     sys.modules[module.__name__] = module
-    for part in (lanes, noise, functions):
+    for part in (lanes, noise, functions, crowd):
         vars(module).update({key: each for key, each in vars(part).items() if key[0] != "_"})
     vars(module).update(np=np, nan=np.nan, inf=np.inf, TILE=TILE, CHUNK=CHUNK)
     exec(source, vars(module))

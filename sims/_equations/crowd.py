@@ -1,0 +1,269 @@
+"""Many particles from equations, on the crowd engine. Each variable has a last axis for them."""
+
+import math
+from typing import Any, ClassVar
+
+import numpy as np
+
+from sims._equations.packing import Lattice, Profile, rows_of
+from sims._equations.sampled import Sampled
+from sims._equations.start import Start
+from sims._equations.survey import has_odd_units, require_periodic, settings_within, usual_step
+from sims._equations.system import compiled
+from sims._expressions import Tree, evaluate, names_in, nodes, number
+from sims._kernels import LANES, aligned, new_streams
+from sims._kernels.crowd import SKIN, from_lanes, to_lanes
+from sims._model import Setting, State, Trace, Traceable
+
+_WORK, _PAIR_ENERGY, _SLOPES = range(3)  # the kernel's first tallies
+
+
+class Crowd(Sampled, Traceable):
+    block: ClassVar = LANES
+    batch: ClassVar = 1
+    pool: ClassVar = 512
+
+    _box: tuple[float, float] | None = None
+    _reach: tuple[float, float]
+    _diameter: float
+    _gives_slopes: bool = False
+    _core: Any = None  # where no control changes it
+
+    def _typical(self, part: str, at: State) -> np.ndarray:
+        """The size of a part of the positions' equations, at these states."""
+        entries = [self.form.equations.coordinates[x] for x in self.form.axes]
+        sizes = [np.abs(evaluate(entry.get(part, number(0)), at)) for entry in entries]
+        return np.nan_to_num(np.maximum(*sizes))
+
+    def _profile(self, setting: Setting) -> Profile:
+        """For controls all over the bounds. The first are the initial ones."""
+        at = self.values(settings_within(setting))
+        zeros = 0 * at[self.controls[0]]
+        return Profile(self.form.equations.pair, {name: each + zeros for name, each in at.items()})
+
+    def _start_in(self, setting: Setting, starts: dict[str, Tree]) -> Start:
+        if self.settle_for is None:
+            fix = "give a time to relax for"
+            raise ValueError(
+                f"model.settle: is needed, since no crowd's steady state is known; {fix}"
+            )
+        profile, axes = self._profile(setting), self.form.axes
+        profile.require_sense()
+        cutoff = float(profile.cutoff.max())
+        if self.form.box:
+            width, height = (float(evaluate(side, self.parameters)) for side in self.form.box)
+            self._box = width, height
+            if not 2 * cutoff <= min(width, height):
+                fix = f"lower it, or make each side of the box at least {2 * cutoff:g}"
+                raise ValueError(f"model.pair.cutoff: {cutoff:g} is above half the box; {fix}")
+            anywhere = [("uniform", number(0), side) for side in self.form.box]
+            starts = dict(zip(axes, anywhere, strict=True)) | starts
+        alone = super()._start_in(setting, starts).draw
+        lone = alone(4096, np.random.default_rng(0))
+        temperature = float(
+            np.mean(self._typical("temperature", self.values(setting.initial) | lone))
+        )
+        self._diameter = float(np.ravel(profile.diameter(temperature))[0])
+        self._reach = cutoff, SKIN * float(profile.diameter(temperature).max())
+        if self._box:
+            profile.require_room(rows_of(np.array(self._box), self.particles)[2], temperature)
+        points = np.column_stack([lone[x] for x in axes])
+        points = points % self._box if self._box else points
+        lattice = Lattice(points, self.particles, self._diameter, self._box)
+
+        def draw(count: int, rng: np.random.Generator) -> State:
+            """So many particles, one crowd after another."""
+            places = lattice.draw(-(-count // self.particles), rng).reshape(-1, 2)[:count]
+            return alone(count, rng) | dict(zip(axes, places.T, strict=True))
+
+        return Start(
+            draw, self.settle_for, f"apart on a lattice, and settle for {self.settle_for:g}"
+        )
+
+    def _steps_for(self, setting: Setting) -> tuple[float, float]:
+        """A step must resolve the packed core, whose fastest mode has the stiffness 6 V″, and a
+        hard thermal collision on top of that pressure, at a little over 2 V″."""
+        at, profile, axes = self._visited, self._profile(setting), self.form.axes
+        if self._box:
+            require_periodic(self.form.equations, at, self._box)
+        trap = np.hypot(*(evaluate(self.form.system.gradient[x], at) for x in axes))
+        # A force adds up over the layers of a cluster. In a box it breaks up beyond about ten.
+        layers = math.sqrt(min(self.particles, 100) if self._box else self.particles)
+        push = 0.3 * np.nanmax(trap) + 0.5 * self._typical("force", at).max()
+        packed = push * layers / math.sqrt(3)
+        if self._box:
+            spacing = rows_of(np.array(self._box), self.particles)[2]
+            packed = np.maximum(packed, profile.first(profile.r <= spacing, profile.force))
+        hit = packed + 100 * self._typical("temperature", at).max() / self._diameter
+        stiffness = max(6 * profile.stiffness(packed).max(), 2.4 * profile.stiffness(hit).max())
+        rate = stiffness * self._mobility(0)
+        if mass := self._typical("mass", at).max():
+            rate = 4 * math.sqrt(stiffness / mass)
+        span = max(setting.duration + setting.hold, self._start.settle)
+        alone, stable = usual_step(self.form.system, at, 4 * span)
+        usual = 1 / (rate / 1.3 + 4 / alone)  # the rest of a crowd's step is of first order
+        if usual < 1e-8 * setting.duration:
+            fix = "soften it, or use fewer particles or narrower bounds"
+            raise ValueError(
+                f"model.pair.potential: is so stiff that it needs a dt of {usual:.1g}; {fix}"
+            )
+        return usual, min(stable, 9 / rate if rate else math.inf)
+
+    def _mobility(self, dt: float) -> float:
+        friction, mass = (self._typical(part, self._visited).min() for part in ("friction", "mass"))
+        return 1 / ((friction + mass / dt if dt else friction) or math.inf)
+
+    def _needs_float64(self, span: float) -> bool:
+        at = self._visited | {"r": np.array(self._diameter)}
+        return has_odd_units(self.form.equations.trees, at) or not 0.1 < self._diameter < 30
+
+    def prepare(self, setting: Setting) -> str | None:
+        warning, system, controls = super().prepare(setting), self.form.system, {*self.controls}
+        # Slopes come from the noise that a control's push competes with, so that must be there
+        # and be steady. The kernel knows how the work depends on the controls, and nothing else.
+        pushed = [y for y, drift in system.drift.items() if names_in(drift) & controls]
+        if names_in(*self.form.equations.pair.values()) & controls:
+            pushed += [f"{x}_dot" if f"{x}_dot" in system.drift else x for x in self.form.axes]
+        noisy = all(np.all(evaluate(system.noise[y], self._visited) != 0) for y in pushed)
+        steady = not names_in(*system.noise.values(), *system.flip_rate.values()) & controls
+        goal = [system.observables.get(name, ("name", name)) for name in setting.goal]
+        used = names_in(*(tree for tree in goal if tree[1] not in ("work", "work_per_particle")))
+        used |= names_in(*(system.rates[name] for name in used & system.rates.keys()))
+        if np.isnan(setting.final).any() and "pair_energy" in used:
+            used |= names_in(*self.form.equations.pair.values())
+        simple = not used & {*controls, "work", "work_per_particle", "heat"}
+        self._gives_slopes = noisy and steady and simple
+        return warning
+
+    @property
+    def gives_slopes(self) -> bool:
+        return self._gives_slopes
+
+    def memory(self, setting: Setting) -> float | None:
+        return self.settle_for or None
+
+    @property
+    def looks(self) -> int:
+        """None where that would hold up the start for more than some seconds."""
+        return 16 if self._start.settle / self.dt * self.particles < 3e7 else 0
+
+    def _signs_of_settling(self, state: State) -> State:
+        signs = {"the energy": state["#energy"]}
+        for x in () if self._box else self.form.axes:
+            signs[f"the spread of {x}"] = state[x].var(axis=-1)
+        return signs
+
+    def _value(self, tree: Tree, state: State) -> np.ndarray:
+        """The mean over the particles."""
+        controls = np.moveaxis(state["#controls"], -1, 0)[..., None]
+        shape = state[self.form.axes[0]].shape
+        at = {n: a if a.ndim == len(shape) else a[..., None] for n, a in state.items()}
+        return np.broadcast_to(evaluate(tree, self.values(controls) | at), shape).mean(axis=-1)
+
+    def _energy(self, state: State) -> np.ndarray:
+        return self.particles * (self._value(self.form.system.energy, state) + state["pair_energy"])
+
+    def open_books(self, state: State) -> None:
+        state |= {name: np.zeros_like(state[self.form.axes[0]]) for name in self.form.system.rates}
+        state |= {name: np.zeros_like(state["pair_energy"]) for name in ("work", "#0")}
+        state["#energy"] = self._energy(state)
+
+    def start(self, controls: np.ndarray, count: int, rng: np.random.Generator) -> State:
+        drawn = self._start.draw(count * self.particles, rng)
+        state: State = {name: array.reshape(count, -1) for name, array in drawn.items()}
+        state |= {f"#kick {x}": np.zeros((count, self.particles)) for x in self.form.axes}
+        state |= {"#controls": np.tile(controls, (count, 1)), "pair_energy": np.zeros(count)}
+        self.open_books(state)
+        return state
+
+    def settle(self, state: State, controls: np.ndarray, rng: np.random.Generator) -> None:
+        """Even for no time, since the kernel finds the pair energy."""
+        self.advance(state, np.array([self._start.settle]), controls[None, :, None, None], rng)
+        self.open_books(state)
+
+    def _more_constants(self, at: State) -> State:
+        pair = self.form.equations.pair
+        core = self._core or Profile(pair, at).core(self._mobility(self.dt) * self.dt)
+        self._core = None if np.ndim(core) else core
+        return {"#core": core}
+
+    def _move(
+        self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Returns the tallies and the totals as (slices + 1, sums, 1, count)."""
+        system, count = self.form.system, state["work"].shape[1]
+        durations, controls = np.append(durations, 0), np.concatenate([controls, controls[-1:]])
+        steps = self.steps(durations)
+        table = self._table(state, durations / np.maximum(steps, 1), controls)[:, 0]
+        table, sums = np.broadcast_to(table, (*table.shape[:2], count)), []
+        fields = np.array([state[name][0] * (name not in system.rates) for name in system.own])
+        for lanes in (slice(first, first + LANES) for first in range(0, count, LANES)):
+            body, streams = (
+                to_lanes([*fields[:, lanes]], self._real),
+                new_streams(rng, self.particles),
+            )
+            own_table, advance = aligned(table[..., lanes], self._real), compiled(system.sources[0])
+            sums.append(advance(body, streams, own_table, steps, self._reach, self._box))
+            fields[:, lanes] = from_lanes(body)
+        if self._box:
+            fields[:2] %= np.reshape(self._box, (2, 1, 1))
+        for name, moved in zip(system.own, fields[:, None], strict=True):
+            state[name] = state[name] + moved if name in system.rates else moved
+        tallies, totals = (
+            np.concatenate(each, axis=-1)[:, :, None] for each in zip(*sums, strict=True)
+        )
+        state["work"] = state["work"] + tallies[:, _WORK].sum(axis=0)
+        state["#0"] = state["#0"] + totals[:, 0].sum(axis=0)
+        state["pair_energy"] = tallies[-1, _PAIR_ENERGY] / self.particles
+        return tallies, totals
+
+    def advance(
+        self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator
+    ) -> None:
+        self._move(state, durations, controls, rng)
+
+    def trace(
+        self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator
+    ) -> Trace:
+        work, count = state["work"], len(self.controls)
+        tallies, totals = (each[:-1] for each in self._move(state, durations, controls, rng))
+        after, before, omens = np.split(tallies[:, _SLOPES:], [count, 2 * count], axis=1)
+        scores, shocks = totals[:, 1 : 1 + count], totals[:, 1 + count :]
+        # A slice's controls are in the jumps at both its ends. Where they act through the energy,
+        # the slice's own noise adds −2 T scores to ∂U/∂u, which has no mean and is taken out.
+        forces = [self.form.equations.coordinates[x]["force"] for x in self.form.axes]
+        in_energy = np.array([u not in names_in(*forces) for u in self.controls])[:, None, None]
+        temperature = self._typical("temperature", self._visited).mean()
+        direct = after.copy()
+        direct[:-1] -= before[1:] + 2 * temperature * in_energy * scores[:-1]
+        booked, n = work + np.cumsum(tallies[:, _WORK], axis=0), self.particles
+        return Trace(
+            scores,
+            shocks,
+            np.concatenate([after, omens, tallies[:, _PAIR_ENERGY, None]], axis=1),
+            {"work": booked, "work_per_particle": booked / n},
+            {"work": direct, "work_per_particle": direct / n},
+        )
+
+    def observe(self, state: State) -> State:
+        books = {
+            "work": state["work"],
+            "heat": state["work"] + state["#0"] - (self._energy(state) - state["#energy"]),
+            "work_per_particle": state["work"] / self.particles,
+            "pair_energy": state["pair_energy"],
+        }
+        trees = self.form.system.observables
+        return books | {name: self._value(tree, state | books) for name, tree in trees.items()}
+
+    def snapshot(self, state: State) -> State:
+        position = np.stack([state[x] for x in self.form.axes], axis=-1)
+        at = self.values(np.moveaxis(state["#controls"], -1, 0)[..., None])
+        temperature = float(self._typical("temperature", self._visited).mean())
+        diameter = Profile(self.form.equations.pair, at).diameter(temperature)
+        seen = {"position": position, "diameter": np.broadcast_to(diameter, position.shape[:-1])}
+        for node in nodes(self.form.equations.coordinates[self.form.axes[0]]["force"]):
+            if node[0] == "cos" and node[1][0] == "name" and node[1][1] in self.processes:
+                seen["angle"] = state[node[1][1]]
+        if self._box:
+            seen["box"] = np.broadcast_to(self._box, (*position.shape[:2], 2))
+        return seen

@@ -1,0 +1,220 @@
+"""A crowd's equations as the four functions that `sims._kernels.crowd` runs.
+
+Positions take the engine's step. With a mass, a velocity is kicked and meets its bath between two
+half drifts (BAOAB, with the velocity half a step ahead). All else steps as for one particle.
+"""
+
+from dataclasses import replace
+
+import sympy
+
+from sims._equations.derive import Motion
+from sims._equations.program import Program
+from sims._equations.spec import Equations
+from sims._equations.stepping import H, bath_kick, before, block, noise_of, one_step
+from sims._equations.symbols import Expr, call, symbolic, text_of, tree_of
+from sims._kernels.crowd import KICK_X, OWN
+
+R, R2, CORE = sympy.Symbol("r"), sympy.Symbol("#r2", positive=True), sympy.Symbol("#core")
+_KERNEL = """
+@inline
+def constants(table, s):
+    return ({constants},)
+{pair_terms}
+@inline
+def tally(c, body, starts, neighbours, box):
+    {tallies} = 0 * load(body, 0, 0)
+    for i in range(len(body)):
+{tally}
+    return ({tallied},)
+
+@inline
+def interact(c, force, body, starts, neighbours, box):
+{interact}
+
+@inline
+def drive(c, body, force, noise, i, turn, totals):
+{drive}
+
+def advance(body, streams, table, steps, reach, box):
+    zero = 0 * load(body, 0, 0)
+    return run_crowd(
+        constants, tally, interact, drive, ({zeros}), {sizes},
+        body, streams, table, steps, reach, box,
+    )
+"""
+
+
+def _pair_force(x: Expr, control: Expr | None = None) -> Expr:
+    """On a particle along x, or its slope for a control."""
+    return sympy.Symbol(f"#pair {x} {control}")
+
+
+def _last_kick(x: Expr) -> Expr:
+    return sympy.Symbol(f"#kick {x}")
+
+
+def _pair(equations: Equations) -> tuple[Expr, Expr]:
+    """Of r²: the energy, shifted to 0 at the cutoff, and the force over r, which a core caps."""
+    potential, cutoff = (symbolic(equations.pair[part]) for part in ("potential", "cutoff"))
+    inside = call("<", R2, cutoff**2)
+    energy = (potential - potential.xreplace({R: cutoff})).xreplace({R: sympy.sqrt(R2)})
+    push = sympy.expand_mul(-potential.diff(R) / R, deep=False).xreplace({R: sympy.sqrt(R2)})
+    capped = push.xreplace({R2: call("max", CORE**2, R2)})
+    return inside * call("whole", energy), inside * call("whole", capped)
+
+
+def _step(motion: Motion, plane: list[Expr]) -> tuple[dict[Expr, Expr], dict[Expr, Expr]]:
+    """The drift and the kick of each position in a step, and the change of all other variables."""
+    placed = {*plane, *(motion.velocity.get(x) for x in plane)}
+    rest = replace(
+        motion,
+        drift={y: f for y, f in motion.drift.items() if y not in placed},
+        velocity={x: v for x, v in motion.velocity.items() if x not in placed},
+    )
+    moves, changes = {}, one_step(rest)
+    for x in plane:
+        if (v := motion.velocity.get(x)) is None:
+            kick = motion.noise[x] * sympy.sqrt(H) / 2 * noise_of(x)
+            moves[x] = call("whole", H * motion.drift[x]), call("whole", kick)
+            continue
+        damping = motion.damping[v]
+        kicked = call("whole", v + H * (motion.drift[v] + damping * v))
+        bathed = call("exp", -damping * H) * kicked + motion.noise[v] * bath_kick(v, damping)
+        moves[x], changes[v] = (H / 2 * (kicked + bathed), sympy.S.Zero), bathed - v
+    return moves, changes
+
+
+def _omens(motion: Motion, plane: list[Expr], controls: list[Expr]) -> list[Expr]:
+    """How fast each control can change what a jump of each control costs."""
+    found = [
+        sympy.Add(*(motion.potential.diff(u, x) * motion.force[x].diff(w) for x in plane))
+        for u in controls
+        for w in controls
+    ]
+    return [each for each in dict.fromkeys(found) if each != 0][:4]
+
+
+def _with_pair_forces(motion: Motion, equations: Equations) -> Motion:
+    drift = dict(motion.drift)
+    for name in equations.plane:
+        x = sympy.Symbol(name)
+        if x in motion.velocity:
+            drift[motion.velocity[x]] += _pair_force(x) / symbolic(
+                equations.coordinates[name]["mass"]
+            )
+        else:
+            drift[x] += _pair_force(x) * motion.mobility[x]
+    return replace(motion, drift=drift)
+
+
+def plugs_of(equations: Equations, alone: Motion, integrands: list[Expr]) -> dict[str, object]:
+    """The kernel's source, fields and coefficients.
+
+    Its tallies are the jump's work, the pair energy, ∂U/∂u after and before the jump, and omens.
+    Its totals are the forces' work, the score of each control, and what noise adds to the omens.
+    """
+    plane, controls = ([*map(sympy.Symbol, each)] for each in (equations.plane, equations.controls))
+    motion, (energy, push) = _with_pair_forces(alone, equations), _pair(equations)
+    earlier = {u: before(u) for u in controls}
+    pushes = {None: push} | {u: push.diff(u) for u in controls if push.has(u)}
+    moves, changes = _step(motion, plane)
+    noisy = [y for y, noise in motion.noise.items() if noise != 0]
+    books = {sympy.Symbol(f"#{k}"): H * each for k, each in enumerate(integrands, 1)}
+    fields = {y: OWN + k for k, y in enumerate([*changes, *books])}
+    places = {x: k for k, x in enumerate(plane)} | fields
+    places |= {_last_kick(x): KICK_X + k for k, x in enumerate(plane)}
+    loads = {y: f"load(body, i, {k})" for y, k in places.items()}
+    for k, y in enumerate([*noisy, *motion.flip_rate]):
+        loads[noise_of(y)] = f"load(noise, i, {2 * k} + turn)"
+    for k, force in enumerate(_pair_force(x, u) for u in pushes for x in plane):
+        loads[force] = f"load(force, i, {k})"
+    coefficients: list[Expr] = []
+    pair_terms: list[str] = []
+
+    def code(expressions: list[Expr]) -> tuple[list[str], list[str]]:
+        """Lines that compute them, and their names."""
+        program = Program(coefficients, [*controls, *earlier.values()], loads | {R2: "r2"})
+        names = [program.value(each) for each in expressions]
+        return [*(f"c{k} = c[{k}]" for k in program.used[False]), *program.lines[False]], names
+
+    def pair_term(expr: Expr) -> str:
+        (lines, (name,)), function = code([expr]), f"pair_{len(pair_terms)}"
+        pair_terms.append(
+            f"\n@inline\ndef {function}(c, r2):\n{block([*lines, f'return {name}'], 1)}\n"
+        )
+        return function
+
+    def tallies_of(potential: Expr) -> list[Expr]:
+        slopes = [potential.diff(u) for u in controls]
+        return [
+            potential - potential.xreplace(earlier),
+            *slopes,
+            *(s.xreplace(earlier) for s in slopes),
+        ]
+
+    def score(u: Expr) -> Expr:
+        through_pairs = {_pair_force(x): _pair_force(x, u) for x in plane} if u in pushes else {}
+        slopes = {
+            y: motion.drift[y].diff(u)
+            + sum(motion.drift[y].diff(f) * g for f, g in through_pairs.items())
+            for y in noisy
+        }
+        return sympy.Add(
+            *(slopes[y] * sympy.sqrt(H) / motion.noise[y] * noise_of(y) for y in noisy)
+        )
+
+    omens = _omens(motion, plane, controls)
+    shocks = [
+        sympy.Add(*(omen.diff(y) * noise_of(y) for y in noisy if y not in plane)) for omen in omens
+    ]
+    steps = changes | {x: call("whole", sum(moves[x]) + _last_kick(x)) for x in plane}
+    moved = {y: y + steps[y] for y in motion.force}
+    forced = sympy.Add(*((f + f.xreplace(moved)) / 2 * steps[x] for x, f in motion.force.items()))
+    gains = [forced, *map(score, controls), *(each for each in shocks if each != 0)]
+    results = [*moves[plane[0]], *moves[plane[1]], *gains]
+    results += [y + change for y, change in (changes | books).items()]
+    drive, names = code(results)
+    drive += [
+        f"store(body, i, {k}, {name})"
+        for k, name in zip(fields.values(), names[4 + len(gains) :], strict=True)
+    ]
+    gained = ", ".join(f"totals[{k}] + {name}" for k, name in enumerate(names[4 : 4 + len(gains)]))
+    drive.append(f"return {', '.join(names[:4])}, ({gained},)")
+
+    (jump, *slopes), (pair_jump, *pair_slopes) = tallies_of(motion.potential), tallies_of(energy)
+    tally, names = code([jump, 0, *slopes, *omens])
+    tally += [f"t{k} = t{k} + {name}" for k, name in enumerate(names)]
+    lists = "body, starts, neighbours, box"
+    tallied = [
+        f"t{k}" + (f" + sum_over_pairs({pair_term(each)}, c, {lists})" if each != 0 else "")
+        for k, each in enumerate([pair_jump, energy, *pair_slopes, *[0] * len(omens)])
+    ]
+    interact = [
+        f"add_pair_forces({pair_term(each)}, c, force, {2 * k}, {lists})"
+        for k, each in enumerate(pushes.values())
+    ]
+    source = _KERNEL.format(
+        constants=", ".join(f"load(table, s, {k})" for k in range(len(coefficients))),
+        pair_terms="".join(pair_terms),
+        tallies=" = ".join(f"t{k}" for k in range(len(tallied))),
+        tally=block(tally, 2),
+        tallied=", ".join(tallied),
+        interact=block(interact, 1),
+        drive=block(drive, 1),
+        zeros="zero, " * len(gains),
+        sizes=(len(tallied), 2 * len(pushes), len(noisy), len(motion.flip_rate)),
+    )
+    return {
+        "own": [str(y) for y in places if y not in fields] + [*map(str, fields)],
+        "common": [],
+        "sources": [source],
+        "coefficients": [*map(tree_of, coefficients)],
+    }
+
+
+def pair_in_words(equations: Equations) -> str:
+    potential, cutoff = (
+        text_of(symbolic(equations.pair[part])) for part in ("potential", "cutoff")
+    )
+    return f"Each pair closer than {cutoff} adds V(r) − V({cutoff}) to U, with V = {potential}"
