@@ -10,7 +10,7 @@ from matplotlib.animation import FFMpegWriter, PillowWriter
 import ga_mpi
 from analysis import _panels as panels
 from analysis._figure import BLUE, SKY, Figure
-from analysis._series import controls_at, sampled, square_around
+from analysis._series import controls_at, sampled, scene_of, square_around
 from ga_mpi import Config, InputError, Run
 from ga_mpi._for_analysis import potential_at, why_no_replay
 from sims import State
@@ -48,14 +48,17 @@ def _wells(figure: Figure, config: Config, film: State, controls: np.ndarray) ->
 def _particles(figure: Figure, config: Config, film: State, controls: np.ndarray) -> Drawer:
     """One trajectory's particles in their trap. A lone one has the other trajectories behind it."""
     every = np.pad(film["position"], [(0, 0)] * 3 + [(0, 1)])[..., :2]  # 1D lies on y = 0
-    grid, scene = square_around(every, 80), figure[_SCENE]
-    diameter = film["diameter"][0, 0] if "diameter" in film else np.ptp(grid[0]) / 25
-    grid = np.linspace(grid[:, 0] - np.max(diameter) / 2, grid[:, -1] + np.max(diameter) / 2, 80).T
+    grid, scene = scene_of(film, every, 80), figure[_SCENE]
+    diameters = (
+        film["diameter"][:, 0] if "diameter" in film else np.full(len(every), np.ptp(grid[0]) / 25)
+    )
+    margin = 0 if "box" in film else diameters.max() / 2
+    grid = np.linspace(grid[:, 0] - margin, grid[:, -1] + margin, 80).T
     points = np.array(np.meshgrid(*grid))
     scene.set(xlim=grid[0, [0, -1]], ylim=grid[1, [0, -1]], aspect="equal", xlabel="x", ylabel="y")
 
     def draw(k: int) -> list[Any]:
-        position = every[k, 0]
+        position, diameter = every[k, 0], diameters[k]
         drawn: list[Any] = []
         if "stiffness" in film:  # its energy ½ κ r², in grey
             bowl, stiffness = np.square(points).sum(axis=0), film["stiffness"][:, 0]

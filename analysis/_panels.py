@@ -106,6 +106,14 @@ def radial(figure: Figure, panel: str, series: Arrays) -> None:
     figure.legend(panel, 3)
 
 
+def pair_correlation(figure: Figure, panel: str, series: Arrays) -> None:
+    for frame, g, colour in zip(MOMENTS, series["g"], shades(len(MOMENTS)), strict=False):
+        figure.line(panel, series["distance"], g, f"t = {series['t'][frame]:.3g}", color=colour)
+    _target(figure, panel, series["distance"], series["g"])
+    figure.name_axes(panel, "distance r", "g(r)")
+    figure.legend(panel, 3)
+
+
 def angular(figure: Figure, panel: str, series: Arrays) -> None:
     figure.line(panel, series["chi"], series["p_chi"][0], "start", color=ORANGE)
     figure.line(panel, series["chi"], series["p_chi"][len(MOMENTS) - 1], "end", color=BLUE)
@@ -185,7 +193,7 @@ def density_maps(figure: Figure, maps: dict[str, tuple[Arrays, int, str]]) -> No
             contours(figure, panel, grid, series["potential"][row], "0.7")
         replica = series["replica"][row, :, :2]
         figure.record(panel, f"one replica, {title}", *replica.T, np.nan)
-        diameter = series.get("diameter", np.ptp(xlim) / 30)
+        diameter = series["diameter"][row] if "diameter" in series else np.ptp(xlim) / 30
         discs(figure, panel, replica, diameter, facecolor="none", edgecolor="white", linewidth=0.6)
         axes.set(title=title, xlabel="x", aspect="equal", xlim=xlim, ylim=ylim, facecolor="black")
     figure[next(iter(maps))].set_ylabel("y")

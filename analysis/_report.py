@@ -66,7 +66,12 @@ def _replay_sections(run: Run, series: Arrays) -> Iterator[Section]:
         name, figure = "work" if "work" in names else names[0], Figure(["p"], 4.6, 3)
         panels.final_distribution(figure, "p", series, name, "learned")
         yield "distribution", f"The distribution of {name} over the trajectories.", figure
-    if "p_r" in series:
+    if "g" in series:
+        figure = Figure(["g"], 5.5, 3.5)
+        panels.pair_correlation(figure, "g", series)
+        caption = "The pair correlation. A dotted line is the steady state at the final controls."
+        yield "pairs", caption, figure
+    elif "p_r" in series:
         figure = Figure([["r", "chi"] if "chi" in series else ["r"]], 4.4, 3.3)
         panels.radial(figure, "r", series)
         if "chi" in series:

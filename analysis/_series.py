@@ -5,6 +5,7 @@ import io
 from pathlib import Path
 
 import numpy as np
+from scipy.spatial import KDTree
 
 import ga_mpi
 from ga_mpi import Config, Protocol
@@ -64,6 +65,26 @@ def square_around(position: np.ndarray, count: int) -> np.ndarray:
     return np.array([_with_margin(c - reach, c + reach, count) for c in (low + high) / 2])
 
 
+def scene_of(frames: Arrays, position: np.ndarray, count: int) -> np.ndarray:
+    """The same for a crowd's box, if it has one."""
+    if "box" in frames:
+        return np.linspace(0, frames["box"][0, 0], count).T
+    return square_around(position, count)
+
+
+def _pair_correlation(position: np.ndarray, box: np.ndarray, diameter: float) -> Arrays:
+    """g(r) for each frame, out to six diameters."""
+    edges = np.linspace(0, min(6 * diameter, box.min() / 2), 91)
+    n, pairs = position.shape[2], []
+    for frame in position:
+        trees = [KDTree(crowd % box % box, boxsize=box) for crowd in frame]
+        pairs.append(
+            np.diff(np.mean([each.count_neighbors(each, edges) for each in trees], axis=0))
+        )
+    ideal = max(n * (n - 1), 1) / box.prod() * np.pi * np.diff(edges**2)
+    return {"distance": (edges[1:] + edges[:-1]) / 2, "g": np.array(pairs) / ideal, "box": box}
+
+
 def controls_at(config: Config, protocol: Protocol, times: np.ndarray) -> np.ndarray:
     """As a replay's frames have them: the first comes before its jump, and the last after."""
     controls = np.where(times[:, None] < protocol.duration, protocol.at(times), protocol.final)
@@ -84,16 +105,18 @@ def _distributions(frames: Arrays) -> Arrays:
         "replica": position[:, 0],
     }
     if position.shape[-1] > 1:
-        x, y, grid = position[..., 0], position[..., 1], square_around(position, 49)
+        x, y, grid = position[..., 0], position[..., 1], scene_of(frames, position, 49)
         pairs = zip(x, y, strict=True)
         counts = np.array([np.histogram2d(a.ravel(), b.ravel(), list(grid))[0].T for a, b in pairs])
-        found |= {"grid": grid, "density": counts / x.shape[1] / (grid[0, 1] - grid[0, 0]) ** 2}
-        if "angle" in frames:
+        found |= {"grid": grid, "density": counts / x.shape[1] / np.diff(grid)[:, 0].prod()}
+        if "box" in frames:
+            found |= _pair_correlation(position, frames["box"][0, 0], frames["diameter"].max())
+        elif "angle" in frames:
             edges = np.linspace(-np.pi, np.pi, 42)
             chi = (frames["angle"] - np.arctan2(y, x) + np.pi) % (2 * np.pi) - np.pi
             found |= {"chi": (edges[1:] + edges[:-1]) / 2, "p_chi": _density(chi, edges)}
     if "diameter" in frames:
-        found["diameter"] = frames["diameter"][0, 0]
+        found["diameter"] = frames["diameter"][:, 0]
     return found
 
 
