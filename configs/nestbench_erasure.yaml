@@ -7,7 +7,7 @@ model:
   coordinates:
     x: {mass: 1, friction: 1/Q}
   observables: {error: x > 0}
-  trajectories: 1e5      # for a mutant, at most: errors are rare
+  trajectories: 3e4      # for a mutant, at most: errors are rare
 protocol:
   duration: 3.141593
   hold: 6.283185
@@ -15,4 +15,4 @@ protocol:
     c0: {initial: 0, final: 0, bounds: [-3, 8]}
     c1: {initial: 5, final: 5, bounds: [-1, 11]}
 objective: {minimize: error}
-evaluation: {trajectories: 1e7}
+evaluation: {trajectories: 4e6}
