@@ -29,14 +29,16 @@ class Config:
 ConfigSource = Config | str | Path | Mapping[str, Any]
 
 
-def load_plan(source: ConfigSource, overrides: Mapping[str, Any] | None = None) -> Plan:
+def load_plan(
+    source: ConfigSource, overrides: Mapping[str, Any] | None = None, only: slice | None = None
+) -> Plan:
     if isinstance(source, Config):
         return source._plan.changed(overrides) if overrides else source._plan
     if isinstance(source, Mapping):
         origin = Origin(dict(source), "run", "config", Path.cwd())
     else:
         path = find_file(source, "configs")
-        origin = Origin(read_yaml(path), path.stem, str(source), path.resolve().parent)
+        origin = Origin(read_yaml(path), path.stem, str(source), path.resolve().parent, only)
     return make_plan(origin.changed(overrides or {}))
 
 

@@ -35,6 +35,7 @@ class Origin:
     name: str
     label: str  # for messages
     folder: Path  # where its paths start
+    only: slice | None = None  # of a sweep's runs, for a task of a job array
 
     def locate(self, name: str) -> Path:
         """A path in the config. One in a run's own config may have moved with that run."""
@@ -101,7 +102,12 @@ class Plan:
 def make_plan(origin: Origin) -> Plan:
     try:
         sweep = combinations(origin.content.get("sweep"))
-        runs = [_plan_one(origin.changed({"sweep": None} | each), each) for each in sweep or [{}]]
+        if origin.only and not 0 <= origin.only.start < len(sweep):
+            fix = f"give 0 to {len(sweep) - 1}" if sweep else "leave it out"
+            raise InputError(f"--index: this config has {len(sweep) or 'no'} swept runs; {fix}")
+        single = replace(origin.changed({"sweep": None}), only=None)
+        chosen = sweep[origin.only or slice(None)] or [{}]
+        runs = [_plan_one(single.changed(each), each) for each in chosen]
     except ValueError as error:
         raise InputError(f"{origin.label}: {error}") from None
     if not sweep:

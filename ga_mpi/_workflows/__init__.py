@@ -12,6 +12,7 @@ from ga_mpi._workflows.api import (
     learn,
     load_protocol,
 )
+from ga_mpi._workflows.costs import Cost, sweep_costs
 from ga_mpi._workflows.experiment import ask, tell
 from ga_mpi._workflows.replays import replay
 from ga_mpi._workflows.summary import closing_summary, describe_report, describe_status

@@ -28,10 +28,10 @@ from ga_mpi._store import (
     named_protocols,
     starting_values,
 )
-from ga_mpi._workflows.costs import forecast
+from ga_mpi._workflows.costs import forecast, sweep_costs
 from ga_mpi._workflows.one_run import learn_one, scorer_for
 from ga_mpi._workflows.soundness import explanation, model_warnings, report_on, require_stable
-from ga_mpi._workflows.sweep import learn_sweep, sweep_costs
+from ga_mpi._workflows.sweep import learn_sweep
 
 
 def show_warnings(plan: Plan) -> None:
@@ -41,10 +41,8 @@ def show_warnings(plan: Plan) -> None:
         warn(f"{plan.origin.label}: {warning}")
 
 
-def lead_learning(team: Team, plan: Plan, out: str | Path | None, index: int | None = None) -> Path:
+def lead_learning(team: Team, plan: Plan, out: str | Path | None) -> Path:
     folder = Path("runs", plan.origin.name) if out is None else Path(out)
-    if index is not None and not plan.runs:
-        raise InputError(f"--index: {plan.origin.label} has no sweep; leave it out")
     show_warnings(plan)
     if plan.content["model"]["kind"] == EXTERNAL:
         if plan.runs:
@@ -52,7 +50,7 @@ def lead_learning(team: Team, plan: Plan, out: str | Path | None, index: int | N
         with claim(as_begun(plan, folder), folder):
             say(f"{folder}: ready for the experiment; go on with `ga-mpi ask`")
     elif plan.runs:
-        learn_sweep(team, plan, folder, index)
+        learn_sweep(team, plan, folder)
     else:
         learn_one(team, plan, folder)
     return folder

@@ -1,6 +1,7 @@
 """What a run will cost, from a short timing on this machine."""
 
 import time
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,7 @@ from ga_mpi._scoring import Purpose, Scorer, simulate, try_model
 _PROBE_SECONDS = 0.02
 _STEPS, _WORK, _WORK_WITH_SLOPES = 160, 50, 12  # of a typical refinement; work is in generations
 _SEARCH_SECONDS = 0.005  # its own work in a generation, roughly; it counts for cheap models
+_WORTH_SHARING = 0.05  # seconds of a generation on each rank, beside which messages cost little
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,10 @@ class Cost:
 
     def efficiency(self, ranks: int) -> float:
         return self.units / ranks / -(-self.units // ranks)
+
+    def busy(self, ranks: int) -> float:
+        """The share of so many ranks that it puts to use."""
+        return min(self.efficiency(ranks), max(self.generation / _WORTH_SHARING, 1) / ranks)
 
     def seconds(self, ranks: int) -> float:
         return self.total / ranks / self.efficiency(ranks)
@@ -68,6 +74,14 @@ def measure_cost(plan: Plan) -> Cost:
     least = trajectory * (search.step_trajectories or 0)
     step = max(generation * work / steps, least) + _SEARCH_SECONDS
     return Cost(step, step * steps + closing, max(round(units * step / generation), 1))
+
+
+def sweep_costs(plans: Sequence[Plan]) -> list[Cost]:
+    """Runs that differ only in their seed are timed once."""
+    keys = [repr(plan.content | {"seed": 0}) for plan in plans]
+    distinct = dict(zip(keys, plans, strict=True))
+    costs = {key: measure_cost(plan) for key, plan in distinct.items()}
+    return [costs[key] for key in keys]
 
 
 def forecast(plan: Plan, cost: Cost, cores: int) -> str:

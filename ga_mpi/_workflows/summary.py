@@ -2,13 +2,22 @@
 
 import csv
 import io
+import json
 import statistics
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ga_mpi._config import EXTERNAL, Objective, read_yaml
+from ga_mpi._config import EXTERNAL, Objective, Plan, combinations, read_yaml
 from ga_mpi._ground import as_text, format_estimate, format_grade, format_seconds, write_atomically
-from ga_mpi._store import Run, looks_held, newest_generations, newest_refinement, planned_runs
+from ga_mpi._store import (
+    Run,
+    looks_held,
+    newest_generations,
+    newest_refinement,
+    planned_runs,
+    run_folder,
+)
 
 
 def describe_report(report: dict[str, Any], objective: Objective) -> str:
@@ -32,7 +41,11 @@ def _warning_lines(result: dict[str, Any], indent: str) -> list[str]:
     return [f"{indent}Warning: {warning}." for warning in result["warnings"]]
 
 
-def closing_summary(run: Run, objective: Objective) -> str:
+def closing_summary(run: Run, plan: Plan) -> str:
+    objective = plan.objective
+    if plan.origin.only:
+        own = [Run(run_folder(run.path, each.swept)) for each in plan.runs]
+        return "\n".join(f"{each.path}: {_status_line(each)}" for each in own)
     if run.runs or not (result := run.result):
         return describe_status(run)
     ending = ", having converged." if result["converged"] else "."
@@ -102,12 +115,12 @@ def _spread(name: str, estimates: list[dict[str, Any]]) -> dict[str, Any]:
     }
 
 
-def _summary_table(sweep: Path) -> str:
+def _summary_table(planned: list[dict[str, Any]], found: dict[str, Any]) -> str:
     """A row for each combination of the keys other than the seed."""
     groups: dict[str, tuple[dict[str, Any], list[Any]]] = {}
-    for run in planned_runs(sweep):
-        keys = {key: as_text(value) for key, value in run.swept.items() if key != "seed"}
-        groups.setdefault(repr(keys), (keys, []))[1].append(run.result)
+    for swept in planned:
+        keys = {key: as_text(value) for key, value in swept.items() if key != "seed"}
+        groups.setdefault(repr(keys), (keys, []))[1].append(found.get(_key(swept)))
     rows = []
     for keys, outcomes in groups.values():
         results = list(filter(None, outcomes))
@@ -127,8 +140,31 @@ def _summary_table(sweep: Path) -> str:
     return text.getvalue()
 
 
-def write_summary(sweep: Path) -> None:
-    """Until it is up to date, since other tasks of a job array may finish meanwhile."""
+def _key(swept: dict[str, Any]) -> str:
+    return json.dumps(swept, sort_keys=True, default=str)
+
+
+def _logged(log: Path) -> dict[str, Any]:
+    found: dict[str, Any] = {}
+    for line in log.read_text(errors="replace").splitlines():
+        with suppress(ValueError, TypeError):  # another task is writing it
+            found.update([json.loads(line)])
+    return found
+
+
+def write_summary(sweep: Path, own: list[Run] | None = None) -> None:
+    """An array's tasks append their `own` results to one log, so that none opens all the runs."""
+    log, table = sweep / ".results.jsonl", sweep / "summary.csv"
+    planned = combinations(read_yaml(sweep / "config.yaml").get("sweep"))
+    if not own:
+        log.unlink(missing_ok=True)
+        found = {_key(run.swept): run.result for run in planned_runs(sweep)}
+        write_atomically(table, _summary_table(planned, found))
+        return
+    runs = planned_runs(sweep) if table.exists() and not log.exists() else own
+    lines = [json.dumps([_key(run.swept), result]) for run in runs if (result := run.result)]
+    with log.open("ab", buffering=0) as file:
+        file.write("\n".join(["", *lines, ""]).encode())
     written = None
-    while (table := _summary_table(sweep)) != written:
-        write_atomically(sweep / "summary.csv", written := table)
+    while (text := _summary_table(planned, _logged(log))) != written:  # others finish meanwhile
+        write_atomically(table, written := text)

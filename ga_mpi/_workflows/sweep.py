@@ -1,37 +1,22 @@
 """The runs of a sweep, shared out over the ranks."""
 
 import contextlib
-from collections.abc import Sequence
 from pathlib import Path
 
 import numpy as np
 
 from ga_mpi._config import Origin, Plan, make_plan
-from ga_mpi._ground import InputError, StoppedError, Team, say
+from ga_mpi._ground import StoppedError, Team, say
 from ga_mpi._scoring import share
-from ga_mpi._store import Lock, as_begun, require_same_run, run_folder, store_config
-from ga_mpi._workflows.costs import Cost, measure_cost
+from ga_mpi._store import Lock, Run, as_begun, require_same_run, run_folder, store_config
+from ga_mpi._workflows.costs import Cost, sweep_costs
 from ga_mpi._workflows.one_run import is_finished, learn_one, scorer_for
 from ga_mpi._workflows.summary import write_summary
-
-_WORTH_SHARING = 0.05  # seconds of a generation on each rank, beside which messages cost little
-
-
-def sweep_costs(plans: Sequence[Plan]) -> list[Cost]:
-    """Runs that differ only in their seed are timed once."""
-    keys = [repr(plan.content | {"seed": 0}) for plan in plans]
-    distinct = dict(zip(keys, plans, strict=True))
-    costs = {key: measure_cost(plan) for key, plan in distinct.items()}
-    return [costs[key] for key in keys]
-
-
-def _fills(cost: Cost, ranks: int) -> bool:
-    return cost.generation >= _WORTH_SHARING * ranks and cost.efficiency(ranks) > 0.85
 
 
 def deal_out(costs: list[Cost], ranks: int) -> tuple[list[int], list[list[int]]]:
     """The runs that can each keep all ranks busy, and for the rest, each smaller team's list."""
-    large = [i for i, cost in enumerate(costs) if _fills(cost, ranks)]
+    large = [i for i, cost in enumerate(costs) if cost.busy(ranks) > 0.85]
     small = sorted(set(range(len(costs))) - set(large), key=lambda i: (-costs[i].total, i))
     queues: list[list[int]] = [[] for _ in range(min(ranks, len(small)))]
     loads = np.zeros(len(queues))
@@ -67,21 +52,19 @@ def _learn_in_teams(team: Team, queues: list[list[tuple[Plan, Path]]]) -> None:
         raise StoppedError(reasons[0])
 
 
-def learn_sweep(team: Team, sweep: Plan, folder: Path, index: int | None) -> None:
-    """With an index, only that run, so that the tasks of a job array can share the folder."""
-    if index is not None and not 0 <= index < len(sweep.runs):
-        count = len(sweep.runs)
-        raise InputError(f"--index: this sweep has {count} runs; give 0 to {count - 1}")
+def learn_sweep(team: Team, sweep: Plan, folder: Path) -> None:
+    """The tasks of a job array share the folder. Each plans and reads only its own runs."""
     sweep = as_begun(sweep, folder)
     require_same_run(sweep, folder)
     chosen = []
-    for plan in sweep.runs if index is None else [sweep.runs[index]]:
+    for plan in sweep.runs:
         path = run_folder(folder, plan.swept)
         chosen.append((as_begun(plan, path), path))
         require_same_run(*chosen[-1])
     todo = [job for job in chosen if not is_finished(*job)]
     costs = sweep_costs([run for run, _ in todo])
-    with Lock(folder) if index is None else contextlib.nullcontext():
+    own = [Run(path, plan.swept) for plan, path in chosen] if sweep.origin.only else None
+    with contextlib.nullcontext() if own else Lock(folder):
         store_config(sweep, folder)
         hours = sum(cost.total for cost in costs) / 3600
         say(f"{folder}: {len(todo)} of {len(chosen)} runs to do, about {hours:.2g} core-hours")
@@ -89,8 +72,8 @@ def learn_sweep(team: Team, sweep: Plan, folder: Path, index: int | None) -> Non
         try:
             for i in large:
                 learn_one(team, *todo[i], alone=False)
-                write_summary(folder)
+                write_summary(folder, own)
             if queues:
                 _learn_in_teams(team, [[todo[i] for i in queue] for queue in queues])
         finally:
-            write_summary(folder)
+            write_summary(folder, own)

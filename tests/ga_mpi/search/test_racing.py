@@ -30,7 +30,7 @@ def test_it_finds_engine_cycles_and_says_where_its_starts_ended(tmp_path):
         "refinement",
     ]
     assert [start["behind"] > 0 for start in run.result["starts"]] == [False, True, True, True]
-    assert "other independent starts" in closing_summary(run, load_plan(run.config).objective)
+    assert "other independent starts" in closing_summary(run, load_plan(run.config))
     effort = run.history()["trajectories"]
     assert effort[0] < effort[-1] <= 256
 
