@@ -118,8 +118,8 @@ class Team:
         while not request.Test():
             self.check()
             waited = time.monotonic() - began
-            if self._crowded or waited > 0.5:
-                time.sleep(min(max(waited / 20, 5e-5), 2e-3))
+            if self._crowded or waited > 1e-3:
+                time.sleep(min(max(waited / 25, 2e-4), 5e-3))
             else:
                 os.sched_yield()
 
@@ -141,19 +141,20 @@ def world() -> Team:
     """All the processes that were started together."""
     if not wants_mpi():
         return Team()
-    expected, problem = launched()[0], "each is alone in its MPI world"
+    size, rank = launched()
+    problem = "each is alone in its MPI world: the launcher does not match the library"
     try:
         from mpi4py import MPI
-    except (ImportError, RuntimeError):
-        problem = "mpi4py finds no MPI library"
+    except (ImportError, RuntimeError, OSError) as error:
+        problem = f"mpi4py cannot be loaded ({' '.join(str(error).split())})"
     else:
         if MPI.COMM_WORLD.size > 1:
             return Team(MPI.COMM_WORLD.Dup())
-    if expected == 1:
+        size = size or rank + 1
+    if size == 1:
         return Team()
     raise InputError(
-        f"{expected} processes were launched, but {problem}: the launcher does not match the "
-        "library. Use that library's own mpirun (the `mpi` extra brings both), or srun --mpi=pmi2 "
-        "or --mpi=pmix, or build mpi4py against the cluster's MPI. If they are meant to be "
-        "independent runs, set GA_MPI_SERIAL=1"
+        f"{size or 'several'} processes were launched, but {problem}. Use the MPI library's own "
+        "mpirun (the `mpi` extra brings both), or srun --mpi=pmi2 or --mpi=pmix, or build mpi4py "
+        "against the cluster's MPI. If they are meant to be independent runs, set GA_MPI_SERIAL=1"
     )

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pytest
 from support import (
+    BIN,
     QUICK,
     ROOT,
     TINY,
@@ -85,6 +86,35 @@ def test_a_mismatched_launcher_is_caught_but_a_batch_shell_is_not(tmp_path):
         assert launch(*arguments, cwd=tmp_path, env=harmless).returncode == 0
 
 
+def test_the_reason_why_mpi4py_fails_is_given(tmp_path):
+    for launcher in ({"PMI_SIZE": "2", "PMI_RANK": "0"}, {"PMIX_RANK": "0"}):
+        env = os.environ | launcher | {"MPI4PY_LIBMPI": "libabsent.so"}
+        done = launch("run", "passive_trap", cwd=tmp_path, env=env)
+        assert done.returncode == 2
+        assert "libabsent.so" in done.stderr
+
+
+def test_a_launcher_that_gives_a_port_and_no_size_makes_one_run(tmp_path):
+    line = command("run", "passive_trap", *flags(QUICK | TINY), ranks=2)
+    line.insert(1, "-pmi-port")
+    done = subprocess.run(
+        line, cwd=tmp_path, capture_output=True, text=True, timeout=99, check=True
+    )
+    assert "on 2 ranks" in done.stderr
+
+
+def test_a_rank_that_only_waits_leaves_its_core():
+    code = """if True:
+        import time
+        from ga_mpi._ground import world
+        team = world()
+        began = time.process_time()
+        team.lead(lambda: time.sleep(2))
+        assert time.process_time() - began < 0.05 * 2
+    """
+    subprocess.run([BIN / "mpirun", "-n", "2", BIN / "python", "-c", code], timeout=99, check=True)
+
+
 def ranks_of(process):
     """The processes without children below one that a test has started."""
     children = [
@@ -137,6 +167,7 @@ def test_the_time_limit_stops_cleanly(tmp_path):
 
 
 @pytest.mark.skipif(not Path("/proc/self/task").exists(), reason="finds the ranks in /proc")
+@pytest.mark.slow
 def test_kills_at_random_moments_change_nothing(tmp_path):
     chance, ranks = random.Random(1), 1
     settings = QUICK | {"search.generations": 10**6, "checkpoint_seconds": 0.02}
