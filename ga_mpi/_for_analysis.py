@@ -79,6 +79,6 @@ def job_unless_finished(config: "ga_mpi.Config", path: Path, out: Path) -> Path 
         return None
     write_atomically(path, dump_yaml(config.to_dict()))
     arguments = [str(path.resolve()), f"--out={out.resolve()}"]
-    script = job_script(load_plan(config), arguments, "perlmutter", {}, array=True)
+    script, _ = job_script(load_plan(config), arguments, "perlmutter", {}, array=True)
     write_atomically(path.with_suffix(".sh"), script)
     return path.with_suffix(".sh")

@@ -16,7 +16,10 @@
 # Before the time limit Slurm warns this shell, which asks the ranks to stop cleanly.
 step= warned=
 trap 'warned=1 interrupted=1; [[ $step ]] && kill -USR1 "$step"' USR1
+trap 'warned=1 interrupted=1' TERM  # the ranks get their own; passed to srun, it would kill them
+export GA_MPI_STOP_MARK="$PWD/.stopped-$SLURM_JOB_ID"
 
+export MPICH_GPU_SUPPORT_ENABLED=0
 export MPI4PY_RC_RECV_MPROBE=0
 export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 NUMBA_NUM_THREADS=1
 export NUMBA_CACHE_DIR="${NUMBA_CACHE_DIR:-/tmp/ga-mpi-$UID-$SLURM_JOB_ID}"  # on each node
@@ -32,12 +35,17 @@ while [[ $interrupted ]]; do
     status=$?
 done
 
-# 75 means "stopped early, can continue". A warning during start-up gives another status.
-if [[ $status == 75 || ($status != 0 && $warned) ]]; then
-    if ((${SLURM_RESTART_COUNT:-0} < 50)); then
-        scontrol requeue "$SLURM_JOB_ID"
-    else
+# The ranks leave the mark if they stop early and can continue. srun's status does not always say
+# so, and a signal during start-up (128 + USR1 or TERM) leaves no mark.
+rm "$GA_MPI_STOP_MARK" 2>/dev/null && status=75
+if [[ $status =~ ^(75|138|143)$ || ($status != 0 && $warned) ]]; then
+    if ((${SLURM_RESTART_COUNT:-0} >= 50)); then
         echo "Not finished after 50 restarts; submit again to continue." >&2
+    else
+        job="$SLURM_JOB_ID"
+        # A job that was cancelled stays so.
+        state=$(squeue --noheader --jobs="$job" --format="%T %r")
+        [[ $state =~ ^(COMPLETING|CANCELLED) && $state != *TimeLimit ]] || scontrol requeue "$job"
     fi
 fi
 exit "$status"

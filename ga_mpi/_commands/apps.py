@@ -1,7 +1,9 @@
 """What every command line shares: one thread, one message, and the exit status."""
 
+import contextlib
 import os
 import sys
+from pathlib import Path
 
 from cyclopts import App, CycloptsError, Parameter
 
@@ -42,4 +44,7 @@ def execute(app: App, arguments: list[str]) -> int:
     if launched()[1]:
         return 0
     print("" if isinstance(failure, StoppedError) else "error: ", failure, sep="", file=sys.stderr)
+    if isinstance(failure, StoppedError) and (mark := os.environ.get("GA_MPI_STOP_MARK")):
+        with contextlib.suppress(OSError):  # for a job script: srun may report another's status
+            Path(mark).touch()
     return failure.status

@@ -22,9 +22,20 @@ Settings = Annotated[
     Sequence[str],
     Parameter(name="--set", help="KEY=VALUE, as in model.particles=12. May be repeated."),
 ]
+# A shipped config is of the first kind whose sign it holds.
+_KINDS = (
+    ("The NESTbench25 benchmark", "NESTbench25"),
+    ("Engines and cycles", "periodic: true"),
+    ("Equations for a crowd", "pair:"),
+    ("Equations for one particle", "kind: equations"),
+    ("Feedback", "feedback:"),
+    ("In the laboratory", "kind: external"),
+    ("The paper's crowds", "work_per_particle"),
+    ("The paper's single particles", ""),
+)
 
 
-def _load(config: str, settings: Sequence[str]) -> "Plan":
+def _load(config: str, settings: Sequence[str], only: slice | None = None) -> "Plan":
     from ga_mpi._config import load_plan, parse_yaml
 
     overrides = {}
@@ -35,7 +46,7 @@ def _load(config: str, settings: Sequence[str]) -> "Plan":
         overrides[key] = parse_yaml(value, f"--set {key}")
         if key == "search.start" and Path(value).exists():
             overrides[key] = str(Path(value).resolve())  # a path that is typed starts from here
-    return load_plan(config, overrides)
+    return load_plan(config, overrides, only)
 
 
 @app.command
@@ -47,6 +58,7 @@ def run(
     settings: Settings = (),
     max_time: str | None = None,
     index: int | None = None,
+    every: int | None = None,
 ) -> None:
     """Learn a protocol, or continue to. Exits with status 75 if it is stopped early.
 
@@ -58,14 +70,18 @@ def run(
         Stop cleanly after this time: 12:00:00, 30m or 90s. A bare number means minutes.
     index
         Do only this run of a sweep, counted from 0.
+    every
+        With --index, also do each run that comes so many later.
     """
+    if every is not None and (every < 1 or index is None):
+        raise InputError("--every: give 1 or more, together with --index")
+    only = None if index is None else slice(index, None if every else index + 1, every)
 
     def lead() -> None:
         from ga_mpi._workflows import closing_summary, lead_learning
 
-        plan = _load(config, settings)
-        folder = lead_learning(world(), plan, out, index)
-        print(closing_summary(ga_mpi.Run(folder), plan.objective))
+        plan = _load(config, settings, only)
+        print(closing_summary(ga_mpi.Run(lead_learning(world(), plan, out)), plan))
 
     with requests.listen(None if max_time is None else parse_time(max_time, "--max-time")):
         world().lead(lead)
@@ -134,8 +150,14 @@ def init(name: str | None = None, /) -> None:
     """List the shipped configs, or copy one to this folder."""
     configs = _ground.shipped_files("configs")
     if name is None:
-        for each, path in configs.items():
-            print(f"{each:20} {path.read_text(encoding='utf-8').splitlines()[0].lstrip('# ')}")
+        texts = {each: path.read_text(encoding="utf-8") for each, path in configs.items()}
+        kinds = {
+            each: next(k for k, sign in _KINDS if sign in text) for each, text in texts.items()
+        }
+        for kind, _ in sorted(_KINDS):
+            print(f"{kind}:")
+            for each in (each for each in texts if kinds[each] == kind):
+                print(f"  {each:27} {texts[each].splitlines()[0].lstrip('# ')}")
         return
     if (source := configs.get(name.removesuffix(".yaml"))) is None:
         raise InputError(f"{name}: no config is shipped by that name; {suggest(name, configs)}")
@@ -143,6 +165,14 @@ def init(name: str | None = None, /) -> None:
         raise InputError(f"{source.name}: exists already; move it away first")
     _ground.write_atomically(Path(source.name), source.read_bytes())
     print(f"Wrote {source.name}")
+
+
+@app.command
+def schema() -> None:
+    """Print a JSON Schema, with which an editor can complete and check a config."""
+    from ga_mpi._config.json_schema import json_schema
+
+    print(json_format.dumps(json_schema(), indent=1))
 
 
 @app.command
@@ -171,7 +201,7 @@ def job(
     time
         The limit of each submission: 12:00:00 or 30m.
     ranks
-        For the run, or for each task of an array.
+        For the run, or for each task of an array; by default as many as the work keeps busy.
     out
         The run's folder; by default runs/NAME.
     array
@@ -184,7 +214,9 @@ def job(
     folder = (out or Path("runs", plan.origin.name)).resolve()
     arguments = [source, f"--out={folder}", *(f"--set={each}" for each in settings)]
     choices = {"account": account, "time": time, "ranks": ranks, "qos": qos, "partition": partition}
-    print(job_script(plan, arguments, machine, choices, array), end="")
+    script, notes = job_script(plan, arguments, machine, choices, array)
+    print(script, end="")
+    print(*notes, sep="\n", file=sys.stderr)
 
 
 @app.command
@@ -223,7 +255,7 @@ def tell(folder: Path, sheet: Path | None = None, /, *, again: bool = False) -> 
     from ga_mpi._workflows import closing_summary
 
     told = ga_mpi.tell(folder, sheet, again=again)
-    print(closing_summary(told, load_plan(told.config).objective))
+    print(closing_summary(told, load_plan(told.config)))
 
 
 def main(arguments: list[str] | None = None) -> int:

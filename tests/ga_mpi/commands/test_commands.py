@@ -1,7 +1,10 @@
 import json
+import re
 import subprocess
 import sys
+from pathlib import Path
 
+import jsonschema
 import numpy as np
 import pytest
 from support import ROOT, TINY, flags, score
@@ -9,7 +12,7 @@ from support import ROOT, TINY, flags, score
 import ga_mpi
 from ga_mpi._commands import main
 from ga_mpi._commands.job import job_script
-from ga_mpi._config import load_plan
+from ga_mpi._config import load_plan, read_yaml
 
 
 @pytest.fixture
@@ -24,10 +27,20 @@ def cli(tmp_path, monkeypatch, capsys):
 
 
 def test_init_lists_and_copies_but_does_not_overwrite(cli):
-    assert "mb_N40_laptop" in cli("init")
+    assert re.search(r"Engines and cycles:\n  abp_cycle +The most", cli("init"))
     cli("init", "aoup_sst")
     assert "core-hours" in cli("check", "aoup_sst.yaml")
     assert "exists already" in cli("init", "aoup_sst", status=2)
+
+
+def test_the_schema_takes_every_shipped_config_and_finds_mistakes(cli):
+    checker = jsonschema.Draft202012Validator(json.loads(cli("schema")))
+    checker.check_schema(checker.schema)
+    for path in [*ROOT.glob("configs/*.yaml"), *ROOT.glob("examples/*.yaml")]:
+        checker.validate(read_yaml(path))
+    good = read_yaml(ROOT / "configs/soft_crowd.yaml")
+    for mistake in ({"potental": "x"}, {"particles": 0}, {"kind": "abp"}, {"pair": {"cutoff": 1}}):
+        assert not checker.is_valid(good | {"model": good["model"] | mistake})
 
 
 def test_the_cluster_config_names_the_laptop_one(cli):
@@ -63,7 +76,7 @@ def test_an_export_scores_like_its_run(cli, tmp_path):
 
 
 def test_the_ready_script_is_what_job_writes():
-    script = job_script(
+    script, _ = job_script(
         load_plan("mb_N40"),
         ["mb_N40", "--out=runs/mb_N40"],
         "perlmutter",
@@ -86,6 +99,50 @@ def test_job_refuses_what_cannot_work(cli):
     assert "allows 48:00:00" in cli("job", "mb_N40", "--time", "3-0", status=2)
     assert "no time to work" in cli("job", "mb_N40", "--time", "1", status=2)
     assert "line breaks" in cli("job", "mb_N40", "--account", "m1\nrm x", status=2)
+
+
+def job(capsys, *arguments):
+    assert main(["job", *map(str, arguments)]) == 0
+    script, notes = capsys.readouterr()
+    return script, notes
+
+
+def test_a_jobs_size_follows_its_work_and_its_charge_is_told(capsys):
+    script, notes = job(capsys, "mb_sweep")
+    for option in ("nodes=1", "qos=shared", "array=0-35"):
+        assert f"#SBATCH --{option}\n" in script
+    assert "node-hours" in notes
+    assert "--qos=shared" in job(capsys, "mb_N40", "--ranks", 4)[0]
+    assert "would idle" not in job(capsys, "mb_N40", "--ranks", 4)[1]
+    assert "97% of the charged cores" in job(capsys, "mb_N40", "--ranks", 4, "--qos", "regular")[1]
+    assert "would idle" in job(capsys, "passive_trap", "--ranks", 256)[1]
+
+
+def test_a_job_keeps_the_queues_rules(cli, capsys):
+    assert "debug allows 00:30:00" in cli("job", "mb_N40", "--qos=debug", "--time=2h", status=2)
+    assert "allows 64 ranks" in cli("job", "mb_N40", "--qos=shared", "--ranks=256", status=2)
+    script, _ = job(capsys, "mb_N40", "--qos=debug")
+    assert "--no-requeue" in script
+    assert "scontrol" not in script
+    assert "export MPICH_GPU_SUPPORT_ENABLED=0" in script
+    script, _ = job(capsys, "aoup_heat", f"--set=sweep.seed={list(range(1003))}")
+    assert "--array=0-1000\n" in script
+    assert "--every=1001" in script
+
+
+def test_an_array_task_touches_no_more_files_in_a_larger_sweep(cli, monkeypatch):
+    touched, counts = [], []
+    for name in ("open", "stat"):
+        real = getattr(Path, name)
+        monkeypatch.setattr(Path, name, lambda *a, f=real, **k: touched.append(a) or f(*a, **k))
+    for size in (4, 4, 1500):
+        arguments = flags(TINY | {"search.refine": False, "sweep.seed": list(range(size))})
+        out, before = f"--out={len(counts)}", len(touched)
+        cli("run", "aoup_heat", out, "--index=1", *arguments)
+        cli("run", "aoup_heat", out, "--index=0", f"--every={size - 2}", *arguments)
+        assert Path(f"{len(counts)}/summary.csv").read_text().split()[1].startswith(f"{size},3,")
+        counts.append(len(touched) - before)
+    assert counts[2] < 1.1 * counts[1]
 
 
 def test_help_imports_nothing_heavy_and_a_run_draws_nothing(tmp_path):

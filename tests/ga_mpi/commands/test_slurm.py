@@ -1,105 +1,24 @@
 """Generated job scripts under a private one-node Slurm on 127.0.0.1."""
 
 import os
+import pty
 import shutil
 import socket
 import subprocess
-import tempfile
-from pathlib import Path
 
 import pytest
+from cluster import Host, private_slurm
 from support import BIN, QUICK, ROOT, TINY, assert_same_run, flags, launch, learn, wait_for
 
-PATH = f"{os.environ['PATH']}:/usr/sbin"
-AVAILABLE = os.geteuid() == 0 and all(
-    shutil.which(name, path=PATH) for name in ("slurmctld", "slurmd", "sbatch", "munged")
-)
-pytestmark = [
-    pytest.mark.skipif(
-        not AVAILABLE and not os.environ.get("GA_MPI_REQUIRE_SLURM"), reason="needs Slurm, and root"
-    ),
-    pytest.mark.xdist_group("slurm"),
-]
-CONF = """\
-ClusterName=test
-SlurmctldHost={host}(127.0.0.1)
-SlurmctldPort={ports[0]}
-SlurmdPort={ports[1]}
-CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
-SlurmUser=root
-AuthInfo=socket={home}/munge.socket,cred_expire=5
-StateSaveLocation={home}/state
-SlurmdSpoolDir={home}/spool
-SlurmctldPidFile={home}/slurmctld.pid
-SlurmdPidFile={home}/slurmd.pid
-ProctrackType=proctrack/linuxproc
-TaskPlugin=task/none
-SelectType=select/cons_tres
-SelectTypeParameters=CR_CPU
-SchedulerParameters=sched_interval=1,batch_sched_delay=0
-SlurmdParameters=config_overrides
-ReturnToService=2
-NodeName={host} NodeAddr=127.0.0.1 CPUs=4
-PartitionName=main Nodes=ALL Default=YES State=UP
-"""
-
-
-def free_port():
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        return probe.getsockname()[1]
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("slurm")]
+ENDLESS = QUICK | {"search.generations": 10**6, "checkpoint_seconds": 0.2}
 
 
 @pytest.fixture(scope="module")
-def slurm():
-    with tempfile.TemporaryDirectory() as name:
-        home, host = Path(name), socket.gethostname().split(".")[0]
-        home.chmod(0o755)
-        (home / "key").write_bytes(os.urandom(128))
-        (home / "key").chmod(0o600)
-        (home / "slurm.conf").write_text(
-            CONF.format(home=home, host=host, ports=(free_port(), free_port()))
-        )
-        env = os.environ | {
-            "SLURM_CONF": str(home / "slurm.conf"),
-            "PATH": PATH,
-            "NUMBA_CACHE_DIR": str(home / "numba"),
-        }
-
-        def call(*line, cwd=None):
-            return subprocess.run(
-                list(map(str, line)),
-                env=env,
-                cwd=cwd,
-                capture_output=True,
-                text=True,
-                timeout=120,
-                check=False,
-            )
-
-        munge = [
-            f"--{key}={home}/{file}"
-            for key, file in (
-                ("socket", "munge.socket"),
-                ("key-file", "key"),
-                ("pid-file", "pid"),
-                ("seed-file", "seed"),
-            )
-        ]
-        daemons = [subprocess.Popen(["munged", "--foreground", "--force", *munge], env=env)]
-        try:
-            wait_for((home / "munge.socket").exists)
-            daemons += [
-                subprocess.Popen([daemon, "-D"], env=env) for daemon in ("slurmctld", "slurmd")
-            ]
-            wait_for(lambda: "idle" in call("sinfo").stdout)
-            yield call
-            call("scancel", "--me")
-            wait_for(lambda: not call("squeue", "-h").stdout)
-        finally:
-            for daemon in reversed(daemons):
-                daemon.terminate()
-                daemon.wait(30)
+def slurm(tmp_path_factory):
+    host = Host(socket.gethostname().split(".")[0], "127.0.0.1")
+    with private_slurm([host], tmp_path_factory.mktemp("local")) as call:
+        yield call
 
 
 def submit(slurm, folder, settings):
@@ -113,6 +32,7 @@ def submit(slurm, folder, settings):
         config,
         "--machine",
         "machine.yaml",
+        "--ranks=2",
         "--out",
         "my run; $HOME",
         *flags(settings),
@@ -125,7 +45,7 @@ def submit(slurm, folder, settings):
 
 
 def test_a_job_is_warned_requeues_and_ends_as_if_unbroken(slurm, tmp_path):
-    settings = QUICK | {"search.generations": 2500, "checkpoint_seconds": 1}
+    settings = QUICK | {"search.generations": 800, "checkpoint_seconds": 1}
     job, out = submit(slurm, tmp_path, settings)
     wait_for(lambda: list(out.glob("records/*.h5")))
     shown = slurm("scontrol", "show", "job", job).stdout
@@ -138,6 +58,37 @@ def test_a_job_is_warned_requeues_and_ends_as_if_unbroken(slurm, tmp_path):
     assert "continuing from generation" in log
     assert not (tmp_path / "oops").exists()
     assert_same_run(out, learn("passive_trap", tmp_path / "whole", settings).path)
+
+
+def test_a_signal_that_bypasses_the_trap_requeues_but_cancelling_does_not(slurm, tmp_path):
+    job, out = submit(slurm, tmp_path, ENDLESS)
+    for restarts, how in enumerate((["--signal=USR1"], ["--signal=TERM", "--full"], [])):
+        wait_for((out / ".lock").exists)
+        assert f"Restarts={restarts}" in slurm("scontrol", "show", "job", job).stdout
+        slurm("scancel", *how, job)
+        wait_for(lambda how=how: not how or not (out / ".lock").exists())
+    wait_for(lambda: not slurm("squeue", "-h").stdout, 30)
+    assert not list(tmp_path.glob(".stopped*"))
+
+
+def test_in_an_interactive_step_a_plain_run_runs_and_a_mismatch_is_caught(slurm, tmp_path):
+    run = f"{BIN}/ga-mpi run passive_trap {' '.join(flags(QUICK | TINY))}"
+    (tmp_path / "typed").write_text(f"""[ "$SLURM_PROCID" = 0 ] || exit 0
+        {run} --out plain 2> plain.log
+        srun --overlap --mpi=none -n 2 {run} --out none 2> none.log
+        srun --overlap --mpi=pmi2 -n 2 {run} --out two 2> two.log""")
+    ours, theirs = pty.openpty()
+    line = "srun", "--mpi=pmi2", "-n", 4, "--pty", "bash", "typed"
+    shell = slurm(
+        *line, cwd=tmp_path, wait=False, stdin=theirs, stdout=theirs, stderr=subprocess.STDOUT
+    )
+    shell.wait(120)
+    os.close(ours)
+    os.close(theirs)
+    assert "starting on 1 rank" in (tmp_path / "plain.log").read_text()
+    assert (tmp_path / "none.log").read_text().count("does not match") == 1
+    assert "starting on 2 ranks" in (tmp_path / "two.log").read_text()
+    assert_same_run(tmp_path / "plain", tmp_path / "two")
 
 
 def test_a_job_array_does_a_sweep(slurm, tmp_path):

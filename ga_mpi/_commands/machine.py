@@ -1,0 +1,138 @@
+"""A machine's profile, and the size of a job that suits both its work and the queue's rules."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic import Field
+
+from ga_mpi._config import Section, read_yaml, validate
+from ga_mpi._ground import InputError, counted, find_file, format_seconds, parse_time
+from ga_mpi._workflows import Cost
+
+_BUSY, _IDLE = 0.75, 0.5  # the share of its cores that a job should use, and that draws a warning
+
+
+class Queue(Section):
+    longest_time: str | float | None = None
+    most_ranks: int | None = Field(default=None, ge=1)
+    shared: bool = False
+    requeue: bool = True
+
+
+class Machine(Section):
+    """jobs/generic.yaml explains the keys."""
+
+    ranks: int = Field(ge=1)
+    ranks_per_node: int = Field(ge=1)
+    cpus_per_rank: int = Field(default=1, ge=1)
+    whole_nodes: bool = False
+    time: str | float
+    longest_time: str | float | None = None
+    largest_array: int = Field(default=1001, ge=1)
+    warning_seconds: int = Field(default=120, ge=1, le=65535)
+    most_restarts: int = Field(default=50, ge=0)
+    needs_account: bool = False
+    account: str | int | None = None
+    qos: str | None = None
+    queues: dict[str, Queue] = Field(default={})
+    partition: str | None = None
+    constraint: str | None = None
+    srun_options: tuple[str, ...] = ()
+    setup: tuple[str, ...] = ()
+
+    @property
+    def queue(self) -> Queue:
+        return self.queues.get(self.qos or "", Queue())
+
+    @property
+    def nodes(self) -> int:
+        return math.ceil(self.ranks / self.ranks_per_node)
+
+    @property
+    def charged_cores(self) -> int:
+        whole = self.whole_nodes and not self.queue.shared
+        return self.nodes * self.ranks_per_node if whole else self.ranks
+
+
+@dataclass(frozen=True)
+class Load:
+    """The work of a job, from the costs of all its runs or of an even sample."""
+
+    costs: list[Cost]
+    runs: int
+    tasks: int  # of an array, or else 0
+
+    def seconds(self, ranks: int) -> list[float]:
+        """For each cost. Within one job, small runs go side by side."""
+        together = 1 if self.tasks else self.runs
+        shares = [max(c.busy(ranks), min(together * c.busy(ranks), 0.9)) for c in self.costs]
+        return [c.total / ranks / share for c, share in zip(self.costs, shares, strict=True)]
+
+    def busy(self, ranks: int) -> float:
+        return sum(cost.total for cost in self.costs) / ranks / sum(self.seconds(ranks))
+
+    def best_ranks(self, most: int, limit: float) -> int:
+        """As many as it keeps busy. An array's tasks all have one size, so they get the least with
+        which the longest ends in time."""
+        sizes = [2**k for k in range(most.bit_length()) if 2**k < most] + [most]
+        sizes = [ranks for ranks in sizes if ranks == 1 or self.busy(ranks) >= _BUSY]
+        turns = math.ceil(self.runs / (self.tasks or 1))
+        in_time = [ranks for ranks in sizes if turns * max(self.seconds(ranks)) < limit / 2]
+        return in_time[0] if self.tasks and in_time else sizes[-1]
+
+
+def read_machine(profile: str, choices: dict[str, Any]) -> Machine:
+    """`choices` override the profile's keys."""
+    given = read_yaml(find_file(profile, "jobs"))
+    try:
+        return validate(Machine, given | choices)
+    except ValueError as error:
+        raise InputError(f"{profile}: {error}") from None
+
+
+def fitted(machine: Machine, load: Load, profile: str, choices: dict[str, Any]) -> Machine:
+    """With the ranks and the QOS that were not chosen, and its time in seconds."""
+    seconds = parse_time(machine.time, f"{profile}: time")
+    if "ranks" not in choices:
+        most = min(machine.ranks, machine.queue.most_ranks or machine.ranks)
+        machine = machine.model_copy(update={"ranks": load.best_ranks(most, seconds)})
+    for name, queue in () if "qos" in choices else machine.queues.items():
+        if queue.shared and machine.ranks <= (queue.most_ranks or machine.ranks_per_node - 1):
+            machine = machine.model_copy(update={"qos": name})
+    queue, where = machine.queue, f"{profile}" + f" in the QOS {machine.qos}" * bool(machine.qos)
+    if machine.ranks > (queue.most_ranks or machine.ranks):
+        fix = "ask for fewer, or choose another --qos"
+        raise InputError(f"--ranks: {where} allows {queue.most_ranks} ranks; {fix}")
+    longest = queue.longest_time or machine.longest_time
+    if longest and seconds > parse_time(longest, f"{profile}: longest_time"):
+        fix = "since the job requeues itself" if queue.requeue else "or choose another --qos"
+        raise InputError(f"--time: {where} allows {longest}; ask for less, {fix}")
+    if seconds < (least := machine.warning_seconds + 120):
+        fix = f"ask for {math.ceil(least / 60)} minutes or more"
+        raise InputError(f"--time: the warning signal would leave no time to work; {fix}")
+    return machine.model_copy(update={"time": seconds})
+
+
+def charge_notes(machine: Machine, load: Load) -> list[str]:
+    """The estimate is from a timing on this machine, and leaves out the start-up."""
+    cores, tasks = machine.charged_cores, load.tasks or 1
+    hours = sum(load.seconds(machine.ranks)) * load.runs / len(load.costs) / 3600
+    most = tasks * float(machine.time) / 3600
+    unit, each = (
+        ("node", cores / machine.ranks_per_node) if machine.whole_nodes else ("core", cores)
+    )
+    size = f"{counted(machine.ranks, 'rank')} on {counted(machine.nodes, 'node')}"
+    size = f"{counted(tasks, 'task')}, each of {size}" if load.tasks else size
+    limit = (
+        f"at most {most * each:.3g} for each submission of {format_seconds(float(machine.time))}"
+    )
+    expected = f"about {hours * each:.2g} {unit}-hours"
+    notes = [
+        size + f", in the QOS {machine.qos}." * bool(machine.qos),
+        f"It is charged for {counted(cores, 'core')}: {expected}, and {limit}.",
+    ]
+    if (used := load.busy(machine.ranks) * machine.ranks / cores) < _IDLE:
+        fix = "leave --ranks and --qos out, or choose a shared QOS"
+        notes.append(f"warning: about {1 - used:.0%} of the charged cores would idle; {fix}")
+    return notes
