@@ -2,7 +2,7 @@
 model:
   kind: abp
   particles: 12
-  trajectories: 128      # for a mutant, at most
+  trajectories: 64       # for a mutant, at most
 protocol:
   periodic: true
   duration: [0.3, 8]

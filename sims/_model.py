@@ -84,7 +84,8 @@ class Model(BaseModel):
 
     def snapshot(self, state: State) -> State:
         """For pictures: `position` (protocols, count, particles, axes), and where they exist,
-        `angle` and `diameter` (protocols, count, particles) and a trap's `stiffness`."""
+        `angle` and `diameter` (protocols, count, particles) and a trap's `stiffness`, or a
+        periodic `box` (protocols, count, 2). Or a `lattice` (protocols, count, rows, columns)."""
         return {}
 
     def baselines(self, setting: Setting) -> dict[str, Table]:

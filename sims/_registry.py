@@ -5,7 +5,7 @@ from typing import Any
 
 from sims._model import Model
 
-KINDS = ("abp", "aoup", "equations")
+KINDS = ("abp", "aoup", "equations", "ising")
 
 
 def builtin_model(
@@ -18,6 +18,10 @@ def builtin_model(
         from sims._equations import equations_model
 
         return equations_model(parameters, controls, exact)
+    if kind == "ising":
+        from sims._ising import Ising
+
+        return Ising
     if kind == "aoup":
         from sims._aoup.models import AoupExact, AoupLangevin
 
@@ -29,3 +33,8 @@ def builtin_model(
     from sims._abp.single import SingleExact, SingleLangevin
 
     return SingleExact if exact else SingleLangevin
+
+
+def keys_of(kind: str) -> type[Model]:
+    """A class with the keys of all the models of this kind."""
+    return builtin_model(kind, {"method": "langevin"}, ())

@@ -91,7 +91,8 @@ def swelling_pair(size, r):
     return np.where(r < size, 6 * (size - r) ** 2 + (r - size) / 3, 0)
 
 
-@pytest.mark.parametrize("mass", [None, pytest.param(0.3, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("mass", [None, 0.3])
+@pytest.mark.slow
 def test_jarzynski_with_a_control_in_the_pair_potential(mass):
     """Two particles, whose free energy is one integral."""
     r = np.linspace(0, 1.3, 4001)
@@ -101,7 +102,8 @@ def test_jarzynski_with_a_control_in_the_pair_potential(mass):
     ]
     each = {"friction": "gamma"} | ({"mass": mass} if mass else {})
     more = {"particles": 2, "trajectories": 16_000, "coordinates": {"x": each, "y": each}}
-    found = score(crowd(SWELLING, GROWTH, 0.2, settle=2, **more), "linear")
+    config = crowd(SWELLING, GROWTH, 0.2, settle=2, **more)
+    found = score(config, protocol_of(config, [0, 0.05, 0.1, 0.2], [0.75, 0.9, 1.05]))
     assert abs(found["weight"][0] - sums[1] / sums[0]) < 3.5 * found["weight"][1] < 0.015
     assert found["work"][0] > -0.7 * np.log(sums[1] / sums[0]) + 10 * found["work"][1]
 
@@ -139,7 +141,7 @@ def test_slopes_for_a_control_in_the_pair_potential_agree_with_differences():
     model = crowd(SWELLING, GROWTH, 0.2, particles=6).model
     assert model.gives_slopes
     durations, rng = np.array([0.1, 0.1, 0]), np.random.default_rng(3)
-    start = steady_state(model, np.array([0.6]), 24_000, rng)
+    start = steady_state(model, np.array([0.6]), 40_000, rng)
 
     def traced(size):
         state, controls = copies(start, 1), np.reshape([size, 1.0, 1.2], (3, 1, 1, 1))

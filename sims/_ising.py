@@ -1,0 +1,140 @@
+"""The Ising model on a periodic square lattice, as in NESTbench25. Time is counted in sweeps.
+
+It shows what makes a class fast: one compiled kernel for all the slices, eight trajectories in each
+instruction, and noise that is drawn once for all protocols. Its methods are the public interface,
+and `trace`, which gives the search slopes and could be left out.
+"""
+
+from typing import ClassVar
+
+import numpy as np
+from pydantic import Field
+
+from sims._kernels import LANES, aligned, inline, kernel, load, new_streams, spread, store
+from sims._kernels.lanes import less
+from sims._kernels.noise import draw_uniform
+from sims._model import Setting, State, Trace, Traceable
+
+_NEIGHBOUR_SUMS = np.arange(-4.0, 5, 2)
+_TO_POLYNOMIAL = np.linalg.inv(np.vander(_NEIGHBOUR_SUMS))  # five values are a quartic's
+
+
+@inline
+def _sweep(spins: np.ndarray, noise: np.ndarray, quartic: np.ndarray, sums: np.ndarray) -> None:
+    """One colour of the checkerboard and then the other. `sums` gets the changes of Σ s_i s_j and
+    of Σ s_i, and the outcomes less their chances, with and without the neighbours as weights."""
+    size, (a, b, c, d, e) = len(spins), quartic
+    bonds = total = weighted = plain = spread(0)
+    for colour in range(2):
+        for i in range(size):
+            above, below = (i or size) - 1, (i + 1) % size
+            for j in range((i + colour) % 2, size, 2):
+                left, right = (j or size) - 1, j + 1 if j + 1 < size else 0
+                near = load(spins, above, j) + load(spins, below, j)
+                near = near + (load(spins, i, left) + load(spins, i, right))
+                chance = (a * near + b) * near + c
+                chance = chance * (near * near) + (d * near + e)
+                up = less(load(noise, i, j), chance)
+                change = 2 * up - 1 - load(spins, i, j)
+                store(spins, i, j, 2 * up - 1)
+                bonds, total = bonds + change * near, total + change
+                weighted, plain = weighted + (up - chance) * near, plain + (up - chance)
+    for k, gain in enumerate((bonds, total, weighted, plain)):
+        store(sums, 0, k, load(sums, 0, k) + gain)
+
+
+@kernel
+def _advance(
+    spins: np.ndarray, streams: np.ndarray, sweeps: np.ndarray, quartics: np.ndarray
+) -> np.ndarray:
+    """`spins` is (protocols, rows, columns, LANES). Returns (slices, protocols, 1, 4, LANES)."""
+    noise, sums = np.empty_like(spins[0]), np.zeros((len(sweeps), len(spins), 1, 4, LANES))
+    for s in range(len(sweeps)):
+        for _ in range(sweeps[s]):
+            draw_uniform(streams, noise, len(noise))
+            for p in range(len(spins)):
+                _sweep(spins[p], noise, quartics[s, p], sums[s, p])
+    return sums
+
+
+def _energy(state: State) -> np.ndarray:
+    return -state["bonds"] - state["h"] * state["total"]
+
+
+class Ising(Traceable):
+    """E = −Σ s_i s_j − h Σ s_i. All spins start down, which is the steady state for a low T."""
+
+    controls: ClassVar = ("T", "h")
+    observables: ClassVar = ("entropy_production", "magnetization")
+    block: ClassVar = 64
+    batch: ClassVar = 16
+
+    size: int = Field(default=32, ge=2, le=256, multiple_of=2)
+    dt: float = Field(default=1, gt=0)  # a sweep is one step, whatever this is
+
+    def prepare(self, setting: Setting) -> str | None:
+        if setting.lower[0] <= 0:
+            raise ValueError("protocol.controls.T: a temperature is above 0; raise its lower bound")
+        return None
+
+    def start(self, controls: np.ndarray, count: int, rng: np.random.Generator) -> State:
+        sites, (temperature, field) = self.size**2, controls
+        first = {"T": temperature, "h": field, "bonds": 2 * sites, "total": -sites, "clock": 0}
+        state = {name: np.full(count, value, float) for name, value in first.items()}
+        state["entropy"] = -_energy(state) / temperature
+        return state | {"spins": np.full((count, self.size, self.size), -1, np.int8)}
+
+    def advance(
+        self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator
+    ) -> None:
+        self._move(state, durations, controls, rng)
+
+    def _move(
+        self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator
+    ) -> np.ndarray:
+        """Sweep n is at the time n + ½, however that is sliced. Returns each slice's sums."""
+        clock = state["clock"][0, 0] + np.append(0, np.cumsum(durations))
+        sweeps = np.diff(np.floor(clock + 0.5)).astype(int)
+        temperature, field = controls.swapaxes(0, 1)
+        # To flip with the chance 1 / (1 + exp(ΔE/T)) is to point up with this one.
+        up = (1 + np.tanh((_NEIGHBOUR_SUMS + field) / temperature)) / 2
+        quartics, parts = np.einsum("spn,kn->spk", up, _TO_POLYNOMIAL).astype(np.float32), []
+        for first in range(0, state["spins"].shape[1], LANES):
+            stored = np.moveaxis(state["spins"][:, first : first + LANES], 1, -1)
+            spins = aligned(stored)
+            parts.append(_advance(spins, new_streams(rng, self.size), sweeps, quartics))
+            stored[...] = spins
+        sums = np.concatenate(parts, axis=-1)[:, :, 0].swapaxes(1, 2)
+        state["entropy"] += np.cumsum((sums[:, 0] + field * sums[:, 1]) / temperature, axis=0)[-1]
+        state["bonds"] += sums[:, 0].sum(axis=0)
+        state["total"] += sums[:, 1].sum(axis=0)
+        state["T"][:], state["h"][:], state["clock"][:] = *controls[-1], clock[-1]
+        return sums
+
+    def trace(
+        self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator
+    ) -> Trace:
+        first = np.array([state["bonds"], state["total"], state["entropy"]])
+        sums = self._move(state, durations, controls, rng)
+        (temperature, field), (bonds, total, weighted, plain) = (
+            each.swapaxes(0, 1) for each in (controls, sums)
+        )
+        entropy = (bonds + field * total) / temperature
+        gains = np.stack([bonds, total, entropy], axis=1)
+        before = first + np.cumsum(gains, axis=0) - gains
+        slopes = [-(weighted + field * plain) / temperature**2, plain / temperature]
+        scores = 2 * np.stack(slopes, axis=1)
+        direct = np.stack([-entropy, total], axis=1) / temperature[:, None]
+        direct[-1] -= np.array([_energy(state) / state["T"], state["total"]]) / state["T"]
+        name = "entropy_production"
+        return Trace(scores, scores[:, :0], before[:, :2], {name: before[:, 2]}, {name: direct})
+
+    def observe(self, state: State) -> State:
+        """The system's own entropy counts as E / T, as it does between mirror images."""
+        return {
+            "entropy_production": state["entropy"] + _energy(state) / state["T"],
+            "magnetization": state["total"] / self.size**2,
+        }
+
+    def snapshot(self, state: State) -> State:
+        return {"lattice": state["spins"]}
