@@ -79,5 +79,19 @@ def paper(
         world().lead(lead)
 
 
+@app.command
+def nestbench(*, out: Path = Path("runs/nestbench"), seed: int = 0) -> None:
+    """Learn the five problems of NESTbench25, and print them beside the published scores."""
+
+    def lead() -> None:
+        from analysis._nestbench import learn_all
+
+        print(learn_all(out, {"seed": seed}))
+        print(f"`ga-mpi export {out}/PROBLEM` writes a protocol in the benchmark's format.")
+
+    with requests.listen():
+        world().lead(lead)
+
+
 def main(arguments: list[str] | None = None) -> int:
     return execute(app, sys.argv[1:] if arguments is None else arguments)

@@ -31,6 +31,13 @@ def _movie_path(run: Run, out: Path | None, frames: int) -> Path:
     return out
 
 
+def _lattice(figure: Figure, film: State) -> Drawer | None:
+    if "lattice" not in film:
+        return None
+    frames = film["lattice"][:, 0]
+    return lambda k: [panels.lattice(figure, _SCENE, frames[k], np.abs(frames).max())]
+
+
 def _wells(figure: Figure, config: Config, film: State, controls: np.ndarray) -> Drawer | None:
     """One coordinate: the density of many trajectories, on top of the potential."""
     x, scene = film["position"][:, :, 0, 0], figure[_SCENE]
@@ -101,7 +108,7 @@ def write_movie(run: Run, out: Path | None, frames: int) -> Path:
         raise InputError(f"{run.path}: cannot be filmed: {reason}")
     config = sampled(run.config, 2048)
     film = next(ga_mpi.replay(config, protocol, frames=frames))
-    if "position" not in film:
+    if not film.keys() & {"position", "lattice"}:
         fix = "give it a `snapshot` method"
         raise InputError(f"{run.path}: its model has no positions to film; {fix}")
     rows = [[_SCENE, name] for name in config.controls]
@@ -109,7 +116,8 @@ def write_movie(run: Run, out: Path | None, frames: int) -> Path:
         Figure(rows, 4, 4 / min(len(rows), 2)),
         controls_at(config, protocol, film["t"]),
     )
-    draw = _wells(figure, config, film, controls) or _particles(figure, config, film, controls)
+    scene = figure, config, film, controls
+    draw = _lattice(figure, film) or _wells(*scene) or _particles(*scene)
     for name in config.controls:
         panels.control(figure, name, config, protocol, name, "learned")
         figure[name].update_datalim(

@@ -18,7 +18,7 @@ _TEMPLATE = """<!doctype html>
 <style>
 body { font: 16px/1.5 system-ui, sans-serif; max-width: 64rem; margin: 2rem auto; padding: 0 1rem }
 h1 { overflow-wrap: anywhere }
-pre, .table { overflow-x: auto }
+pre, .table { overflow-x: auto; margin: 1rem 0 }
 pre { background: #f4f4f4; padding: 1rem }
 th, td { padding: .2rem 1.2rem .2rem 0; text-align: left; white-space: nowrap }
 .warning { background: #fdf1dc; border-left: 4px solid #e69f00; padding: .4rem .8rem }
@@ -29,11 +29,13 @@ img { max-width: 100% }
 {% for note in notes %}
 <p{{ ' class=warning' if note.startswith('Warning') }}>{{ note }}</p>
 {% endfor %}
+{% for table in tables %}
 <div class="table"><table>
 {% for row in table %}{% set tag = "th" if loop.first else "td" %}
 <tr>{% for cell in row %}<{{ tag }}>{{ cell }}</{{ tag }}>{% endfor %}</tr>
 {% endfor %}
 </table></div>
+{% endfor %}
 {% for name, caption, png in figures %}
 <figure>
 <img alt="{{ caption }}" src="data:image/png;base64,{{ png }}">
@@ -51,7 +53,7 @@ def write_page(
     out: Path,
     title: str,
     notes: list[str],
-    table: list[list[str]],
+    tables: list[list[list[str]]],
     sections: Iterable[Section],
     texts: Mapping[str, str] = {},
 ) -> Path:
@@ -62,6 +64,6 @@ def write_page(
     template = jinja2.Environment(autoescape=True, trim_blocks=True).from_string(_TEMPLATE)
     write_atomically(
         out / "index.html",
-        template.render(title=title, notes=notes, table=table, figures=figures, texts=texts),
+        template.render(title=title, notes=notes, tables=tables, figures=figures, texts=texts),
     )
     return out / "index.html"

@@ -72,13 +72,24 @@ def control_plane(
     figure.name_axes(panel, *protocol.controls[:2])
 
 
+def _scale_for(values: np.ndarray) -> dict[str, str]:
+    """Logarithmic for what ends up rare, such as an error."""
+    positive = values[values > 0]
+    rare = len(positive) and not (values < 0).any() and 30 * positive[-1] < positive.max()
+    return {"yscale": "log"} if rare else {}
+
+
 def over_time(
     figure: Figure, panel: str, series: Arrays, name: str, legend: str, **style: Any
 ) -> None:
-    figure.line(
-        panel, series["t"], series[f"mean/{name}"], legend, series[f"stderr/{name}"], **style
-    )
-    figure.name_axes(panel, "time t", name)
+    t, mean, stderr = series["t"], series[f"mean/{name}"], series[f"stderr/{name}"]
+    if name.startswith("work"):  # it is done in jumps: just after a frame, but for the final one
+        twice = np.repeat(np.arange(len(t)), 2)
+        when, level = twice[:-1].copy(), twice[1:].copy()
+        when[-2], level[-2] = when[-1], level[-3]
+        t, mean, stderr = t[when], mean[level], stderr[level]
+    figure.line(panel, t, mean, legend, stderr, **style)
+    figure.name_axes(panel, "time t", name, **_scale_for(mean))
 
 
 def final_distribution(
@@ -131,6 +142,11 @@ def discs(
     )
     axes.add_collection(drawn)
     return drawn
+
+
+def lattice(figure: Figure, panel: str, values: np.ndarray, largest: float) -> Any:
+    figure[panel].set(xticks=[], yticks=[])
+    return figure[panel].imshow(values, cmap="coolwarm", vmin=-largest, vmax=largest)
 
 
 def contours(
@@ -229,7 +245,7 @@ def learning_curve(figure: Figure, panel: str, history: Arrays, name: str, axis:
     figure.line(panel, generation, median, "median", color=ORANGE, linewidth=1)
     parents, marker = incumbent(history, name)[rows], "o" if len(generation) < 20 else ""
     figure.line(panel, generation, parents, "best parent", color=BLUE, marker=marker)
-    figure.name_axes(panel, "generation", axis)
+    figure.name_axes(panel, "generation", axis, **_scale_for(np.append(high, parents)))
     figure.legend(panel, 3)
 
 
@@ -240,7 +256,7 @@ def walkers(figure: Figure, panel: str, verdicts: np.ndarray, axis: str) -> None
         kind, colour = ("start", BLUE) if k < starts else ("rival", ORANGE)
         name, named = f"{kind}s" if k in (0, starts) else f"{kind} {k + 1}", k in (0, starts)
         figure.line(panel, rounds, objective, name, legend=named, color=colour, marker=".")
-    figure.name_axes(panel, "round of the refinement", axis)
+    figure.name_axes(panel, "round of the refinement", axis, **_scale_for(verdicts[:, 0, 0]))
     figure.legend(panel)
 
 
@@ -251,6 +267,6 @@ def stages(figure: Figure, panel: str, run: Run) -> None:
     figure.line(panel, names, values, "in selection", marker="o", color=BLUE)
     mean, stderr = result["objective"].values()
     figure.line(panel, ["result"], [mean], "fresh", [stderr], marker="s", color=ORANGE)
-    figure.name_axes(panel, "stage", goal(run))
+    figure.name_axes(panel, "stage", goal(run), **_scale_for(np.array([*values, mean], float)))
     figure[panel].tick_params(axis="x", labelsize=8)
     figure.legend(panel)

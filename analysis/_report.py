@@ -6,8 +6,11 @@ from itertools import chain, cycle
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import ga_mpi
 from analysis import _panels as panels
+from analysis._answers import against_baselines, trust
 from analysis._figure import BLUE, COLOURS, Figure
 from analysis._page import Section, write_page
 from analysis._series import MOMENTS, Arrays, time_series
@@ -80,6 +83,12 @@ def _replay_sections(run: Run, series: Arrays) -> Iterator[Section]:
             "Where the particles are. A dotted line is the steady state at the final controls."
         )
         yield "positions", caption, figure
+    if "lattice" in series:
+        figure = Figure([[f"frame {frame}" for frame in MOMENTS]], 2.1, 2.3)
+        for panel, frame, lattice in zip(figure.axes, MOMENTS, series["lattice"], strict=True):
+            panels.lattice(figure, panel, lattice, np.abs(series["lattice"]).max())
+            figure[panel].set_title(f"t = {series['t'][frame]:.3g}")
+        yield "lattice", "One trajectory's lattice over time; up is red.", figure
     if "density" in series:
         figure = Figure([[f"frame {frame}" for frame in MOMENTS]], 2.1, 2.3)
         panels.maps_over_time(figure, list(figure.axes), series)
@@ -142,11 +151,13 @@ def write_report(run: Run, out: Path, trajectories: int | None) -> Path:
         sections = chain(trade_offs(run.runs), sweep_sections(run.runs), comparison_sections(runs))
     config = (run.path / "config.yaml").read_text(encoding="utf-8", errors="replace")
     table = _results_table(runs or {title: run})
-    notes = [f"{headline(run)}.", *_warnings(runs or {"": run})]
+    notes, tables = [f"{headline(run)}.", *_warnings(runs or {"": run}), *trust(run)], [table]
     if not runs and (reason := why_no_replay(run)):
         notes.append(f"Replays are left out: {reason}.")
+    elif run.result:
+        tables.insert(0, against_baselines(run, out, trajectories))
     texts = {"Equations": "\n".join(explanation(run.config)), "Config": config}
-    return write_page(out, title, notes, table, sections, texts)
+    return write_page(out, title, notes, tables, sections, texts)
 
 
 def write_comparison(given: list[Run], out: Path) -> Path:
@@ -154,4 +165,4 @@ def write_comparison(given: list[Run], out: Path) -> Path:
     unique = len({run.path.resolve().name for run in every}) == len(every)
     runs = {run.path.resolve().name if unique else str(run.path): run for run in every}
     notes = ["Errors are one standard error.", *_warnings(runs)]
-    return write_page(out, "Comparison", notes, _results_table(runs), comparison_sections(runs))
+    return write_page(out, "Comparison", notes, [_results_table(runs)], comparison_sections(runs))

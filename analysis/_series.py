@@ -42,7 +42,7 @@ def _frames(config: Config, protocol: Protocol | str, frames: int, kept: list[in
     for block in ga_mpi.replay(config, protocol, frames=frames):
         times = block.pop("t")
         for name in block.keys() - config.model.observables:
-            block[name] = block[name][kept]
+            block[name] = block[name][kept, : 1 if name == "lattice" else None]
         blocks.append(block)
     joined = {name: np.concatenate([each[name] for each in blocks], axis=1) for name in blocks[0]}
     return joined | {"t": times}
@@ -127,6 +127,8 @@ def _compute(config: Config, protocol: Protocol) -> Arrays:
         samples = frames[name]
         series |= {f"mean/{name}": samples.mean(axis=1), f"last/{name}": samples[-1]}
         series[f"stderr/{name}"] = samples.std(axis=1) / np.sqrt(max(samples.shape[1] - 1, 1))
+    if "lattice" in frames:
+        series["lattice"] = frames["lattice"][:, 0]
     if "position" not in frames:
         return series
     with contextlib.suppress(ga_mpi.InputError):  # there may be none, and a cycle has no use for it

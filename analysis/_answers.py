@@ -1,0 +1,73 @@
+"""The top of a run's report: how good the protocol is, and whether to trust it."""
+
+import contextlib
+import json
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import ga_mpi
+from ga_mpi import Run
+from ga_mpi._for_analysis import cache_key, format_estimate, objective_of, write_atomically
+
+_PARTICLES = 10_000  # in all, on which a baseline is scored
+
+
+def _scored(run: Run, name: str, out: Path, trajectories: int | None) -> dict[str, Any]:
+    config = run.config
+    if config.model.method != "exact":
+        count = trajectories or _PARTICLES // getattr(config.model, "particles", 1)
+        config = config.replace({"model.trajectories": max(count, 8)})
+    protocol = ga_mpi.load_protocol(config, name)
+    path = out / "replays" / f"{cache_key(config, protocol)}.json"
+    with contextlib.suppress(OSError, ValueError, TypeError):
+        return dict(json.loads(path.read_text()))
+    report = ga_mpi.evaluate(config, protocol)
+    with contextlib.suppress(ga_mpi.RunError):
+        write_atomically(path, json.dumps(report))
+    return report
+
+
+def against_baselines(run: Run, out: Path, trajectories: int | None) -> list[list[str]]:
+    """A table. A baseline that leaves the bounds, or cannot be simulated, is left out."""
+    objective, ours = objective_of(run), (run.result or {})["objective"]
+    table = [["protocol", objective.label, "the learned one is better by"]]
+    table.append(["learned", format_estimate(**ours), ""])
+    for name in ga_mpi.baselines(run.config):
+        try:
+            report = _scored(run, name, out, trajectories)
+        except (ga_mpi.InputError, ga_mpi.RunError):
+            continue
+        theirs, gain = report["objective"], ""
+        if None not in theirs.values():
+            lead = objective.sign * (theirs["mean"] - ours["mean"])
+            gain = format_estimate(lead, math.hypot(theirs["stderr"], ours["stderr"]))
+            if abs(theirs["mean"]) > 3 * theirs["stderr"] + 1e-9 * abs(lead):
+                gain += f" ({lead / abs(theirs['mean']):.1%})"
+        remark = "" if report["feasible"] else ", which breaks a limit"
+        table.append([name + remark, format_estimate(**theirs), gain])
+    return table
+
+
+def trust(run: Run) -> Iterator[str]:
+    if not (result := run.result):
+        return
+    rounds = result["stages"][-1].get("rounds") if result["stages"] else None
+    if result["converged"]:
+        yield f"The evolution converged after {result['generations']} generations."
+    else:
+        yield f"The evolution used all its {result['generations']} generations without converging."
+    if others := result["starts"][1:]:
+        lags = ", ".join(format_estimate(each["behind"], each["stderr"]) for each in others)
+        yield f"After {rounds} rounds of refinement, the other starts were behind by {lags}."
+    if not result["trajectories"]:
+        return
+    if "half_step" not in result:
+        yield "The time step was not checked for this run."
+        return
+    small = not any("half the time step" in warning for warning in result["warnings"])
+    values = (
+        f"{format_estimate(**result['half_step'])} against {format_estimate(**result['objective'])}"
+    )
+    yield f"The time step is {'small enough' if small else 'too large'}: half of it gives {values}."
