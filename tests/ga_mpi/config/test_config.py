@@ -1,4 +1,5 @@
 import re
+import typing
 
 import pytest
 from support import ROOT, TINY, learn
@@ -8,6 +9,7 @@ from ga_mpi._commands import main
 from ga_mpi._config.schema import Control, Sections
 from ga_mpi._ground.package_data import shipped_files
 from ga_mpi._ground.stop import parse_time
+from sims._registry import KINDS, keys_of
 
 CLEAN = """\
 model:
@@ -132,17 +134,13 @@ def test_every_shipped_config_runs_and_its_copy_is_the_same(tmp_path, name):
 
 
 def test_the_reference_lists_every_key_and_no_other():
-    keys = {f"protocol.controls.NAME.{key}" for key in [*Control.model_fields, "fixed"]} | {
-        "sweep",
-        "model.kind",
-    }
-    for name in ("abp_feedback", "aoup_heat", "mb_N40"):
-        for section, content in ga_mpi.load_config(name).to_dict().items():
-            keys |= (
-                {f"{section}.{key}" for key in content} if isinstance(content, dict) else {section}
-            )
-    assert {key.split(".")[0] for key in keys} == {*Sections.model_fields, "sweep"}
-    assert (
-        set(re.findall(r"^\| `([\w.]+)` \|", (ROOT / "docs/config.md").read_text(), re.MULTILINE))
-        == keys
-    )
+    keys = {f"protocol.controls.NAME.{key}" for key in [*Control.model_fields, "fixed"]}
+    keys |= {"sweep", "model.kind"}
+    for kind in KINDS:
+        keys |= {f"model.{f.alias or key}" for key, f in keys_of(kind).model_fields.items()}
+    for section, field in Sections.model_fields.items():
+        schema = (*typing.get_args(field.annotation), field.annotation)[0]
+        keys |= {f"{section}.{key}" for key in getattr(schema, "model_fields", ())} or {section}
+    pages = "".join((ROOT / f"docs/{page}.md").read_text() for page in ("config", "equations"))
+    cells = re.findall(r"^\| (`.*?`) \|", pages, re.MULTILINE)
+    assert set(re.findall(r"`([\w.]+)`", "".join(cells))) == keys - {"model"}

@@ -64,3 +64,15 @@ def test_an_experiment_of_format_1_goes_on_in_mid_round_with_its_keys_sorted(tmp
         ga_mpi.tell(run.path)
     assert run.result["objective"]["mean"] == 3.5
     assert run.protocol.controls == ("power", "gap")
+
+
+@pytest.mark.parametrize("name", ["racing", "cycle", "crowd"])
+def test_format_version_2_opens_whole_and_continues(tmp_path, name):
+    run = copy_of(f"format_2/{name}", tmp_path)
+    before, result = run.history(), run.result
+    assert result["generations"] == len(before["generation"]) == 2
+    assert run.protocol.duration == pytest.approx(result["duration"])
+    assert ga_mpi.learn(run.config, run.path).result == result
+    after = ga_mpi.learn(run.config.replace({"search.generations": 3}), run.path).history()
+    assert after["generation"].tolist() == [0, 1, 2]
+    np.testing.assert_array_equal(after["objective"][:2], before["objective"])

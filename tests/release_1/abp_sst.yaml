@@ -1,0 +1,12 @@
+# Take one active particle from a passive to an active steady state (Figure 2).
+model:
+  kind: abp
+  particles: 1
+  method: exact          # the paper's route: langevin, with trajectories: 1e5
+protocol:
+  duration: 0.16
+  controls:
+    kappa:  {initial: 4, final: 4, bounds: [1, 7]}
+    lambda: {initial: 2.5, final: 5, bounds: [0, 11]}
+objective:
+  minimize: total_variation

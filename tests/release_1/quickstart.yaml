@@ -1,0 +1,18 @@
+# Extract work from 12 interacting active particles, in about a minute on a laptop.
+model:
+  kind: abp
+  particles: 12
+  trajectories: 32       # per mutant and generation
+protocol:
+  duration: 1
+  controls:
+    kappa:  {initial: 5, final: 2, bounds: [1, 7]}
+    lambda: {initial: 0, final: free, bounds: [0, 11]}
+objective:
+  minimize: work_per_particle
+search:
+  population: 32
+  families: 1            # a short search; more families would guard against local optima
+  generations: 100
+evaluation:
+  trajectories: 4000     # fresh ones, for the reported value
