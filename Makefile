@@ -24,6 +24,8 @@ lint: $(VENV)/.dev
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.speed
+	$(BIN)/python -m benchmarks.equations
+	$(BIN)/python -m benchmarks.crowds
 	$(BIN)/python -m benchmarks.scaling
 
 paper: $(VENV)/.mpi

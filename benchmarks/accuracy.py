@@ -67,7 +67,7 @@ def lammps(replicas: int = 32, cycles: int = 12, dt: float = 1e-4) -> None:
         )
 
 
-def cycle(replicas: int = 32, cycles: int = 25, dt: float = 1e-4) -> None:
+def cycle(replicas: int = 32, cycles: int = 15, dt: float = 1e-4) -> None:
     """Learn mb_cycle, unless runs/mb_cycle has it, and repeat its cycle in LAMMPS."""
     run = ga_mpi.learn("mb_cycle")
     protocol, rng = run.protocol, np.random.default_rng(0)

@@ -17,29 +17,40 @@ CUTOFF = 2 ** (1 / 6)
 class Lammps:
     """The replicas lie side by side in one box, which spreads the cost of each step's overhead."""
 
-    def __init__(self, position: np.ndarray, angle: np.ndarray, dt: float, seed: int = 1) -> None:
+    def __init__(
+        self,
+        position: np.ndarray,
+        angle: np.ndarray,
+        dt: float,
+        seed: int = 1,
+        temperature: float = 1,
+        side: float | None = None,
+    ) -> None:
+        """`side` is that of a periodic box for one replica."""
         ctypes.CDLL(str(Path(sys.prefix, "lib/libmpi.so.12")), ctypes.RTLD_GLOBAL)
         from lammps import lammps
 
         self.dt, self.shape, spacing = dt, position.shape, 24
         self.centres = np.zeros(position.shape)
         self.centres[..., 0] = spacing * np.arange(len(position))[:, None]
+        region = f"{-spacing} {spacing * len(position)} {-spacing} {spacing}"
+        region, walls = (f"0 {side} 0 {side}", "p p") if side else (region, "f f")
         self.engine = lammps(cmdargs=["-log", "none", "-screen", "none", "-suffix", "opt"])
         self.engine.commands_string(f"""
             units lj
             dimension 2
             atom_style hybrid dipole sphere
             atom_modify sort 0 0
-            boundary f f p
-            region box block {-spacing} {spacing * len(position)} {-spacing} {spacing} -0.5 0.5
+            boundary {walls} p
+            region box block {region} -0.5 0.5
             create_box 1 box
             mass 1 1
             pair_style lj/cut {CUTOFF}
             pair_coeff 1 1 1 1
-            neighbor 0.6 {"bin" if len(position) > 1 else "nsq"}
+            neighbor 0.6 {"bin" if angle.size > 50 else "nsq"}
             neigh_modify every 1 delay 0 check yes
             timestep {dt}
-            fix move all brownian/sphere 1 {seed} rng gaussian gamma_t 1 gamma_r 1
+            fix move all brownian/sphere {temperature} {seed} rng gaussian gamma_t 1 gamma_r 1
         """)
         self.count = angle.size
         points = np.pad((position + self.centres).reshape(-1, 2), [(0, 0), (0, 1)])

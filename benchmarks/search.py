@@ -59,6 +59,13 @@ CASES = [
     ("equations", "nestbench_trap_overdamped", {}, 25 / 3, 3),
     ("equations", "nestbench_trap_underdamped", {}, 3.1093, 3),
     ("equations", "nestbench_erasure", {}, 0.00097, 3),
+    ("ising", "nestbench_ising", {}, 51.2, 3),
+    ("crowds", "soft_crowd", {}, None, 1),
+    ("crowds", "swelling_box", {}, None, 1),
+    *(
+        ("large", "mb_N40_laptop", {"model.particles": n, "model.dt": None}, None, 1)
+        for n in (100, 400)
+    ),
     *(
         (
             "wide",
