@@ -108,7 +108,7 @@ class Ising(Traceable):
         state["entropy"] += np.cumsum((sums[:, 0] + field * sums[:, 1]) / temperature, axis=0)[-1]
         state["bonds"] += sums[:, 0].sum(axis=0)
         state["total"] += sums[:, 1].sum(axis=0)
-        state["T"][:], state["h"][:], state["clock"][:] = *controls[-1], clock[-1]
+        state["T"][:], state["h"][:], state["clock"][:] = temperature[-1], field[-1], clock[-1]
         return sums
 
     def trace(

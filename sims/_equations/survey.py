@@ -120,6 +120,7 @@ def require_continuity(equations: Equations, system: System, visited: State) -> 
             raise ValueError(f"model.potential: jumps near {name} = {place:.3g}; {fix}")
 
 
+@np.errstate(all="ignore")
 def usual_step(system: System, visited: State, duration: float) -> tuple[float, float]:
     """The step to choose, and the largest that is stable."""
     rates = [evaluate(tree, visited) for tree in system.stiffness.values()]
