@@ -67,7 +67,5 @@ def trust(run: Run) -> Iterator[str]:
         yield "The time step was not checked for this run."
         return
     small = not any("half the time step" in warning for warning in result["warnings"])
-    values = (
-        f"{format_estimate(**result['half_step'])} against {format_estimate(**result['objective'])}"
-    )
+    values = " against ".join(format_estimate(**result[key]) for key in ("half_step", "objective"))
     yield f"The time step is {'small enough' if small else 'too large'}: half of it gives {values}."

@@ -83,20 +83,10 @@ def _particles(figure: Figure, config: Config, film: State, controls: np.ndarray
             )
         )
         if "angle" in film:
-            heading = (
-                diameter / 2 * np.array([np.cos(film["angle"][k, 0]), np.sin(film["angle"][k, 0])])
-            )
-            drawn.append(
-                scene.quiver(
-                    *position.T,
-                    *heading,
-                    angles="xy",
-                    scale_units="xy",
-                    scale=1,
-                    width=0.005,
-                    zorder=4,
-                )
-            )
+            angle = film["angle"][k, 0]
+            heading = diameter / 2 * np.array([np.cos(angle), np.sin(angle)])
+            to_scale: Any = {"angles": "xy", "scale_units": "xy", "scale": 1}
+            drawn.append(scene.quiver(*position.T, *heading, width=0.005, zorder=4, **to_scale))
         return drawn
 
     return draw
@@ -112,10 +102,8 @@ def write_movie(run: Run, out: Path | None, frames: int) -> Path:
         fix = "give it a `snapshot` method"
         raise InputError(f"{run.path}: its model has no positions to film; {fix}")
     rows = [[_SCENE, name] for name in config.controls]
-    figure, controls = (
-        Figure(rows, 4, 4 / min(len(rows), 2)),
-        controls_at(config, protocol, film["t"]),
-    )
+    figure = Figure(rows, 4, 4 / min(len(rows), 2))
+    controls = controls_at(config, protocol, film["t"])
     scene = figure, config, film, controls
     draw = _lattice(figure, film) or _wells(*scene) or _particles(*scene)
     for name in config.controls:

@@ -59,16 +59,11 @@ def control_plane(
         lengths = np.linalg.norm(steps / np.where(size, size, 1)[:2], axis=1)
         for k in np.argsort(lengths)[-3:]:
             tail, head = (tuple(values[k, :2] + share * steps[k]) for share in (0.4, 0.6))
-            figure[panel].annotate(
-                "",
-                head,
-                tail,
-                arrowprops={"arrowstyle": "-|>", "mutation_scale": 16, "color": BLUE},
-            )
-    for point, face in () if setting.periodic else ((values[0], "white"), (values[-1], "black")):
-        figure[panel].plot(
-            *point[:2], "o", color="black", markerfacecolor=face, markersize=6, zorder=5
-        )
+            arrow = {"arrowstyle": "-|>", "mutation_scale": 16, "color": BLUE}
+            figure[panel].annotate("", head, tail, arrowprops=arrow)
+    else:
+        for point, face in ((values[0], "white"), (values[-1], "black")):
+            figure[panel].plot(*point[:2], "ko", markerfacecolor=face, markersize=6, zorder=5)
     figure.name_axes(panel, *protocol.controls[:2])
 
 

@@ -29,9 +29,10 @@ from ga_mpi._for_analysis import (
 def _protocol_sections(run: Run, protocol: Protocol) -> Iterator[Section]:
     config, curves = run.config, {"learned": protocol}
     cyclic = config.setting.periodic
-    for name in () if cyclic else ga_mpi.baselines(config):
-        with contextlib.suppress(ga_mpi.InputError):  # it leaves the bounds
-            curves[name] = ga_mpi.load_protocol(config, name)
+    if not cyclic:
+        for name in ga_mpi.baselines(config):
+            with contextlib.suppress(ga_mpi.InputError):  # it leaves the bounds
+                curves[name] = ga_mpi.load_protocol(config, name)
     styles: list[dict[str, Any]] = [{"color": BLUE, "linewidth": 2, "zorder": 4}]
     styles += [{"color": colour, "linewidth": 1, "linestyle": "--"} for colour in COLOURS[1:]]
     figure, plane = Figure.grid(config.controls), Figure(["p"], 4.6, 3.6)
@@ -50,11 +51,9 @@ def _protocol_sections(run: Run, protocol: Protocol) -> Iterator[Section]:
     if len(config.controls) > 1:
         plane.legend("p", 3)
         caption = "Its path through the controls, from the open dot to the filled one."
-        yield (
-            "plane",
-            "The cycle's loop in the plane of the controls." if cyclic else caption,
-            plane,
-        )
+        if cyclic:
+            caption = "The cycle's loop in the plane of the controls."
+        yield "plane", caption, plane
 
 
 def _replay_sections(run: Run, series: Arrays) -> Iterator[Section]:

@@ -34,11 +34,8 @@ def trade_offs(runs: list[Run]) -> Iterator[Section]:
                 figure.line("p", x, y, name, error, linestyle="-" if feasible else "", **style)
         figure.name_axes("p", label, panels.goal(runs[0]))
         figure.legend("p")
-        yield (
-            f"trade-off-{number + 1}",
-            f"The trade-off between the goal and {label}, as each run reached it.",
-            figure,
-        )
+        caption = f"The trade-off between the goal and {label}, as each run reached it."
+        yield f"trade-off-{number + 1}", caption, figure
 
 
 def sweep_sections(runs: list[Run]) -> Iterator[Section]:

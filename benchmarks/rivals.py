@@ -32,10 +32,8 @@ class OverError(Exception):
 
 class Watch:
     def __init__(self, plan) -> None:
-        self.scorer, self.exact = (
-            scorer_for(Team(), plan),
-            scorer_for(Team(), load_plan("abp_engine")),
-        )
+        self.scorer = scorer_for(Team(), plan)
+        self.exact = scorer_for(Team(), load_plan("abp_engine"))
         self.seconds, self.since, self.gap = 0.0, time.perf_counter(), np.inf
 
     def look(self, best: Batch) -> None:

@@ -50,9 +50,9 @@ def verdicts(run: "ga_mpi.Run") -> Any:
 
 
 def explanation(config: "ga_mpi.Config") -> list[str]:
-    from sims._model import Explained
+    from ga_mpi._workflows import soundness
 
-    return config.model.explanation() if isinstance(config.model, Explained) else []
+    return soundness.explanation(config.model)
 
 
 def potential_at(config: "ga_mpi.Config", position: Any, controls: Any) -> Any:

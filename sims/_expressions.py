@@ -43,7 +43,7 @@ _OF_NUMPY = "sin cos tan asin acos atan atan2 sinh cosh tanh exp expm1 log sqrt 
 FUNCTIONS: dict[str, Callable[..., Any]] = {name: getattr(np, name) for name in _OF_NUMPY.split()}
 FUNCTIONS |= {"erf": _erf, "min": np.minimum, "max": np.maximum}
 _ARGUMENTS = dict.fromkeys(FUNCTIONS, 1) | {"atan2": 2, "min": 2, "max": 2}
-_OPERATIONS = FUNCTIONS | {
+_OPERATIONS: dict[str, Callable[..., Any]] = FUNCTIONS | {
     "+": lambda *terms: functools.reduce(np.add, terms),
     "*": lambda *factors: functools.reduce(np.multiply, factors),
     "-": np.subtract,
@@ -76,8 +76,9 @@ def evaluate(tree: Tree, values: Mapping[str, Any]) -> Any:
 
 def nodes(tree: Tree) -> Iterator[Tree]:
     yield tree
-    for argument in () if tree[0] in ("number", "name") else tree[1:]:
-        yield from nodes(argument)
+    if tree[0] not in ("number", "name"):
+        for argument in tree[1:]:
+            yield from nodes(argument)
 
 
 def names_in(*trees: Tree) -> set[str]:
@@ -116,12 +117,10 @@ class _Parser:
         names: Collection[str],
         calls: Mapping[str, int],
     ):
-        self._text, self._meaning, self._names, self._calls = (
-            text,
-            meaning,
-            names,
-            _ARGUMENTS | dict(calls),
-        )
+        self._text = text
+        self._meaning = meaning
+        self._names = names
+        self._calls = _ARGUMENTS | dict(calls)
         self._tokens = [(found[0], found.start()) for found in _TOKEN.finditer(text)]
         self._tokens.append(("", len(text)))
         self._next = 0

@@ -116,9 +116,8 @@ class Ising(Traceable):
     ) -> Trace:
         first = np.array([state["bonds"], state["total"], state["entropy"]])
         sums = self._move(state, durations, controls, rng)
-        (temperature, field), (bonds, total, weighted, plain) = (
-            each.swapaxes(0, 1) for each in (controls, sums)
-        )
+        temperature, field = controls.swapaxes(0, 1)
+        bonds, total, weighted, plain = sums.swapaxes(0, 1)
         entropy = (bonds + field * total) / temperature
         gains = np.stack([bonds, total, entropy], axis=1)
         before = first + np.cumsum(gains, axis=0) - gains

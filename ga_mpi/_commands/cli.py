@@ -151,13 +151,12 @@ def init(name: str | None = None, /) -> None:
     configs = _ground.shipped_files("configs")
     if name is None:
         texts = {each: path.read_text(encoding="utf-8") for each, path in configs.items()}
-        kinds = {
-            each: next(k for k, sign in _KINDS if sign in text) for each, text in texts.items()
-        }
-        for kind, _ in sorted(_KINDS):
-            print(f"{kind}:")
-            for each in (each for each in texts if kinds[each] == kind):
-                print(f"  {each:27} {texts[each].splitlines()[0].lstrip('# ')}")
+        lines: dict[str, list[str]] = {kind: [] for kind, _ in sorted(_KINDS)}
+        for each, text in texts.items():
+            kind = next(kind for kind, sign in _KINDS if sign in text)
+            lines[kind].append(f"  {each:27} {text.splitlines()[0].lstrip('# ')}")
+        for kind in lines:
+            print(f"{kind}:", *lines[kind], sep="\n")
         return
     if (source := configs.get(name.removesuffix(".yaml"))) is None:
         raise InputError(f"{name}: no config is shipped by that name; {suggest(name, configs)}")

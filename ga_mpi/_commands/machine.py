@@ -97,10 +97,11 @@ def fitted(machine: Machine, load: Load, profile: str, choices: dict[str, Any]) 
     if "ranks" not in choices:
         most = min(machine.ranks, machine.queue.most_ranks or machine.ranks)
         machine = machine.model_copy(update={"ranks": load.best_ranks(most, seconds)})
-    for name, queue in () if "qos" in choices else machine.queues.items():
-        if queue.shared and machine.ranks <= (queue.most_ranks or machine.ranks_per_node - 1):
+    for name, queue in machine.queues.items():
+        fits = machine.ranks <= (queue.most_ranks or machine.ranks_per_node - 1)
+        if queue.shared and fits and "qos" not in choices:
             machine = machine.model_copy(update={"qos": name})
-    queue, where = machine.queue, f"{profile}" + f" in the QOS {machine.qos}" * bool(machine.qos)
+    queue, where = machine.queue, f"{profile} in the QOS {machine.qos}" if machine.qos else profile
     if machine.ranks > (queue.most_ranks or machine.ranks):
         fix = "ask for fewer, or choose another --qos"
         raise InputError(f"--ranks: {where} allows {queue.most_ranks} ranks; {fix}")
@@ -119,17 +120,15 @@ def charge_notes(machine: Machine, load: Load) -> list[str]:
     cores, tasks = machine.charged_cores, load.tasks or 1
     hours = sum(load.seconds(machine.ranks)) * load.runs / len(load.costs) / 3600
     most = tasks * float(machine.time) / 3600
-    unit, each = (
-        ("node", cores / machine.ranks_per_node) if machine.whole_nodes else ("core", cores)
-    )
+    unit = "node" if machine.whole_nodes else "core"
+    each = cores / machine.ranks_per_node if machine.whole_nodes else cores
     size = f"{counted(machine.ranks, 'rank')} on {counted(machine.nodes, 'node')}"
     size = f"{counted(tasks, 'task')}, each of {size}" if load.tasks else size
-    limit = (
-        f"at most {most * each:.3g} for each submission of {format_seconds(float(machine.time))}"
-    )
+    submission = format_seconds(float(machine.time))
+    limit = f"at most {most * each:.3g} for each submission of {submission}"
     expected = f"about {hours * each:.2g} {unit}-hours"
     notes = [
-        size + f", in the QOS {machine.qos}." * bool(machine.qos),
+        f"{size}, in the QOS {machine.qos}." if machine.qos else f"{size}.",
         f"It is charged for {counted(cores, 'core')}: {expected}, and {limit}.",
     ]
     if (used := load.busy(machine.ranks) * machine.ranks / cores) < _IDLE:

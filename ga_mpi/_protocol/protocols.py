@@ -5,6 +5,8 @@ from typing import Self
 
 import numpy as np
 
+from sims import Setting
+
 Names = tuple[str, ...]
 
 
@@ -77,12 +79,12 @@ class Batch:
         return cls(durations[:, None] * (np.arange(slices + 1) / slices), values, final)
 
     @classmethod
-    def of(cls, protocol: Protocol, free: np.ndarray) -> "Batch":
-        """`free` marks the controls whose final value the config leaves open."""
+    def of(cls, protocol: Protocol, setting: Setting) -> "Batch":
+        """Under feedback, a control with a free final value ends where each trajectory left it."""
         feedback, final = None, protocol.final
         if isinstance(p := protocol, Policy):
             feedback = Feedback(p.measured_at, p.noise, p.offsets[None], p.gains[None], p.bounds)
-            final = np.where(free, np.nan, final)
+            final = np.where(np.isnan(setting.final), np.nan, final)
         return cls(protocol.times[None], protocol.values[None], final, feedback)
 
     def __len__(self) -> int:

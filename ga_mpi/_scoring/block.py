@@ -118,10 +118,7 @@ class Wanted(NamedTuple):
 
     distances: bool = False
     slopes: tuple[str, ...] = ()  # of these observables
-    response: np.ndarray | None = (
-        None  # theirs to the noise, as far as known; a row for each protocol
-    )
-
+    response: np.ndarray | None = None  # theirs to the noise, as far as known, for each protocol
     cycling: Cycling | None = None  # for a periodic protocol
 
     def of(self, rows: np.ndarray) -> "Wanted":

@@ -24,6 +24,12 @@ def _first_state(model: Model, setting: Setting, rng: np.random.Generator) -> St
     return state
 
 
+def _departures(state: State, first: State, names: list[str]) -> np.ndarray:
+    """(trajectories, numbers): the arrays of these names, less their first means."""
+    arrays = [state[name][0] - first[name][0].mean() for name in names]
+    return np.hstack([array.reshape(len(array), -1) for array in arrays])
+
+
 def _memory(model: Model, setting: Setting, towards: np.ndarray) -> float:
     """For how long the state goes on changing after a step of the controls.
 
@@ -38,19 +44,10 @@ def _memory(model: Model, setting: Setting, towards: np.ndarray) -> float:
     for doubling in range(_DOUBLINGS):
         step, noise = time or setting.duration / 32, rng.integers(2**63)
         for state, controls in twins:
-            model.advance(
-                state, np.array([step]), controls[None, :, None, None], np.random.default_rng(noise)
-            )
+            same_noise = np.random.default_rng(noise)
+            model.advance(state, np.array([step]), controls[None, :, None, None], same_noise)
         time += step
-        steady, stepped = (
-            np.hstack(
-                [
-                    state[name][0].reshape(state[name].shape[1], -1) - first[name][0].mean()
-                    for name in names
-                ]
-            )
-            for state, _ in twins
-        )
+        steady, stepped = (_departures(state, first, names) for state, _ in twins)
         response = np.hstack([stepped - steady, stepped**2 - steady**2])
         largest = np.maximum(largest, np.abs(response.mean(axis=0)))
         if doubling:

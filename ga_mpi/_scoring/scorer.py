@@ -41,18 +41,16 @@ class Scorer:
         """Before any score. The other ranks build the model from its section of the config."""
         try_model(self._model, self._setting)
         self._team.memory = {"model": self._model, "setting": self._setting}
+        recipe = section, self._model.controls
         for first_on_node in (True, False):
-            self._team.call(
-                shares.install, (section, self._model.controls), self._setting, first_on_node
-            )
+            self._team.call(shares.install, recipe, self._setting, first_on_node)
 
     def task(self, purpose: Purpose, step: int = 0, trajectories: int = 0) -> Task:
         """For selection: the protocols share their noise and their starting states."""
         model, key = self._model, (self._seed, purpose, step)
         count = self._mode.ensemble(trajectories or model.trajectories)
-        wanted = Wanted(
-            distances=bool(self._setting.goal & set(model.distances)), cycling=self.cycling
-        )
+        distances = bool(self._setting.goal & set(model.distances))
+        wanted = Wanted(distances, cycling=self.cycling)
         return Task(key, count, model.block, wanted, model.pool > 0)
 
     def _filling(self, task: Task, batch: Batch) -> Task:
@@ -71,9 +69,8 @@ class Scorer:
         """`score`, with the slopes of the goal's observables. A known `response` quietens them."""
         names = tuple(name for name in self._model.observables if name in self._setting.goal)
         task = self._filling(self.task(Purpose.REFINE, step, trajectories), batch)
-        total = merged(
-            self._sums(replace(task, wanted=Wanted(False, names, response, self.cycling)), batch)
-        )
+        wanted = Wanted(slopes=names, response=response, cycling=self.cycling)
+        total = merged(self._sums(replace(task, wanted=wanted), batch))
         slopes, response = slopes_from(total)
         # The last rows have the final values. Those of a free control are the last slice's.
         slices = batch.values.shape[1]
@@ -127,9 +124,8 @@ class Scorer:
 
     def _scores(self, total: State, batch: Batch) -> Scores:
         count = total["count"][0]
-        means = dict(
-            zip(self._model.observables, total["observables"][:, 0].T / count, strict=True)
-        )
+        sums = total["observables"][:, 0].T
+        means = dict(zip(self._model.observables, sums / count, strict=True))
         if "tally" in total:
             with blame(self._model), np.errstate(all="ignore"):
                 means |= self._model.compare(total["tally"] / count, batch.final_values)

@@ -39,10 +39,7 @@ class Scores:
         """Of one protocol, in the form of result.json. `errors` has those that are known better."""
         functions: dict[str, Callable[[State], np.ndarray]] = {}
         for name in self.means:
-            label = (
-                f"variance({name.removeprefix(VARIANCE)})" if name.startswith(VARIANCE) else name
-            )
-            functions[label] = itemgetter(name)
+            functions[re.sub(f"^{VARIANCE}(.*)", r"variance(\1)", name)] = itemgetter(name)
         functions |= {label: partial(objective.of, label) for label in objective.quantities}
         found = {
             label: _estimate(function(self.means)[0], errors.get(label, self.error(function)[0]))

@@ -47,6 +47,5 @@ def slopes_from(total: State) -> tuple[np.ndarray, np.ndarray]:
     weights = np.linalg.solve(unit_gram, with_remaining / size) / size
     controls, noises = total["direct"].shape[2], total["noises"].shape[1]
     response = weights[:, :, :noises]
-    return (total["direct"] + gram[:, :, :controls, :noises] @ response) / total["count"][
-        0
-    ], response
+    through_noise = gram[:, :, :controls, :noises] @ response
+    return (total["direct"] + through_noise) / total["count"][0], response

@@ -139,9 +139,8 @@ def climb_once(land: Landscape, state: State) -> State:
         trying = [index for index in state["live"] if state["changed"][index] == state["changes"]]
         walkers = [_walker(state, index) for index in trying]
         gains = change_forms(land, walkers, _DRAWS * step, int(state["effort"]), rng)
-        state["changed"][trying] += gains > _NO_GAIN * len(state["live"]) * (
-            4 if land.plan.slopes else 1
-        )
+        least = _NO_GAIN * len(state["live"]) * (4 if land.plan.slopes else 1)
+        state["changed"][trying] += gains > least
         state["changes"] += 1
         if state["changed"].max() == state["changes"] < _MOST_CHANGES:
             following = 0
@@ -159,8 +158,6 @@ def ends_of_starts(state: State) -> list[dict[str, Any]]:
     judged &= judged.sum(axis=1, keepdims=True) > 1  # with another
     for start in np.flatnonzero(judged.any(axis=0)):
         last = int(np.flatnonzero(judged[:, start])[-1])
-        end = dict(
-            zip(("objective", "behind", "stderr"), verdicts[last, start].tolist(), strict=True)
-        )
-        ends.append(end | {"rounds": last + 1})
+        value, behind, error = verdicts[last, start].tolist()
+        ends.append({"objective": value, "behind": behind, "stderr": error, "rounds": last + 1})
     return sorted(ends, key=lambda end: (-end["rounds"], end["behind"]))

@@ -92,11 +92,9 @@ class Evolution:
     @property
     def effort(self) -> int:
         """The trajectories for a mutant that is not dropped."""
-        return (
-            trajectories_for(self._plan, int(self.state["effort"]))
-            if self._races
-            else self._plan.most
-        )
+        if not self._races:
+            return self._plan.most
+        return trajectories_for(self._plan, int(self.state["effort"]))
 
     def score(self, brood: Brood, batch: Batch, scorer: Scorer) -> Outcome:
         if self._races:
@@ -108,12 +106,10 @@ class Evolution:
 
     def tell(self, brood: Brood, batch: Batch, outcome: Outcome) -> State:
         """Move on by one generation, and return its record."""
-        state, scores, order, generation = (
-            dict(self.state),
-            outcome.scores,
-            outcome.order,
-            self.generation,
-        )
+        state = dict(self.state)
+        scores = outcome.scores
+        order = outcome.order
+        generation = self.generation
         grades, best = self._plan.objective.grade(scores.means), order[0] if len(order) else 0
         record = {"trajectories": np.array(self.effort)} if self._races else {}
         if self._races:

@@ -91,10 +91,8 @@ def _edges_moved(table: np.ndarray, edges: np.ndarray, by: int) -> np.ndarray:
 
 def _field(land: Landscape, walker: State, rng: np.random.Generator) -> np.ndarray:
     """The walker's point, and variants of it."""
-    table, population = (
-        land.table(land.clip(walker["point"], room=0.05)),
-        land.plan.settings.population,
-    )
+    table = land.table(land.clip(walker["point"], room=0.05))
+    population = land.plan.settings.population
     tables = [_variant(table, rng) for _ in range(population // (2 if land.plan.slopes else 1))]
     if land.plan.slopes:
         tables += [_edges_moved(table, walker["edges"], by) for by in (1, 2, 4)]
@@ -121,15 +119,11 @@ def change_forms(
             survivors.append(field[[0, *1 + np.lexsort((value[own], violation[own]))[:places]]])
         fields = np.array(survivors)
     batch, count = land.protocols(np.vstack([*fields])), trajectories_for(plan, 4 * effort)
-    scores, gains = (
-        land.scorer.compare(batch, Purpose.REFINE, step + 2, count),
-        np.zeros(len(walkers)),
-    )
+    scores = land.scorer.compare(batch, Purpose.REFINE, step + 2, count)
+    gains = np.zeros(len(walkers))
     for k, walker in enumerate(walkers):
-        grades, error = (
-            merit(land, walker, scores.means),
-            scores.error(partial(_gain, land, walker, 2 * k)),
-        )
+        grades = merit(land, walker, scores.means)
+        error = scores.error(partial(_gain, land, walker, 2 * k))
         old, new = grades.of(2 * k), grades.of(2 * k + 1)
         if (new.violation, new.value + error) < old:
             walker["point"][:], walker["slopes"][:] = fields[k, 1], 0
@@ -144,9 +138,8 @@ def _end_phases(
     a corner of the bounds that is far from what is there."""
     slices, moving = len(table), land.plan.space.ranges > 0
     length = max(round(_END_PHASE * slices), 1)
-    squeezed = table[
-        ((np.arange(slices - length) + 0.5) * slices / max(slices - length, 1)).astype(int)
-    ]
+    source = (np.arange(slices - length) + 0.5) * slices / max(slices - length, 1)
+    squeezed = table[source.astype(int)]
     end, tables = table[::order][-length:], []
     for corner in _corners(len(moving), rng):
         phase = end.copy()
@@ -166,9 +159,8 @@ def rivals(
         kinds += [_end_phases(land, table, order, rng) for order in (1, -1)]
     if (np.abs(np.diff(table[..., 0], axis=0)) > 2 * JUMP).any(axis=1).sum() >= 3:
         tries = range(land.plan.settings.population // 2)
-        kinds += [
-            [table[_recycled(table[..., 0], more, rng)] for _ in tries] for more in (True, False)
-        ]
+        for longer in (True, False):
+            kinds.append([table[_recycled(table[..., 0], longer, rng)] for _ in tries])
     for tables in filter(None, kinds):
         points = land.with_tables(walker["point"], np.array(tables))
         means = land.scorer.score(land.protocols(points), Purpose.REFINE, step, effort).means

@@ -33,9 +33,8 @@ def _stretches(
 ) -> np.ndarray:
     """About `count` masks that divide the table. Cuts favour jumps, bounds and the ends."""
     slices = land.shape[0]
-    levels, pinned = (
-        each[:-1].reshape(slices, -1) for each in (land.clip(point), land.pinned(point))
-    )
+    levels = land.clip(point)[:-1].reshape(slices, -1)
+    pinned = land.pinned(point)[:-1].reshape(slices, -1)
     weights = np.abs(np.diff(levels, axis=0)) + 0.3 * np.diff(pinned, axis=0)
     weights += (0.1 + 0.5 * weights.sum(axis=0)) / slices
     weights[:1] *= 3
@@ -57,9 +56,8 @@ def _by_differences(
         point, nudge = land.clip(walker["point"]), np.clip(1.5 * walker["stride"], 0.01, 0.2)
         moves = mask * nudge[land.column]
         broods.append(land.clip(np.vstack([point, point + moves, point - moves])))
-    scores = land.scorer.score(
-        land.protocols(np.vstack(broods)), Purpose.REFINE, step, trajectories
-    )
+    batch = land.protocols(np.vstack(broods))
+    scores = land.scorer.score(batch, Purpose.REFINE, step, trajectories)
     found = np.split(land.terms(scores.means), np.cumsum([*map(len, broods)])[:-1], axis=1)
     slopes = []
     for brood, terms, mask in zip(broods, found, masks, strict=True):

@@ -53,9 +53,8 @@ class Network:
         if not space.timed:
             return np.full(len(genomes), longest)
         genes = np.round(genomes[:, -1] / self.grain) * self.grain if self.grain else genomes[:, -1]
-        wanted = space.first_duration * np.exp(
-            _DURATION_GENE * np.minimum(genes, self._gene_of(longest))
-        )
+        genes = np.minimum(genes, self._gene_of(longest))
+        wanted = space.first_duration * np.exp(_DURATION_GENE * genes)
         return np.clip(wanted, space.shortest, longest)
 
     def _gene_of(self, duration: float) -> float:

@@ -95,14 +95,11 @@ def read_making(run: Path) -> Making | None:
     for path in reversed(state_files(run)):
         with suppress(DamagedError), _opened(path) as file:
             config = parse_yaml(file["config/yaml"][()].decode(), str(path))
-            code = (
-                json.loads(file["config/made_from"][()]) if "made_from" in file["config"] else None
-            )
-            observables = tuple(set(file.get("generations/observables", ())) - {DURATION})
-            base = np.array(file["state/base"])
-            return Making(
-                config, tuple(file.attrs["controls"]), tuple(sorted(observables)), base, code
-            )
+            made_from = file["config"].get("made_from")
+            code = None if made_from is None else json.loads(made_from[()])
+            controls = tuple(file.attrs["controls"])
+            observables = sorted(set(file.get("generations/observables", ())) - {DURATION})
+            return Making(config, controls, tuple(observables), np.array(file["state/base"]), code)
     return None
 
 

@@ -3,8 +3,6 @@
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ga_mpi._config import EXTERNAL, ConfigSource, Plan, load_plan
 from ga_mpi._ground import (
     InputError,
@@ -65,7 +63,7 @@ def lead_evaluation(team: Team, plan: Plan, source: ProtocolSource, clip: bool) 
         warn(f"this protocol takes {protocol.duration:g}, which is longer than protocol.duration")
         plan = plan.changed({"protocol.duration": protocol.duration})
     show_warnings(plan)
-    scorer, batch = scorer_for(team, plan), Batch.of(protocol, np.isnan(plan.space.setting.final))
+    scorer, batch = scorer_for(team, plan), Batch.of(protocol, plan.space.setting)
     require_stable(plan, scorer, protocol)
     report = report_on(scorer, batch, Purpose.EVALUATE, plan.model.trajectories)
     report["warnings"] = model_warnings(plan)
@@ -85,7 +83,7 @@ def check_plan(plan: Plan, cores: int) -> str:
         return f"{search.generations + 1} rounds of {search.population} measurements"
     costs = sweep_costs(runs)
     if not plan.runs:
-        lines = [f"  {line}" for line in explanation(plan)]
+        lines = [f"  {line}" for line in explanation(plan.model)]
         return "\n".join([forecast(plan, costs[0], cores), *lines])
     hours = sum(cost.total for cost in costs) / 3600
     return f"{counted(len(runs), 'run')}, about {hours:.2g} core-hours"

@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from typing import Any
 
-import numpy as np
-
 from ga_mpi._ground import say
 from ga_mpi._protocol import Batch
 from ga_mpi._scoring import Purpose, in_groups
@@ -18,7 +16,7 @@ _RECORDS = {Purpose.FINAL: "evaluation", Purpose.HALF_STEP: "check", Purpose.LON
 def _fresh_report(work: Work, purpose: Purpose, total: int) -> dict[str, Any]:
     """In steps of about a generation's size. Whole steps are kept, also for a larger `total`."""
     plan, writer, generations = work.plan, work.writer, work.evolution.generation
-    batch = Batch.of(work.protocol, np.isnan(plan.space.setting.final))
+    batch = Batch.of(work.protocol, plan.space.setting)
     size = max(plan.search.settings.population * plan.search.most, 32 * plan.model.block)
     stage, total = _RECORDS[purpose], plan.mode.ensemble(total)
     sample, done = {}, 0

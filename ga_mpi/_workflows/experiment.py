@@ -80,10 +80,8 @@ class _Round:
 
     def conclude(self, measured: State) -> None:
         complete = np.isfinite(list(measured.values())).all(axis=0)
-        measured, count = (
-            {name: each[complete] for name, each in measured.items()},
-            int(complete.sum()),
-        )
+        measured = {name: each[complete] for name, each in measured.items()}
+        count = int(complete.sum())
 
         def means(left_out: list[int]) -> State:
             found = {

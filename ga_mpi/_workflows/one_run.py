@@ -29,9 +29,8 @@ def is_finished(plan: Plan, folder: Path) -> bool:
     if not (result := Run(folder).result):
         return False
     searched = result["converged"] or result["generations"] >= plan.search.settings.generations
-    return searched and max(result["trajectories"], 1) >= plan.mode.ensemble(
-        plan.fresh_trajectories
-    )
+    evaluated = max(result["trajectories"], 1) >= plan.mode.ensemble(plan.fresh_trajectories)
+    return searched and evaluated
 
 
 def _keep_best_so_far(work: Work) -> None:
@@ -48,10 +47,8 @@ def learn_one(team: Team, plan: Plan, folder: Path, alone: bool = True) -> None:
     plan = as_begun(plan, folder)
     scorer = scorer_for(team, plan)
     if not Run(folder).generations:
-        space, edges = (
-            plan.space,
-            np.linspace(0, plan.space.first_duration, plan.space.slices + 1),
-        )
+        space = plan.space
+        edges = np.linspace(0, plan.space.first_duration, plan.space.slices + 1)
         require_stable(plan, scorer, space.protocol(edges, starting_values(plan)))
     with claim(plan, folder) as (writer, state):
         evolution = Evolution(plan.search, state)

@@ -28,7 +28,7 @@ def replay(config: ConfigSource, protocol: ProtocolSource, *, frames: int = 41) 
     """
     plan = load_plan(config)
     model, setting, protocol = plan.model, plan.space.setting, find_protocol(plan, protocol)
-    batch = Batch.of(protocol, np.isnan(setting.final)).held_for(setting.hold)
+    batch = Batch.of(protocol, setting).held_for(setting.hold)
     edges = batch.times[0]
     times = np.linspace(0, edges[-1], max(frames, 2))
     nearest = edges[np.abs(edges[:, None] - times).argmin(axis=0)]

@@ -3,13 +3,11 @@
 import math
 from typing import Any
 
-import numpy as np
-
 from ga_mpi._config import Plan
 from ga_mpi._ground import InputError, RunError, format_estimate
 from ga_mpi._protocol import Batch, Protocol
 from ga_mpi._scoring import Purpose, Scorer
-from sims._model import Explained
+from sims._model import Explained, Model
 
 Report = dict[str, Any]
 FEW = 32  # trajectories are enough to see a divergence
@@ -22,8 +20,8 @@ def report_on(scorer: Scorer, batch: Batch, purpose: Purpose, count: int, step: 
     return scorer.report(scorer.sample(batch, purpose, step, count), batch)
 
 
-def explanation(plan: Plan) -> list[str]:
-    return plan.model.explanation() if isinstance(plan.model, Explained) else []
+def explanation(model: Model) -> list[str]:
+    return model.explanation() if isinstance(model, Explained) else []
 
 
 def model_warnings(plan: Plan) -> list[str]:
@@ -51,10 +49,8 @@ def _divergence(plan: Plan, usual: Report, halved: Report) -> str | None:
 
 def _instability(plan: Plan, scorer: Scorer, protocol: Protocol) -> str | None:
     """It must show on two samples, since one may be a heavy tail's doing."""
-    batch, purposes = (
-        Batch.of(protocol, np.isnan(plan.space.setting.final)),
-        (Purpose.CHECK, Purpose.HALF_STEP),
-    )
+    batch = Batch.of(protocol, plan.space.setting)
+    purposes = (Purpose.CHECK, Purpose.HALF_STEP)
     for step in (0, 1):
         reports = [report_on(scorer, batch, purpose, FEW, step) for purpose in purposes]
         if not (problem := _divergence(plan, *reports)):
@@ -79,10 +75,8 @@ def require_sense(
 
 def change(usual: Report, other: Report) -> str | None:
     """Of the objective, in words, if it is more than noise."""
-    (mean, error), (other_mean, other_error) = (
-        usual["objective"].values(),
-        other["objective"].values(),
-    )
+    mean, error = usual["objective"].values()
+    other_mean, other_error = other["objective"].values()
     noise = _SIGNIFICANT * math.hypot(error, other_error or 0)
     if other_mean is not None and abs(mean - other_mean) <= max(noise, 1e-4 * abs(mean)):
         return None

@@ -104,7 +104,7 @@ def recall(work: Work) -> None:
     run = Run(work.writer.folder)
     result = run.result or {}
     work.reached, work.starts = result["stages"], result["starts"]
-    work.best = Batch.of(run.protocol, np.isnan(work.plan.space.setting.final))
+    work.best = Batch.of(run.protocol, work.plan.space.setting)
 
 
 STAGES = (evolve, choose, refine, evaluate)

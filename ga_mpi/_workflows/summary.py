@@ -130,10 +130,8 @@ def _summary_table(planned: list[dict[str, Any]], found: dict[str, Any]) -> str:
         for name in results[0]["observables"] if results else ():
             row |= _spread(name, [result["observables"][name] for result in results])
         rows.append(row | {"warnings": sum(len(result["warnings"]) for result in results)})
-    text, columns = (
-        io.StringIO(),
-        dict.fromkeys(key for row in sorted(rows, key=len)[::-1] for key in row),
-    )
+    text = io.StringIO()
+    columns = dict.fromkeys(key for row in sorted(rows, key=len)[::-1] for key in row)
     writer = csv.DictWriter(text, list(columns), lineterminator="\n")
     writer.writeheader()
     writer.writerows(rows)

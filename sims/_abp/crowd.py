@@ -45,9 +45,8 @@ class Crowd(Abp, Traceable):
         packed = self._contact_force(kappa, speed)
         # The step must resolve the packed core, whose fastest mode has the rate 6 V″, and a hard
         # thermal collision on top of the pressure, at a little over 2 V″.
-        rate = max(
-            6 * self._curvature_at(packed), 2.4 * self._curvature_at(packed + 100 / self.sigma)
-        )
+        hit = packed + 100 / self.sigma
+        rate = max(6 * self._curvature_at(packed), 2.4 * self._curvature_at(hit))
         usual = 1.3 / (rate + 100 * kappa)
         if usual < 1e-6:
             raise ValueError(
@@ -126,8 +125,7 @@ class Crowd(Abp, Traceable):
         table = np.stack([np.broadcast_to(each, (len(h), LANES)) for each in columns], axis=1)
         streams, reach = new_streams(rng, self.particles), (CUTOFF * self.sigma, SKIN * self.sigma)
         moments, totals = advance_crowd(body, streams, aligned(table), steps, reach)
-        position[..., 0], position[..., 1], noise[..., 0], noise[..., 1], turns[:] = from_lanes(
-            body
-        )
+        moved = from_lanes(body)
+        position[..., 0], position[..., 1], noise[..., 0], noise[..., 1], turns[:] = moved
         add_work(state, controls[:, 0], moments[:, 0, None])
         return moments[:, :, None], totals[:, :, None]

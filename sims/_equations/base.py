@@ -44,13 +44,9 @@ class FromEquations(Spec, Explained, Cyclic):
         self._start = self._start_in(setting, self.form.starts)
         self._visited = survey(equations, system, self.parameters, self._start.draw, setting)
         require_continuity(equations, system, self._visited)
-        trees = [
-            *equations.trees,
-            *equations.observables.values(),
-            *equations.measurements.values(),
-            *self.form.box,
-        ]
-        if unused := sorted(self.parameters.keys() - names_in(*trees, *self.form.starts.values())):
+        used = names_in(*equations.trees, *self.form.box, *self.form.starts.values())
+        used |= names_in(*equations.observables.values(), *equations.measurements.values())
+        if unused := sorted(self.parameters.keys() - used):
             return f"model.parameters.{unused[0]}: no equation uses it; check its spelling"
         return None
 

@@ -60,14 +60,9 @@ def _box(energy: Energy, dimensions: int) -> list[np.ndarray]:
         axes = list(np.linspace(wide[:, 0], wide[:, 1], round(_CELLS ** (1 / dimensions)), axis=1))
         u = _finite(energy, list(np.ix_(*axes)))
         likely = np.nonzero(u - u.min() < _UNLIKELY)
-        found = np.array(
-            [
-                axis[[max(k.min() - 1, 0), min(k.max() + 1, len(axis) - 1)]]
-                for axis, k in zip(axes, likely, strict=True)
-            ]
-        )
-        open_ends = (found == wide).any(axis=1)
-        ends = found
+        for axis, k in enumerate(likely):
+            ends[axis] = axes[axis].take([k.min() - 1, k.max() + 1], mode="clip")
+        open_ends = (ends == wide).any(axis=1)
         if not open_ends.any():
             return [np.linspace(low, high, len(axes[0])) for low, high in ends]
     raise UnconfinedError(int(open_ends.argmax()))
@@ -76,9 +71,10 @@ def _box(energy: Energy, dimensions: int) -> list[np.ndarray]:
 class Boltzmann:
     def __init__(self, energy: Energy, dimensions: int) -> None:
         self._energy = energy
-        self._edges = (
-            [_line(energy, np.zeros(1), 0)[0]] if dimensions == 1 else _box(energy, dimensions)
-        )
+        if dimensions == 1:
+            self._edges = [_line(energy, np.zeros(1), 0)[0]]
+        else:
+            self._edges = _box(energy, dimensions)
         self._levels = _finite(energy, list(np.ix_(*((e[1:] + e[:-1]) / 2 for e in self._edges))))
         weights = np.exp(self._levels.min() - self._levels)
         for widths in np.ix_(*map(np.diff, self._edges)):
@@ -98,8 +94,7 @@ class Boltzmann:
         for _ in range(0 if len(points) == 1 else 6):
             others, other_levels = self._propose(count, rng)
             excess = _finite(self._energy, list(others)) - other_levels
-            taken = excess - (_finite(self._energy, list(points)) - levels) < rng.exponential(
-                size=count
-            )
+            excess -= _finite(self._energy, list(points)) - levels
+            taken = excess < rng.exponential(size=count)
             points, levels = np.where(taken, others, points), np.where(taken, other_levels, levels)
         return points

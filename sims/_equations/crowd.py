@@ -43,10 +43,8 @@ class Crowd(Sampled, Traceable):
 
     def _start_in(self, setting: Setting, starts: dict[str, Tree]) -> Start:
         if self.settle_for is None:
-            fix = "give a time to relax for"
-            raise ValueError(
-                f"model.settle: is needed, since no crowd's steady state is known; {fix}"
-            )
+            problem = "is needed, since no crowd's steady state is known"
+            raise ValueError(f"model.settle: {problem}; give a time to relax for")
         profile, axes = self._profile(setting), self.form.axes
         profile.require_sense()
         cutoff = float(profile.cutoff.max())
@@ -60,9 +58,8 @@ class Crowd(Sampled, Traceable):
             starts = dict(zip(axes, anywhere, strict=True)) | starts
         alone = super()._start_in(setting, starts).draw
         lone = alone(4096, np.random.default_rng(0))
-        temperature = float(
-            np.mean(self._typical("temperature", self.values(setting.initial) | lone))
-        )
+        at_first = self.values(setting.initial) | lone
+        temperature = float(np.mean(self._typical("temperature", at_first)))
         self._diameter = float(np.ravel(profile.diameter(temperature))[0])
         self._reach = cutoff, SKIN * float(profile.diameter(temperature).max())
         if self._box:
@@ -76,9 +73,8 @@ class Crowd(Sampled, Traceable):
             places = lattice.draw(-(-count // self.particles), rng).reshape(-1, 2)[:count]
             return alone(count, rng) | dict(zip(axes, places.T, strict=True))
 
-        return Start(
-            draw, self.settle_for, f"apart on a lattice, and settle for {self.settle_for:g}"
-        )
+        words = f"apart on a lattice, and settle for {self.settle_for:g}"
+        return Start(draw, self.settle_for, words)
 
     def _steps_for(self, setting: Setting) -> tuple[float, float]:
         """A step must resolve the packed core, whose fastest mode has the stiffness 6 V″, and a
@@ -104,9 +100,8 @@ class Crowd(Sampled, Traceable):
         usual = 1 / (rate / 1.3 + 4 / alone)  # the rest of a crowd's step is of first order
         if usual < 1e-8 * setting.duration:
             fix = "soften it, or use fewer particles or narrower bounds"
-            raise ValueError(
-                f"model.pair.potential: is so stiff that it needs a dt of {usual:.1g}; {fix}"
-            )
+            problem = f"is so stiff that it needs a dt of {usual:.1g}"
+            raise ValueError(f"model.pair.potential: {problem}; {fix}")
         return usual, min(stable, 9 / rate if rate else math.inf)
 
     def _mobility(self, dt: float) -> float:
@@ -149,8 +144,8 @@ class Crowd(Sampled, Traceable):
 
     def _signs_of_settling(self, state: State) -> State:
         signs = {"the energy": state["#energy"]}
-        for x in () if self._box else self.form.axes:
-            signs[f"the spread of {x}"] = state[x].var(axis=-1)
+        if not self._box:
+            signs |= {f"the spread of {x}": state[x].var(axis=-1) for x in self.form.axes}
         return signs
 
     def _value(self, tree: Tree, state: State) -> np.ndarray:
@@ -198,10 +193,8 @@ class Crowd(Sampled, Traceable):
         table, sums = np.broadcast_to(table, (*table.shape[:2], count)), []
         fields = np.array([state[name][0] * (name not in system.rates) for name in system.own])
         for lanes in (slice(first, first + LANES) for first in range(0, count, LANES)):
-            body, streams = (
-                to_lanes([*fields[:, lanes]], self._real),
-                new_streams(rng, self.particles),
-            )
+            body = to_lanes([*fields[:, lanes]], self._real)
+            streams = new_streams(rng, self.particles)
             own_table, advance = aligned(table[..., lanes], self._real), compiled(system.sources[0])
             sums.append(advance(body, streams, own_table, steps, self._reach, self._box))
             fields[:, lanes] = from_lanes(body)
@@ -209,9 +202,8 @@ class Crowd(Sampled, Traceable):
             fields[:2] %= np.reshape(self._box, (2, 1, 1))
         for name, moved in zip(system.own, fields[:, None], strict=True):
             state[name] = state[name] + moved if name in system.rates else moved
-        tallies, totals = (
-            np.concatenate(each, axis=-1)[:, :, None] for each in zip(*sums, strict=True)
-        )
+        tallies = np.concatenate([each[0] for each in sums], axis=-1)[:, :, None]
+        totals = np.concatenate([each[1] for each in sums], axis=-1)[:, :, None]
         state["work"] = state["work"] + tallies[:, _WORK].sum(axis=0)
         state["#0"] = state["#0"] + totals[:, 0].sum(axis=0)
         state["pair_energy"] = tallies[-1, _PAIR_ENERGY] / self.particles

@@ -40,9 +40,8 @@ class Exact(FromEquations):
         warning, system = super().prepare(setting), self.form.system
         if not (moments := gaussian(system, self.values(setting.initial))):
             fix = "add friction or a trap, or give starts and use method: langevin"
-            raise ValueError(
-                f"model.method: exact needs a steady state at the initial controls; {fix}"
-            )
+            problem = "exact needs a steady state at the initial controls"
+            raise ValueError(f"model.method: {problem}; {fix}")
         mean, covariance = moments
         reach = np.array([self._visited[name].std() for name in system.drift])
         unit, size = np.where(reach > 0, reach, 1), len(mean)
@@ -92,14 +91,11 @@ class Exact(FromEquations):
         system, size = self.form.system, len(self._first_weights)
         generator = np.zeros((len(controls), size + len(system.rates), size + len(system.rates)))
         for name, slope, curvature in zip(system.drift, *self._generator_parts, strict=True):
-            generator[:, :size, :size] += (
-                slope * self._at_probes(system.drift[name], controls)[:, None]
-            )
+            drift = self._at_probes(system.drift[name], controls)[:, None]
             noise = self._at_probes(system.noise[name], controls)[:, None]
+            generator[:, :size, :size] += slope * drift
             generator[:, :size, :size] += curvature * noise**2
-        rates = np.stack(
-            [self._at_probes(tree, controls) for tree in system.rates.values()], axis=1
-        )
+        rates = np.stack([self._at_probes(rate, controls) for rate in system.rates.values()], 1)
         scale = np.abs(rates).max(axis=2, keepdims=True) * durations[:, None, None]
         scale = np.where(scale > 0, scale, 1)  # so that the integrals' units do not matter
         generator[:, size:, :size] = rates / scale
@@ -133,20 +129,16 @@ class Exact(FromEquations):
         self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator
     ) -> None:
         path, size = controls[..., 0].swapaxes(1, 2), len(self._first_weights)
-        potential = self._at_probes(
-            self.form.equations.potential, np.concatenate([state["#controls"].swapaxes(0, 1), path])
-        )
+        levels = np.concatenate([state["#controls"].swapaxes(0, 1), path])
+        jumps = np.diff(self._at_probes(self.form.equations.potential, levels), axis=0)
         weights, work, integrals = state["#weights"][:, 0], 0, 0
-        for jump, propagator in zip(
-            np.diff(potential, axis=0), self._slices(durations, path), strict=True
-        ):
+        for jump, propagator in zip(jumps, self._slices(durations, path), strict=True):
             work = work + (jump * weights).sum(axis=-1)
             moved = (propagator * weights[:, None]).sum(axis=-1)
             weights, integrals = moved[:, :size], integrals + moved[:, size:]
         state |= {"#weights": weights[:, None], "#controls": path[-1][:, None]}
-        for name, gain in zip(
-            ["work", *self.form.system.rates], [work, *np.transpose(integrals)], strict=True
-        ):
+        gains = [work, *np.transpose(integrals)]
+        for name, gain in zip(["work", *self.form.system.rates], gains, strict=True):
             state[name] = state[name] + np.reshape(gain, (-1, 1))
 
     def observe(self, state: State) -> State:

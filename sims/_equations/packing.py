@@ -88,9 +88,8 @@ class Lattice:
             most = max(int(0.97 * most), particles)
             columns, rows, spacing = rows_of(sides, most)
         row, column = np.divmod(np.arange(rows * columns), columns)
-        self.sites = corner + sides * np.column_stack(
-            [(column + row % 2 / 2) / columns, row / rows]
-        )
+        shares = np.column_stack([(column + row % 2 / 2) / columns, row / rows])
+        self.sites = corner + sides * shares
         nearest, farther = KDTree(lone).query(self.sites, [1, 16])[0].T / spacing
         self._log_weights = -2 * np.log(farther + 0.1) - nearest**2
         self._particles = particles

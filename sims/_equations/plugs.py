@@ -100,9 +100,8 @@ def _with_pair_forces(motion: Motion, equations: Equations) -> Motion:
     for name in equations.plane:
         x = sympy.Symbol(name)
         if x in motion.velocity:
-            drift[motion.velocity[x]] += _pair_force(x) / symbolic(
-                equations.coordinates[name]["mass"]
-            )
+            mass = symbolic(equations.coordinates[name]["mass"])
+            drift[motion.velocity[x]] += _pair_force(x) / mass
         else:
             drift[x] += _pair_force(x) * motion.mobility[x]
     return replace(motion, drift=drift)
@@ -139,30 +138,24 @@ def plugs_of(equations: Equations, alone: Motion, integrands: list[Expr]) -> dic
         return [*(f"c{k} = c[{k}]" for k in program.used[False]), *program.lines[False]], names
 
     def pair_term(expr: Expr) -> str:
-        (lines, (name,)), function = code([expr]), f"pair_{len(pair_terms)}"
-        pair_terms.append(
-            f"\n@inline\ndef {function}(c, r2):\n{block([*lines, f'return {name}'], 1)}\n"
-        )
+        lines, (name,) = code([expr])
+        function, body = f"pair_{len(pair_terms)}", block([*lines, f"return {name}"], 1)
+        pair_terms.append(f"\n@inline\ndef {function}(c, r2):\n{body}\n")
         return function
 
     def tallies_of(potential: Expr) -> list[Expr]:
         slopes = [potential.diff(u) for u in controls]
-        return [
-            potential - potential.xreplace(earlier),
-            *slopes,
-            *(s.xreplace(earlier) for s in slopes),
-        ]
+        jump = potential - potential.xreplace(earlier)
+        return [jump, *slopes, *(slope.xreplace(earlier) for slope in slopes)]
 
     def score(u: Expr) -> Expr:
         through_pairs = {_pair_force(x): _pair_force(x, u) for x in plane} if u in pushes else {}
-        slopes = {
-            y: motion.drift[y].diff(u)
-            + sum(motion.drift[y].diff(f) * g for f, g in through_pairs.items())
-            for y in noisy
-        }
-        return sympy.Add(
-            *(slopes[y] * sympy.sqrt(H) / motion.noise[y] * noise_of(y) for y in noisy)
-        )
+        terms = []
+        for y in noisy:
+            drift = motion.drift[y]
+            slope = drift.diff(u) + sum(drift.diff(f) * g for f, g in through_pairs.items())
+            terms.append(slope * sympy.sqrt(H) / motion.noise[y] * noise_of(y))
+        return sympy.Add(*terms)
 
     omens = _omens(motion, plane, controls)
     shocks = [
@@ -175,10 +168,8 @@ def plugs_of(equations: Equations, alone: Motion, integrands: list[Expr]) -> dic
     results = [*moves[plane[0]], *moves[plane[1]], *gains]
     results += [y + change for y, change in (changes | books).items()]
     drive, names = code(results)
-    drive += [
-        f"store(body, i, {k}, {name})"
-        for k, name in zip(fields.values(), names[4 + len(gains) :], strict=True)
-    ]
+    for k, name in zip(fields.values(), names[4 + len(gains) :], strict=True):
+        drive.append(f"store(body, i, {k}, {name})")
     gained = ", ".join(f"totals[{k}] + {name}" for k, name in enumerate(names[4 : 4 + len(gains)]))
     drive.append(f"return {', '.join(names[:4])}, ({gained},)")
 
@@ -214,7 +205,6 @@ def plugs_of(equations: Equations, alone: Motion, integrands: list[Expr]) -> dic
 
 
 def pair_in_words(equations: Equations) -> str:
-    potential, cutoff = (
-        text_of(symbolic(equations.pair[part])) for part in ("potential", "cutoff")
-    )
+    potential = text_of(symbolic(equations.pair["potential"]))
+    cutoff = text_of(symbolic(equations.pair["cutoff"]))
     return f"Each pair closer than {cutoff} adds V(r) − V({cutoff}) to U, with V = {potential}"

@@ -60,9 +60,8 @@ class Program:
 
     def _power(self, base: Expr, exponent: Expr, common: bool) -> str:
         def value(power: Expr) -> str:
-            return self.value(
-                base if power == 1 else sympy.Pow(base, power, evaluate=False), common
-            )
+            raised = base if power == 1 else sympy.Pow(base, power, evaluate=False)
+            return self.value(raised, common)
 
         if not (2 * exponent).is_Integer:
             return f"power({value(1)}, {real(exponent)!r})"

@@ -44,10 +44,8 @@ class Sampled(FromEquations):
         if not self._start.settle or not self.looks:
             return None
         rng, looks = np.random.default_rng(0), []
-        state = {
-            name: array[None]
-            for name, array in self.start(setting.initial, self.looks, rng).items()
-        }
+        first = self.start(setting.initial, self.looks, rng)
+        state = {name: array[None] for name, array in first.items()}
         for _ in range(2):
             self.settle(state, setting.initial, rng)
             looks.append(self._signs_of_settling(state))
@@ -65,10 +63,8 @@ class Sampled(FromEquations):
     def _signs_of_settling(self, state: State) -> State:
         signs = {"the energy": state["#energy"]}
         for name in self.form.equations.coordinates:
-            signs |= {
-                name: state[name],
-                f"the spread of {name}": (state[name] - state[name].mean()) ** 2,
-            }
+            signs[name] = state[name]
+            signs[f"the spread of {name}"] = (state[name] - state[name].mean()) ** 2
         return signs
 
     def open_books(self, state: State) -> None:
@@ -99,17 +95,15 @@ class Sampled(FromEquations):
         last = np.moveaxis(state["#controls"], -1, 0)[None]
         last = last[..., :1] if (last == last[..., :1]).all() else last
         shape = np.broadcast_shapes(last.shape[1:], controls.shape[1:])
-        path = np.concatenate(
-            [np.broadcast_to(each, (len(each), *shape)) for each in (last, controls)]
-        )
+        pieces = [np.broadcast_to(each, (len(each), *shape)) for each in (last, controls)]
+        path = np.concatenate(pieces)
         at = self.values(path[1:].swapaxes(0, 1)) | {"#h": h[:, None, None]}
         at |= {f"#before {name}": path[:-1, k] for k, name in enumerate(self.controls)}
         at |= self._more_constants(at)
-        table = np.empty(
-            (len(h), shape[1], len(self.form.system.coefficients), shape[2]), self._real
-        )
+        coefficients = self.form.system.coefficients
+        table = np.empty((len(h), shape[1], len(coefficients), shape[2]), self._real)
         with np.errstate(all="ignore"):
-            for k, tree in enumerate(self.form.system.coefficients):
+            for k, tree in enumerate(coefficients):
                 table[:, :, k] = evaluate(tree, at)
         state["#controls"] = np.broadcast_to(np.moveaxis(path[-1], 0, -1), state["#controls"].shape)
         return table
@@ -117,17 +111,14 @@ class Sampled(FromEquations):
     def advance(
         self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator
     ) -> None:
-        system, steps, (protocols, count) = (
-            self.form.system,
-            self.steps(durations),
-            state["work"].shape,
-        )
+        system = self.form.system
+        steps = self.steps(durations)
+        protocols, count = state["work"].shape
         table = self._table(state, durations / np.maximum(steps, 1), controls)
         feedback, rows = table.shape[-1] > 1, count // LANES
         table = np.broadcast_to(table, (*table.shape[:-1], count if feedback else LANES))
-        table = aligned(
-            table.reshape(-1, table.shape[-1] // LANES, LANES).swapaxes(0, 1), self._real
-        )
+        table = table.reshape(-1, table.shape[-1] // LANES, LANES)
+        table = aligned(table.swapaxes(0, 1), self._real)
         # Spare rows, since fields that lie a power of two apart would evict each other.
         body = aligned(np.zeros((protocols, len(system.own), count + TILE * LANES)), self._real)
         for k, name in enumerate(system.own):
@@ -150,10 +141,8 @@ class Sampled(FromEquations):
         return books | {name: self._value(tree, state | books) for name, tree in trees.items()}
 
     def measure(self, state: State) -> State:
-        return {
-            name: self._value(tree, state)
-            for name, tree in self.form.equations.measurements.items()
-        }
+        trees = self.form.equations.measurements
+        return {name: self._value(tree, state) for name, tree in trees.items()}
 
     def snapshot(self, state: State) -> State:
         return {"position": np.stack([state[name] for name in self.form.axes], axis=-1)[:, :, None]}

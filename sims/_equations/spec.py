@@ -138,12 +138,11 @@ class Reader:
             for name, text in sorted(self._spec.definitions.items())
         }
         order: list[str] = []
-        while ready := [
-            name for name in waiting if name not in order and waiting[name] <= {*order}
-        ]:
+        while ready := [name for name, needs in waiting.items() if needs <= {*order}]:
             order += ready
-        if circular := sorted(waiting.keys() - order):
-            raise ValueError(f"model.definitions.{circular[0]}: depends on itself; write it out")
+            waiting = {name: needs for name, needs in waiting.items() if name not in ready}
+        if waiting:
+            raise ValueError(f"model.definitions.{min(waiting)}: depends on itself; write it out")
         return order
 
     def read(
@@ -166,16 +165,14 @@ class Reader:
         tree = self.read(key, text, **more)
         for name in sorted(names_in(tree) & self._names.keys()):
             if self._names[name].split(".")[1] not in sections:
-                raise ValueError(
-                    f"model.{key}: cannot depend on {name}; use only {' and '.join(sections)}"
-                )
+                fix = f"use only {' and '.join(sections)}"
+                raise ValueError(f"model.{key}: cannot depend on {name}; {fix}")
         return tree
 
     def _coordinate(self, name: str, given: Coordinate) -> dict[str, Tree]:
         key, own = f"coordinates.{name}", given.temperature
-        entry = {
-            part: self.read(f"{key}.{part}", getattr(given, part)) for part in ("friction", "force")
-        }
+        entry = {"friction": self.read(f"{key}.friction", given.friction)}
+        entry["force"] = self.read(f"{key}.force", given.force)
         common = self.read("temperature", self._spec.temperature)
         entry["temperature"] = common if own is None else self.read(f"{key}.temperature", own)
         if given.mass is not None:
@@ -238,12 +235,9 @@ class Reader:
             },
             plane=spec.axes if spec.pair else (),
         )
-        if velocities := {f"{name}_dot" for name in spec.coordinates} & names_in(
-            equations.potential
-        ):
-            raise ValueError(
-                f"model.potential: cannot depend on {min(velocities)}; make that a force"
-            )
+        velocities = {f"{name}_dot" for name in spec.coordinates}
+        if used := velocities & names_in(equations.potential):
+            raise ValueError(f"model.potential: cannot depend on {min(used)}; make that a force")
         every = [*equations.trees, *equations.observables.values()]
         if sum(1 for tree in every for _ in nodes(tree)) > MOST_NODES_IN_ALL:
             raise ValueError(f"model: is past the limit of {MOST_NODES_IN_ALL} terms; simplify it")

@@ -55,9 +55,12 @@ def _gaussian_draw(names: list[str], mean: np.ndarray, covariance: np.ndarray) -
     unit = np.where(spread > 0, spread, 1)
     variances, axes = np.linalg.eigh(covariance / np.outer(unit, unit))
     root = spread[:, None] * axes * np.sqrt(np.maximum(variances, 0))
-    return lambda count, rng: dict(
-        zip(names, mean[:, None] + root @ rng.standard_normal((len(names), count)), strict=True)
-    )
+
+    def draw(count: int, rng: np.random.Generator) -> State:
+        points = mean[:, None] + root @ rng.standard_normal((len(names), count))
+        return dict(zip(names, points, strict=True))
+
+    return draw
 
 
 def _drawn(tree: Tree, values: Values, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -77,9 +80,8 @@ def _groups(system: System, names: list[str]) -> list[list[str]]:
     groups: list[set[str]] = []
     for name in names:
         linked = (names_in(system.gradient[name]) & {*names}) | {name}
-        groups = [g for g in groups if not g & linked] + [
-            linked.union(*(g for g in groups if g & linked))
-        ]
+        joined = linked.union(*(group for group in groups if group & linked))
+        groups = [*(group for group in groups if not group & linked), joined]
     return [sorted(group) for group in groups]
 
 
@@ -137,9 +139,8 @@ def start_of(
     """Raises ValueError if there is no steady state, or no way to it."""
     means_steady = bool(settle) or not starts
     if means_steady and is_linear(system) and (moments := gaussian(system, values)):
-        return Start(
-            _gaussian_draw([*system.drift], *moments), 0, "from the exact Gaussian steady state"
-        )
+        exact = _gaussian_draw([*system.drift], *moments)
+        return Start(exact, 0, "from the exact Gaussian steady state")
     at = values | dict.fromkeys(system.drift, 0.0) | dict.fromkeys(system.flip_rate, 1.0)
     groups, weights = _groups(system, [x for x in equations.coordinates if x not in starts]), {}
     for group in (each for each in groups if len(each) <= MOST_DIMENSIONS):
@@ -149,20 +150,14 @@ def start_of(
             name = group[error.args[0]]
             if equations.coordinates[name]["force"] == number(0):
                 fix = f"make it grow on both sides, or give model.coordinates.{name}.start"
-                raise ValueError(
-                    f"model.potential: does not confine {name} at the initial controls; {fix}"
-                ) from None
+                problem = f"does not confine {name} at the initial controls"
+                raise ValueError(f"model.potential: {problem}; {fix}") from None
     draw = partial(_guess, equations, system, values, starts, weights=weights)
     if not starts and len(weights) == len(groups) and _in_equilibrium(equations, values):
         return Start(draw, 0, "from Boltzmann's weights, exactly")
     if settle is None and not starts.keys() >= {*equations.coordinates, *equations.processes}:
         problem = "is needed, since the steady state of these equations is not known"
-        raise ValueError(
-            f"model.settle: {problem}; give a time to relax for, or a start for every variable"
-        )
-    guessed = "their starts" if starts else "a guess"
-    return Start(
-        draw,
-        settle or 0,
-        f"from {guessed}, and settle for {settle:g}" if settle else f"from {guessed}",
-    )
+        fix = "give a time to relax for, or a start for every variable"
+        raise ValueError(f"model.settle: {problem}; {fix}")
+    words = "from their starts" if starts else "from a guess"
+    return Start(draw, settle or 0, f"{words}, and settle for {settle:g}" if settle else words)

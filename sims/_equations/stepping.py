@@ -73,9 +73,8 @@ def one_step(motion: Motion) -> dict[Expr, Expr]:
     }
 
     def change(y: Expr, push: Expr) -> Expr:
-        noise, damping = (
-            each.get(y, sympy.S.Zero).xreplace(middle) for each in (motion.noise, motion.damping)
-        )
+        noise = motion.noise[y].xreplace(middle)
+        damping = motion.damping.get(y, sympy.S.Zero).xreplace(middle)
         if damping == 0:
             return H * push + noise * sympy.sqrt(H) * noise_of(y)
         loss = call("expm1", -damping * H)
@@ -138,14 +137,11 @@ def kernel_of(motion: Motion, integrands: list[Expr], names: tuple[str, ...]) ->
     noisy = [y for y, noise in motion.noise.items() if noise != 0]
     noises: dict[Expr, str] = {}
     for array, variables in (("normals", noisy), ("uniforms", [*motion.flip_rate])):
-        noises |= {
-            noise_of(y): f"load({array}, i, k * {len(variables)} + {n})"
-            for n, y in enumerate(variables)
-        }
+        for n, y in enumerate(variables):
+            noises[noise_of(y)] = f"load({array}, i, k * {len(variables)} + {n})"
     coefficients: list[Expr] = []
-    step = Program(
-        coefficients, controls, {y: loads[y] for y in own}, {y: loads[y] for y in common} | noises
-    )
+    own_loads, common_loads = {y: loads[y] for y in own}, {y: loads[y] for y in common}
+    step = Program(coefficients, controls, own_loads, common_loads | noises)
     results = after | {book: book + gain for book, gain in books.items()}
     stores = {
         y: f"store({places[y]}, {step.value(new, y in common)})" for y, new in results.items()
@@ -162,15 +158,13 @@ def kernel_of(motion: Motion, integrands: list[Expr], names: tuple[str, ...]) ->
 
         hand_over = [f"store(feed, turn, {k}, {name})" for k, name in enumerate(step.handed_over)]
         own_lines = [*step.lines[False], *(line for y, line in stores.items() if y not in common)]
+        jump_lines = [*fetch(jump.used[False], "row" if feedback else "0"), *jump.lines[False]]
         return _KERNEL.format(
             feeds=len(hand_over),
             normals=len(noisy),
             uniforms=len(motion.flip_rate),
             coefficients=len(coefficients),
-            jump=block(
-                [*fetch(jump.used[False], "row" if feedback else "0"), *jump.lines[False], jumped],
-                5,
-            ),
+            jump=block([*jump_lines, jumped], 5),
             common_coefficients=block(fetch(step.used[True], "0"), 4),
             common=block([*step.lines[True], *hand_over, *(stores[y] for y in common)], 6),
             own_coefficients=block([] if feedback else fetch(step.used[False], "0"), 5),

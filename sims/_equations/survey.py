@@ -1,7 +1,7 @@
 """A rough look at where the bounds can drive a system: for its checks, step and precision."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 
 import numpy as np
 
@@ -13,17 +13,17 @@ from sims._model import Setting, State
 
 _SETTINGS, _EACH, _STEPS = 32, 16, 60  # of the controls; trajectories for each; steps of theirs
 _ACCURACY = 0.07  # the step, in units of the fastest time
+_NEVER_NEGATIVE = ("mass", "friction", "temperature", "flip_rate")
 _JUMPS = {"sign", "floor", "<", "<=", "=="}
 
 
 def settings_within(setting: Setting) -> np.ndarray:
     """(controls, settings): the initial ones, corners of the bounds, and points between them."""
     rng, count = np.random.default_rng(0), len(setting.lower)
-    corners = (
-        [*itertools.product((0, 1), repeat=count)]
-        if count <= 4
-        else rng.integers(2, size=(16, count))
-    )
+    if count <= 4:
+        corners = np.array([*itertools.product((0, 1), repeat=count)])
+    else:
+        corners = rng.integers(2, size=(16, count))
     shares = np.vstack([corners, rng.random((_SETTINGS - 1 - len(corners), count))])
     return np.vstack([setting.initial, setting.lower + shares * (setting.upper - setting.lower)]).T
 
@@ -32,26 +32,28 @@ def has(tree: Tree, operations: set[str], names: set[str]) -> bool:
     return any(node[0] in operations and names_in(node) & names for node in nodes(tree))
 
 
+def _parts(equations: Equations) -> Iterator[tuple[str, dict[str, Tree], str]]:
+    """Of all variables: the part's key in the config, the variable's entry, and the part."""
+    for section in ("coordinates", "processes"):
+        for name, entry in getattr(equations, section).items():
+            yield from ((f"{section}.{name}.{part}", entry, part) for part in entry)
+
+
 def require_signs(equations: Equations, at: Mapping[str, np.ndarray | float]) -> None:
     """For the expressions whose names all have values."""
-    for section, entries in (
-        ("coordinates", equations.coordinates),
-        ("processes", equations.processes),
-    ):
-        for name, entry in entries.items():
-            for part in ("mass", "friction", "temperature", "flip_rate"):
-                if part not in entry or not names_in(entry[part]) <= at.keys():
-                    continue
-                values = np.atleast_1d(evaluate(entry[part], at))
-                positive = part == "mass" or (part == "friction" and "mass" not in entry)
-                if not (
-                    good := np.isfinite(values) & (values > 0 if positive else values >= 0)
-                ).all():
-                    k, used = good.argmin(), sorted(names_in(entry[part]))
-                    where = ", ".join(f"{n} = {np.resize(at[n], len(values))[k]:g}" for n in used)
-                    problem = f"the {part} is {values[k]:g}" + f" at {where}" * bool(where)
-                    fix = f"keep it {'above' if positive else 'at least'} 0 within the bounds"
-                    raise ValueError(f"model.{section}.{name}.{part}: {problem}; {fix}")
+    for key, entry, part in _parts(equations):
+        used = sorted(names_in(entry[part]))
+        if part not in _NEVER_NEGATIVE or not at.keys() >= {*used}:
+            continue
+        values = np.atleast_1d(evaluate(entry[part], at))
+        positive = part == "mass" or (part == "friction" and "mass" not in entry)
+        good = np.isfinite(values) & (values > 0 if positive else values >= 0)
+        if not good.all():
+            k = good.argmin()
+            where = ", ".join(f"{n} = {np.resize(at[n], len(values))[k]:g}" for n in used)
+            found = f"{values[k]:g} at {where}" if where else f"{values[k]:g}"
+            fix = f"keep it {'above' if positive else 'at least'} 0 within the bounds"
+            raise ValueError(f"model.{key}: the {part} is {found}; {fix}")
 
 
 def _fastest(system: System, at: State) -> np.ndarray:
@@ -69,20 +71,13 @@ def survey(
     at |= zip(equations.controls, settings_within(setting).repeat(_EACH, axis=1), strict=True)
     require_signs(equations, at)
     at |= draw(count, rng)
-    for name, tree in (
-        ("potential", equations.potential),
-        *system.drift.items(),
-        *system.noise.items(),
-    ):
+    needed = [("model.potential: it", equations.potential)]
+    for name, tree in (*system.drift.items(), *system.noise.items()):
+        needed.append((f"model: the motion of {name}", tree))
+    for what, tree in needed:
         if not np.isfinite(np.atleast_1d(evaluate(tree, at))[:_EACH]).all():
-            what = (
-                "model.potential: it"
-                if tree is equations.potential
-                else f"model: the motion of {name}"
-            )
-            raise ValueError(
-                f"{what} is not finite where trajectories start; mend it, or give a start"
-            )
+            fix = "mend it, or give a start"
+            raise ValueError(f"{what} is not finite where trajectories start; {fix}")
     visited = [dict(at)]
     with np.errstate(all="ignore"):
         for _ in range(_STEPS):
@@ -104,13 +99,10 @@ def require_continuity(equations: Equations, system: System, visited: State) -> 
             continue
         low, high = visited[name].min(), visited[name].max()
         x = np.linspace(1.2 * low - 0.2 * high, 1.2 * high - 0.2 * low, 4000)[:, None]
-        at = {key: values[: _SETTINGS * _EACH : _EACH] for key, values in visited.items()} | {
-            name: x
-        }
-        u, slope = (
-            evaluate(tree, at) + np.zeros((len(x), _SETTINGS))
-            for tree in (equations.potential, gradient)
-        )
+        at = {key: values[: _SETTINGS * _EACH : _EACH] for key, values in visited.items()}
+        at[name] = x
+        zeros = np.zeros((len(x), _SETTINGS))
+        u, slope = evaluate(equations.potential, at) + zeros, evaluate(gradient, at) + zeros
         with np.errstate(all="ignore"):
             allowed = 2 * np.maximum(np.abs(slope[1:]), np.abs(slope[:-1])) * (x[1] - x[0])
             steps = np.abs(np.diff(u, axis=0)) > allowed + 1e-4 * np.ptp(u, axis=0)
@@ -128,9 +120,8 @@ def usual_step(system: System, visited: State, duration: float) -> tuple[float, 
     fastest = max(float(np.quantile(np.nan_to_num(rate), 0.99)) for rate in rates)
     stable = 2 / fastest if fastest else np.inf
     for name, drift in system.drift.items():
-        size, change = (
-            np.nanmean(np.abs(evaluate(t, visited))) for t in (drift, system.bending[name])
-        )
+        size = np.nanmean(np.abs(evaluate(drift, visited)))
+        change = np.nanmean(np.abs(evaluate(system.bending[name], visited)))
         fastest = max(fastest, change / size if size else 0)
     step = min(_ACCURACY / fastest if fastest else np.inf, duration / 100)
     # Where a force jumps, the error is of first order.
@@ -150,10 +141,8 @@ def needs_float64(system: System, visited: State, dt: float, duration: float) ->
     if duration / dt > 2e5 or has_odd_units(trees, visited):
         return True
     for name, drift in system.drift.items():
-        move = (
-            np.abs(evaluate(drift, visited)) * dt
-            + np.abs(evaluate(system.noise[name], visited)) * dt**0.5
-        )
+        push, noise = evaluate(drift, visited), evaluate(system.noise[name], visited)
+        move = np.abs(push) * dt + np.abs(noise) * dt**0.5
         if 0 < np.nanmedian(move) < 1e-4 * np.median(np.abs(visited[name])):
             return True
     energy = (evaluate(system.energy, visited) + np.zeros(len(visited[name])))[:_EACH]
@@ -162,16 +151,12 @@ def needs_float64(system: System, visited: State, dt: float, duration: float) ->
 
 def require_periodic(equations: Equations, visited: State, box: tuple[float, float]) -> None:
     trees = {"potential": equations.potential}
-    for section in ("coordinates", "processes"):
-        for name, entry in getattr(equations, section).items():
-            trees |= {f"{section}.{name}.{part}": tree for part, tree in entry.items()}
-    for (key, tree), (axis, side) in itertools.product(
-        trees.items(), zip(equations.plane, box, strict=True)
-    ):
-        here, there = (
-            evaluate(tree, visited),
-            evaluate(tree, visited | {axis: visited[axis] + side}),
-        )
-        if np.nanquantile(np.abs(there - here), 0.99) > 1e-3 * np.ptp(np.nan_to_num(here)):
-            fix = f"write it with terms such as cos(2*pi*{axis}/{side:g}), and a tilt as a force"
-            raise ValueError(f"model.{key}: is not periodic in the box along {axis}; {fix}")
+    trees |= {key: entry[part] for key, entry, part in _parts(equations)}
+    for key, tree in trees.items():
+        here = evaluate(tree, visited)
+        for axis, side in zip(equations.plane, box, strict=True):
+            there = evaluate(tree, visited | {axis: visited[axis] + side})
+            if np.nanquantile(np.abs(there - here), 0.99) > 1e-3 * np.ptp(np.nan_to_num(here)):
+                periodic = f"cos(2*pi*{axis}/{side:g})"
+                fix = f"write it with terms such as {periodic}, and a tilt as a force"
+                raise ValueError(f"model.{key}: is not periodic in the box along {axis}; {fix}")

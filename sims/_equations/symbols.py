@@ -62,9 +62,8 @@ def symbolic(tree: Tree, special: Callable[[Tree], Expr | None] = lambda _: None
         return sympy.Symbol(arguments[0])
     if kind == "number":
         value = arguments[0]
-        return (
-            sympy.Rational(value) if abs(value) < 1e6 and value % 0.5 == 0 else sympy.Float(value)
-        )
+        simple = abs(value) < 1e6 and value % 0.5 == 0
+        return sympy.Rational(value) if simple else sympy.Float(value)
     a, *rest = (symbolic(each, special) for each in arguments)
     if kind in ("+", "*"):
         return (sympy.Add if kind == "+" else sympy.Mul)(a, *rest)
