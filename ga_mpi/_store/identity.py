@@ -23,6 +23,8 @@ def _flat(content: dict[str, Any], prefix: str = "") -> dict[str, Any]:
             flat |= _flat(value, f"{prefix}{key}.")
         elif prefix + key in ("model.kind", "search.start"):
             flat[prefix + key] = Path(str(value)).name  # files may move with their project
+        elif str(value).lower() in ("true", "false"):  # text to our YAML, in any letter case
+            flat[prefix + key] = str(value).lower()
         elif prefix + key != "checkpoint_seconds":  # it changes no result
             flat[prefix + key] = value
     return flat
