@@ -40,11 +40,13 @@ def _lattice(figure: Figure, film: State) -> Drawer | None:
 
 def _wells(figure: Figure, config: Config, film: State, controls: np.ndarray) -> Drawer | None:
     """One coordinate: the density of many trajectories, on top of the potential."""
+    if film["position"].shape[-1] > 1:
+        return None
     x, scene = film["position"][:, :, 0, 0], figure[_SCENE]
     edges = square_around(np.dstack([x, x]), 81)[0]
     centres = (edges[1:] + edges[:-1]) / 2
     potentials = [potential_at(config, centres[None], each) for each in controls]
-    if film["position"].shape[-1] > 1 or potentials[0] is None:
+    if potentials[0] is None:
         return None
     densities = np.array([np.histogram(each, edges)[0] for each in x])
     top, height = panels.potential_scale(np.array(potentials), densities)
