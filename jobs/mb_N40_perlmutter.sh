@@ -24,6 +24,12 @@ export MPI4PY_RC_RECV_MPROBE=0
 export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 NUMBA_NUM_THREADS=1
 export NUMBA_CACHE_DIR="${NUMBA_CACHE_DIR:-/tmp/ga-mpi-$UID-$SLURM_JOB_ID}"  # on each node
 
+# MPICH names its shared memory by job and step, and fails on what killed ranks have left there.
+# Steps count from 0 in each life of a job, so use up the numbers of its earlier lives.
+for ((life = 0; life < ${SLURM_RESTART_COUNT:-0}; life++)); do
+    srun --nodes=1 --ntasks=1 true
+done
+
 # In the background, since a shell runs no trap while it waits for a foreground command.
 srun --cpus-per-task=2 --kill-on-bad-exit=1 --cpu-bind=cores \
     python -m ga_mpi.run mb_N40 --out=runs/mb_N40 &

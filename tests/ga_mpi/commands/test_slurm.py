@@ -44,8 +44,12 @@ def submit(slurm, folder, settings):
     return submitted.stdout.strip(), folder / "my run; $HOME"
 
 
+def logged(folder):
+    return "".join(path.read_text() for path in folder.glob("*.log"))
+
+
 def test_a_job_is_warned_requeues_and_ends_as_if_unbroken(slurm, tmp_path):
-    settings = QUICK | {"search.generations": 800, "checkpoint_seconds": 1}
+    settings = QUICK | {"search.generations": 400, "checkpoint_seconds": 1}
     job, out = submit(slurm, tmp_path, settings)
     wait_for(lambda: list(out.glob("records/*.h5")))
     shown = slurm("scontrol", "show", "job", job).stdout
@@ -53,20 +57,18 @@ def test_a_job_is_warned_requeues_and_ends_as_if_unbroken(slurm, tmp_path):
     assert 'JobName=it\'s a "$(touch oops)" 100%' in shown
     slurm("scancel", "--batch", "--signal=USR1", job)  # what --signal=B:USR1 sends
     wait_for(lambda: "JobState=COMPLETED" in slurm("scontrol", "show", "job", job).stdout, 200)
-    (log,) = (path.read_text() for path in tmp_path.glob("*.log"))
-    assert "stopped by SIGUSR1" in log
-    assert "continuing from generation" in log
+    assert "stopped by SIGUSR1" in logged(tmp_path)
+    assert "continuing from generation" in logged(tmp_path)
     assert not (tmp_path / "oops").exists()
     assert_same_run(out, learn("passive_trap", tmp_path / "whole", settings).path)
 
 
 def test_a_signal_that_bypasses_the_trap_requeues_but_cancelling_does_not(slurm, tmp_path):
-    job, out = submit(slurm, tmp_path, ENDLESS)
+    job, _ = submit(slurm, tmp_path, ENDLESS)
     for restarts, how in enumerate((["--signal=USR1"], ["--signal=TERM", "--full"], [])):
-        wait_for((out / ".lock").exists)
+        wait_for(lambda lives=restarts + 1: logged(tmp_path).count("Expect") == lives)
         assert f"Restarts={restarts}" in slurm("scontrol", "show", "job", job).stdout
-        slurm("scancel", *how, job)
-        wait_for(lambda how=how: not how or not (out / ".lock").exists())
+        slurm("scancel", *how, job)  # TERM makes srun kill the ranks, which leave their traces
     wait_for(lambda: not slurm("squeue", "-h").stdout, 30)
     assert not list(tmp_path.glob(".stopped*"))
 
