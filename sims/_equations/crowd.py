@@ -8,7 +8,13 @@ import numpy as np
 from sims._equations.packing import Lattice, Profile, rows_of
 from sims._equations.sampled import Sampled
 from sims._equations.start import Start
-from sims._equations.survey import has_odd_units, require_periodic, settings_within, usual_step
+from sims._equations.survey import (
+    has_odd_units,
+    jumps_with,
+    require_periodic,
+    settings_within,
+    usual_step,
+)
 from sims._equations.system import compiled
 from sims._expressions import Tree, evaluate, names_in, nodes, number
 from sims._kernels import LANES, aligned, new_streams
@@ -113,22 +119,33 @@ class Crowd(Sampled, Traceable):
         return has_odd_units(self.form.equations.trees, at) or not 0.1 < self._diameter < 30
 
     def prepare(self, setting: Setting) -> str | None:
-        warning, system, controls = super().prepare(setting), self.form.system, {*self.controls}
-        # Slopes come from the noise that a control's push competes with, so that must be there
-        # and be steady. The kernel knows how the work depends on the controls, and nothing else.
+        warning = super().prepare(setting)
+        self._gives_slopes = self._noise_tells_of_controls(setting) and self._is_simple(setting)
+        return warning
+
+    def _noise_tells_of_controls(self, setting: Setting) -> bool:
+        """Slopes come from the noise that a control's push competes with. That noise must be there
+        and be steady, and no control may move the place where a force jumps."""
+        system, pair, controls = self.form.system, self.form.equations.pair, {*self.controls}
         pushed = [y for y, drift in system.drift.items() if names_in(drift) & controls]
-        if names_in(*self.form.equations.pair.values()) & controls:
+        if names_in(*pair.values()) & controls:
             pushed += [f"{x}_dot" if f"{x}_dot" in system.drift else x for x in self.form.axes]
         noisy = all(np.all(evaluate(system.noise[y], self._visited) != 0) for y in pushed)
         steady = not names_in(*system.noise.values(), *system.flip_rate.values()) & controls
+        jumps = [jumps_with(tree, controls) for tree in (*system.drift.values(), pair["potential"])]
+        if names_in(pair["cutoff"]) & controls:
+            jumps.append(self._profile(setting).force_jumps)
+        return noisy and steady and not any(jumps)
+
+    def _is_simple(self, setting: Setting) -> bool:
+        """Of the goal. The kernel knows how the work depends on the controls, and nothing else."""
+        system, works = self.form.system, ("work", "work_per_particle")
         goal = [system.observables.get(name, ("name", name)) for name in setting.goal]
-        used = names_in(*(tree for tree in goal if tree[1] not in ("work", "work_per_particle")))
+        used = names_in(*(tree for tree in goal if tree[1] not in works))
         used |= names_in(*(system.rates[name] for name in used & system.rates.keys()))
         if np.isnan(setting.final).any() and "pair_energy" in used:
             used |= names_in(*self.form.equations.pair.values())
-        simple = not used & {*controls, "work", "work_per_particle", "heat"}
-        self._gives_slopes = noisy and steady and simple
-        return warning
+        return not used & {*self.controls, *works, "heat"}
 
     @property
     def gives_slopes(self) -> bool:

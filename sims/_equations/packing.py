@@ -43,6 +43,11 @@ class Profile:
         """Inside it a step would fling a pair apart. `reach` is a step's length per force."""
         return self.first(self.force * reach > 0.2 * self.r, self.r)
 
+    @property
+    def force_jumps(self) -> bool:
+        """At the cutoff. One that rises from 0 has doubled by the second sample."""
+        return bool((np.abs(self.force[0]) > 0.6 * np.abs(self.force[1])).any())
+
     def require_sense(self) -> None:
         if not (np.isfinite(self.cutoff) & (self.cutoff > 0)).all():
             raise ValueError("model.pair.cutoff: is not above 0; give a distance")

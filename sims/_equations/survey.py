@@ -28,8 +28,8 @@ def settings_within(setting: Setting) -> np.ndarray:
     return np.vstack([setting.initial, setting.lower + shares * (setting.upper - setting.lower)]).T
 
 
-def has(tree: Tree, operations: set[str], names: set[str]) -> bool:
-    return any(node[0] in operations and names_in(node) & names for node in nodes(tree))
+def jumps_with(tree: Tree, names: set[str]) -> bool:
+    return any(node[0] in _JUMPS and names_in(node) & names for node in nodes(tree))
 
 
 def _parts(equations: Equations) -> Iterator[tuple[str, dict[str, Tree], str]]:
@@ -95,7 +95,7 @@ def survey(
 def require_continuity(equations: Equations, system: System, visited: State) -> None:
     """A step in the potential would be an infinite force, which no time step feels."""
     for name, gradient in system.gradient.items():
-        if not has(equations.potential, _JUMPS, {name}):
+        if not jumps_with(equations.potential, {name}):
             continue
         low, high = visited[name].min(), visited[name].max()
         x = np.linspace(1.2 * low - 0.2 * high, 1.2 * high - 0.2 * low, 4000)[:, None]
@@ -125,7 +125,7 @@ def usual_step(system: System, visited: State, duration: float) -> tuple[float, 
         fastest = max(fastest, change / size if size else 0)
     step = min(_ACCURACY / fastest if fastest else np.inf, duration / 100)
     # Where a force jumps, the error is of first order.
-    rough = any(has(drift, _JUMPS, {*system.drift}) for drift in system.drift.values())
+    rough = any(jumps_with(drift, {*system.drift}) for drift in system.drift.values())
     return step / 3 if rough else step, stable
 
 

@@ -49,6 +49,7 @@ def assert_meets(found, reference, error):
     assert abs(found[0] - reference) <= 3 * np.hypot(found[1], error) + 0.005 * abs(reference)
 
 
+@pytest.mark.slow
 def test_a_soft_crowd_in_a_quartic_trap():
     model = SWIMMERS | {"potential": "(x^2 + y^2)^2 / 8", "pair": SOFT, "parameters": {"T": 0.7}}
     config = crowd(model, {"lambda": 4}, particles=24, settle=6, trajectories=2000)
@@ -109,6 +110,7 @@ def test_jarzynski_with_a_control_in_the_pair_potential(mass):
 
 
 @pytest.mark.parametrize(("particles", "seed"), [(2, 0), (37, 1), (300, 2)])
+@pytest.mark.slow
 def test_forces_and_energies_are_those_of_all_pairs_across_the_edges(particles, seed):
     box, rng = np.array([2.6, 3.1]) * np.sqrt(particles / 2), np.random.default_rng(seed)
     more = {"particles": particles, "box": box.tolist(), "parameters": {"gamma": 0.8, "T": 0}}
@@ -130,6 +132,7 @@ def test_forces_and_energies_are_those_of_all_pairs_across_the_edges(particles, 
     np.testing.assert_allclose(moved[outside_cores] * 0.8 / 1e-3, force[outside_cores], atol=0.02)
 
 
+@pytest.mark.slow
 def test_the_heat_of_swimmers_in_a_steady_state_is_their_power():
     """Without a pair force, a swimmer's power is λ² − λ κ ⟨r·e⟩ = λ² T / (κ + T)."""
     more = {"pair": {"potential": 0, "cutoff": 0.5}, "parameters": {"T": 0.7}, "settle": 6}
@@ -137,8 +140,11 @@ def test_the_heat_of_swimmers_in_a_steady_state_is_their_power():
     assert_meets(score(config, "final_jump")["heat"], 5 * 0.5 * 4 * 0.7 / 2.2, 0)
 
 
+@pytest.mark.slow
 def test_slopes_for_a_control_in_the_pair_potential_agree_with_differences():
-    model = crowd(SWELLING, GROWTH, 0.2, particles=6).model
+    assert not crowd(SWELLING, GROWTH).model.gives_slopes  # its force jumps at the cutoff
+    smooth = {"potential": "6 * (size - r)^2", "cutoff": "size"}
+    model = crowd(SWELLING, GROWTH, 0.2, particles=6, pair=smooth, dt=1e-3).model
     assert model.gives_slopes
     durations, rng = np.array([0.1, 0.1, 0]), np.random.default_rng(3)
     start = steady_state(model, np.array([0.6]), 40_000, rng)
@@ -165,7 +171,8 @@ def test_the_start_is_free_of_overlaps(more):
     assert distances.min() > 0.98
 
 
-@pytest.mark.parametrize("pair", [SOFT, pytest.param(WCA, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("pair", [SOFT, WCA])
+@pytest.mark.slow
 def test_a_close_encounter_blows_nothing_up(pair):
     more = {"particles": 12, "pair": pair, "potential": "(x^2 + y^2)^2 / 8"}
     model, rng = crowd(SWIMMERS, {"lambda": 2}, **more).model, np.random.default_rng(2)
