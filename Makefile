@@ -13,8 +13,9 @@ run: $(VENV)/.mpi
 test: $(VENV)/.mpi $(VENV)/.dev
 	$(BIN)/python -m pytest -q -n 2 --dist loadgroup -m 'not slow'
 
+# A third worker keeps the cores busy while Slurm's tests wait.
 test-slow: $(VENV)/.mpi $(VENV)/.dev
-	$(BIN)/python -m pytest -q -n 2 --dist loadgroup -m slow
+	$(BIN)/python -m pytest -q -n 3 --dist loadgroup -m slow
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

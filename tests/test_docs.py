@@ -16,6 +16,7 @@ def snippets(page):
 
 
 @pytest.mark.parametrize("page", list(filter(snippets, PAGES)), ids=lambda page: page.name)
+@pytest.mark.slow
 def test_a_pages_python_runs(tmp_path, page):
     (tmp_path / "page.py").write_text("\n".join(snippets(page)))
     launcher = [BIN / "mpirun", "-n", "2"] if page.name == "python.md" else []

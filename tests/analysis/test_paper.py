@@ -1,7 +1,10 @@
+import pytest
+
 import ga_mpi
 from analysis._cli import main
 
 
+@pytest.mark.slow
 def test_every_figure_is_drawn(tmp_path):
     assert main(["paper", "--size", "smoke", "--out", str(tmp_path)]) == 0
     assert {path.stem.removeprefix("figure_") for path in tmp_path.glob("*.png")} == {

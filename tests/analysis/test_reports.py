@@ -30,6 +30,7 @@ def curve(path, panel, series):
         (ROOT / "examples/moving_trap_feedback.yaml", TINY, set()),
     ],
 )
+@pytest.mark.slow
 def test_a_report_shows_what_the_model_offers(tmp_path, name, settings, more):
     run = learn(name, tmp_path / "<b>$x$", settings)
     analyse("report", run.path, "--trajectories", 400)
@@ -49,6 +50,7 @@ def test_a_report_shows_what_the_model_offers(tmp_path, name, settings, more):
     assert density.sum() * (r[1] - r[0]) == pytest.approx(1, abs=0.01)
 
 
+@pytest.mark.slow
 def test_an_unfinished_run_has_a_report_and_its_replay_is_kept(tmp_path, monkeypatch):
     learn("passive_trap", tmp_path, QUICK | TINY)
     for name in ("result.json", "protocol.csv"):
@@ -59,6 +61,7 @@ def test_an_unfinished_run_has_a_report_and_its_replay_is_kept(tmp_path, monkeyp
     assert "unfinished" in (tmp_path / "report/index.html").read_text()
 
 
+@pytest.mark.slow
 def test_a_sweep_and_a_comparison(tmp_path):
     sweep = learn(
         "passive_trap",

@@ -125,6 +125,7 @@ def test_times(text, seconds):
 
 
 @pytest.mark.parametrize("name", sorted(shipped_files("configs").keys() - {"experiment"}))
+@pytest.mark.slow
 def test_every_shipped_config_runs_and_its_copy_is_the_same(tmp_path, name):
     small = {"model.trajectories": 8, "search.families": 1, "search.refine": False, "sweep": None}
     small["search.step_trajectories"] = None

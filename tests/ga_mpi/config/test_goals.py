@@ -68,6 +68,7 @@ def test_the_errors_of_a_ratio_and_of_a_variance_match_their_scatter():
         assert abs(means.mean() - true) < 3.5 * errors.mean() / 10
 
 
+@pytest.mark.slow
 def test_a_limit_on_the_variance_is_met_and_lowers_the_spread(tmp_path):
     changes = {"model.method": "langevin", "model.dt": 0.01, "protocol.slices": 20}
     changes |= {
@@ -84,6 +85,7 @@ def test_a_limit_on_the_variance_is_met_and_lowers_the_spread(tmp_path):
     assert 3.3 < mean < 4 + 2 * stderr < free["mean"] / 2
 
 
+@pytest.mark.slow
 def test_a_duration_within_a_range_is_chosen(tmp_path):
     """Dragging a bead by 5 in the time t takes the work 25 / (t + 2), so the best t is 3."""
     changes = {"protocol.duration": [0.5, 20], "objective.minimize": "work + duration"}

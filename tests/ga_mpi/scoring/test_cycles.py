@@ -45,6 +45,7 @@ def test_a_solved_cycle_is_the_limit_of_repeating_it(period):
 
 @pytest.mark.parametrize("period", [0.05, 1.3])
 @pytest.mark.parametrize("name", ["abp_cycle", "heat_engine"])
+@pytest.mark.slow
 def test_repeating_on_noise_agrees_with_solving(name, period):
     exact = ga_mpi.load_config(name, {"protocol.duration": period})
     values = VALUES if name == "abp_cycle" else [[0.9, 0.7], [0.8, 0.3], [0.3, 0.25]]
@@ -66,6 +67,7 @@ def test_a_users_class_in_a_square_wave(kind, period):
         assert found[name][0] == pytest.approx(expected, rel=2e-3, abs=3.5 * found[name][1])
 
 
+@pytest.mark.slow
 def test_no_short_period_gains_from_a_transient(tmp_path):
     """A trap that only moves can never give out work, however it starts."""
     config = bead_cycle("MeanBead", [0.02, 1], slices=6)
@@ -141,6 +143,7 @@ def test_the_best_heat_engine_with_one_hot_stroke():
     assert found["efficiency"][0] == pytest.approx(0.451, abs=0.003)
 
 
+@pytest.mark.slow
 def test_the_heat_engine_and_its_trade_off(tmp_path):
     small = {"protocol.slices": 14, "search.generations": 10, "search.families": 2}
     swept = {"sweep": {"objective.subject_to.efficiency": [[0.1, 1], [0.6, 1]]}}

@@ -35,6 +35,7 @@ def sampled_slopes(goal, times, values, quieten):
 
 
 @pytest.mark.parametrize("goal", ["work_per_particle", "r2"])
+@pytest.mark.slow
 def test_slopes_agree_with_the_exact_solvers_differences(goal):
     times, nudges = np.linspace(0, 0.6, 5), 1e-5 * np.eye(8).reshape(8, 4, 2)
     expected = [exact(goal, times, VALUES + n) - exact(goal, times, VALUES - n) for n in nudges]

@@ -19,6 +19,7 @@ def exactly(run):
     return ga_mpi.evaluate(config, run.path)
 
 
+@pytest.mark.slow
 def test_it_finds_engine_cycles_and_says_where_its_starts_ended(tmp_path):
     changes = {"protocol.duration": 6, "protocol.slices": 50, "protocol.controls.kappa.final": 3}
     best = learn("abp_engine", tmp_path / "exact", changes).result["objective"]["mean"]
@@ -35,6 +36,7 @@ def test_it_finds_engine_cycles_and_says_where_its_starts_ended(tmp_path):
     assert effort[0] < effort[-1] <= 256
 
 
+@pytest.mark.slow
 def test_slopes_finish_a_crowd(tmp_path):
     """Without repulsion, so that the best is known."""
     changes = {"protocol.duration": 0.5, "protocol.slices": 20}
@@ -63,6 +65,7 @@ def test_wide_bounds_do_no_harm(tmp_path, reach):
     ],
     ids=["rate", "limit", "duration"],
 )
+@pytest.mark.slow
 def test_limits_rates_and_a_sought_duration_work_as_without_noise(tmp_path, changes):
     changes = changes | {"protocol.slices": 20}
     best = learn("abp_engine", tmp_path / "exact", changes).result["objective"]["mean"]
@@ -91,6 +94,7 @@ def test_starts_that_end_far_apart_draw_a_warning(tmp_path):
     ("name", "settings"),
     [("quickstart", TINY_CROWD), ("abp_feedback", QUICK | TINY | {"search.refine": True})],
 )
+@pytest.mark.slow
 def test_a_kill_in_any_stage_loses_one_step_and_changes_no_bit(tmp_path, name, settings):
     settings = settings | {
         "search.generations": 2,

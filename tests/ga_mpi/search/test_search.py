@@ -35,6 +35,7 @@ def test_passive_trap_is_solved_with_both_jumps(tmp_path):
         ("abp_engine", 1, -10.9),
     ],
 )
+@pytest.mark.slow
 def test_best_known_values(tmp_path, name, duration, best):
     result = learn(name, tmp_path, {"protocol.duration": duration, "seed": 7}).result
     assert result["feasible"]
@@ -87,6 +88,7 @@ def test_other_parameters_against_an_independent_optimiser(tmp_path):
     assert found["objective"]["mean"] == pytest.approx(best, rel=5e-4)
 
 
+@pytest.mark.slow
 def test_the_shortest_duration_and_the_closest_miss(tmp_path):
     fastest = learn(
         "aoup_sst", tmp_path / "a", {"objective.minimize": "duration", "protocol.slices": 20}
@@ -164,6 +166,7 @@ def test_families_lead_a_noisy_search_past_one_engine_cycle(tmp_path):
     assert families == [7, 4, 2, 1]
 
 
+@pytest.mark.slow
 def test_feedback_beats_the_best_open_loop_protocol(tmp_path):
     changes = {
         "model.trajectories": 256,
@@ -186,6 +189,7 @@ def test_feedback_beats_the_best_open_loop_protocol(tmp_path):
 @pytest.mark.parametrize(
     ("name", "work"), [("moving_trap", 25 / 3), ("moving_trap_feedback", 49 / 6)]
 )
+@pytest.mark.slow
 def test_the_moving_trap(tmp_path, name, work):
     run = learn(
         ROOT / "examples" / f"{name}.yaml",

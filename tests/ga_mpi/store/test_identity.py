@@ -78,6 +78,7 @@ for factor, generations in ((1, 2), (1, 3), (100, 3)):
 """
 
 
+@pytest.mark.slow
 def test_a_class_of_a_notebook_is_noticed_when_redefined_and_not_needed_to_read(tmp_path):
     example = [ROOT / f"examples/moving_trap.{kind}" for kind in ("py", "yaml")]
     line = [sys.executable, "-c", NOTEBOOK, *example]
@@ -93,6 +94,7 @@ def test_a_class_of_a_notebook_is_noticed_when_redefined_and_not_needed_to_read(
         ga_mpi.learn(run.config, run.path)
 
 
+@pytest.mark.slow
 def test_a_moved_project_reads_replays_and_continues_with_the_same_bits(project):
     whole = again(project, "../whole", **{"search.generations": 5})
     run = ga_mpi.open_run(project.rename(project.with_name("renamed")) / "runs/a")
@@ -155,6 +157,7 @@ def test_the_order_of_keys_and_a_move_change_no_bit(tmp_path_factory, seed):
 
 @settings(max_examples=4)
 @given(st.integers(0, 999))
+@pytest.mark.slow
 def test_the_order_of_keys_never_changes_what_a_laboratory_gets(tmp_path_factory, seed):
     chance, handed_out = random.Random(seed), []
     for reorder in (lambda content: content, lambda content: shuffled(content, chance)):

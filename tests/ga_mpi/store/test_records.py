@@ -40,6 +40,7 @@ def quick(out, generations, settings=EACH):
         ),
     ],
 )
+@pytest.mark.slow
 def test_an_extended_run_equals_a_longer_one(tmp_path, capsys, name, settings):
     for folder, generations in (("whole", 6), ("parts", 2), ("parts", 6)):
         learn(name, tmp_path / folder, settings | {"search.generations": generations})
@@ -116,6 +117,7 @@ def test_an_unwritable_folder_is_refused(tmp_path):
         quick(tmp_path / "file/run", 2)
 
 
+@pytest.mark.slow
 def test_reading_during_a_run_disturbs_neither_side(tmp_path):
     quick(tmp_path / "whole", 60)
     run, lengths = quick(tmp_path / "read", 1), set()
@@ -129,6 +131,7 @@ def test_reading_during_a_run_disturbs_neither_side(tmp_path):
     assert_same_run(tmp_path / "whole", run.path)
 
 
+@pytest.mark.slow
 def test_quick_generations_share_files_and_the_state_does_not_grow(tmp_path):
     quick(tmp_path, 1000, QUICK | {"protocol.slices": 2, "model.dt": 0.5})
     first, *_, last = paths = generation_files(tmp_path)

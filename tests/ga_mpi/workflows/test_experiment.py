@@ -70,6 +70,7 @@ def test_an_empty_repeated_stale_or_mistyped_sheet_is_refused(tmp_path, sheet):
     assert ga_mpi.open_run(tmp_path).generations == 1
 
 
+@pytest.mark.slow
 def test_the_stand_in_laboratory_learns_the_passive_trap(tmp_path):
     runpy.run_path(ROOT / "examples/laboratory.py")["run_laboratory"](tmp_path, 10_000)
     exact, measured = (

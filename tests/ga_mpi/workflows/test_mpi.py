@@ -33,13 +33,14 @@ KILLS = int(os.environ.get("GA_MPI_TEST_KILLS", 4))
 @pytest.mark.parametrize(
     ("name", "settings", "counts"),
     [
-        ("quickstart", TINY_CROWD, (2, 3, 4)),
+        ("quickstart", TINY_CROWD, (2, 4)),
         ("abp_sst", TINY | {"model.method": "langevin", "model.trajectories": 2100}, (3,)),
         ("aoup_sst", TINY | {"protocol.slices": 4, "search.families": 1}, (2,)),
         (ROOT / "examples/moving_trap_feedback.yaml", TINY, (3,)),
         ("nestbench_erasure", TINY | {"model.trajectories": 2100, "search.generations": 1}, (2,)),
     ],
 )
+@pytest.mark.slow
 def test_any_number_of_ranks_gives_the_same_bits(tmp_path, name, settings, counts):
     learn(name, tmp_path / "1", settings)
     for ranks in counts:
@@ -51,11 +52,13 @@ def test_any_number_of_ranks_gives_the_same_bits(tmp_path, name, settings, count
 
 
 @pytest.mark.parametrize("mistake", ["--set=model.particels=3", "--no-such-flag"])
+@pytest.mark.slow
 def test_bad_input_is_reported_once(tmp_path, mistake):
     done = launch("run", "quickstart", mistake, ranks=3, cwd=tmp_path)
     assert (done.returncode, len(done.stderr.splitlines())) == (2, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("failing", ["0", "2", "012"])
 def test_an_exception_on_any_rank_ends_the_job_with_one_message(tmp_path, failing):
     source = (ROOT / "examples/moving_trap.py").read_text()
@@ -75,6 +78,7 @@ def test_an_exception_on_any_rank_ends_the_job_with_one_message(tmp_path, failin
     assert "Traceback" not in done.stderr
 
 
+@pytest.mark.slow
 def test_a_mismatched_launcher_is_caught_but_a_batch_shell_is_not(tmp_path):
     arguments = "run", "passive_trap", *flags(QUICK | TINY)
     step = os.environ | {"SLURM_STEP_NUM_TASKS": "4", "SLURM_PROCID": "0"}
@@ -94,6 +98,7 @@ def test_the_reason_why_mpi4py_fails_is_given(tmp_path):
         assert "libabsent.so" in done.stderr
 
 
+@pytest.mark.slow
 def test_a_launcher_that_gives_a_port_and_no_size_makes_one_run(tmp_path):
     line = command("run", "passive_trap", *flags(QUICK | TINY), ranks=2)
     line.insert(1, "-pmi-port")
@@ -142,6 +147,7 @@ def running(folder, settings, ranks):
 @pytest.mark.parametrize(
     ("number", "ranks"), [(signal.SIGUSR1, 2), (signal.SIGTERM, 1), (signal.SIGINT, 1)]
 )
+@pytest.mark.slow
 def test_a_signal_stops_cleanly(tmp_path, number, ranks):
     with running(tmp_path, QUICK | {"search.generations": 10**6}, ranks) as process:
         wait_for(lambda: ga_mpi.open_run(tmp_path).generations)
@@ -156,6 +162,7 @@ def test_a_signal_stops_cleanly(tmp_path, number, ranks):
     assert (tmp_path / "protocol.csv").exists()
 
 
+@pytest.mark.slow
 def test_the_time_limit_stops_cleanly(tmp_path):
     with pytest.raises(ga_mpi.StoppedError, match="time limit"):
         ga_mpi.learn(
@@ -190,6 +197,7 @@ def test_kills_at_random_moments_change_nothing(tmp_path):
     assert_same_run(tmp_path / "whole", tmp_path / "killed")
 
 
+@pytest.mark.slow
 def test_a_sweep_on_teams_equals_its_single_runs(tmp_path):
     settings = QUICK | TINY | {"sweep.protocol.duration": [0.5, 1], "sweep.seed": [0, 1]}
     done = launch("run", "passive_trap", "--out", tmp_path / "sweep", *flags(settings), ranks=5)

@@ -49,6 +49,7 @@ def test_a_biased_step_of_an_own_model_draws_a_warning(tmp_path):
     assert "half the time step changes the objective" in warning
 
 
+@pytest.mark.slow
 def test_a_warning_stays_with_its_result(tmp_path, capsys):
     flags = [f"--set={key}={value}" for key, value in (QUICK | TINY | {"model.dt": 0.05}).items()]
     for command in (

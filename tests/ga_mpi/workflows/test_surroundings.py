@@ -18,6 +18,7 @@ ga_mpi.learn(ga_mpi.load_config("aoup_sst", small), sys.argv[1])
 """
 
 
+@pytest.mark.slow
 def test_the_number_of_blas_threads_changes_no_bit(tmp_path):
     for threads in "12":
         env = os.environ | {"OMP_NUM_THREADS": threads, "OPENBLAS_NUM_THREADS": threads}

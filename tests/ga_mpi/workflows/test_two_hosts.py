@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 from cluster import private_slurm, two_hosts
-from support import BIN, QUICK, TINY, TINY_CROWD, assert_same_run, flags, learn, wait_for
+from support import BIN, QUICK, TINY, assert_same_run, flags, learn, wait_for
 
 import ga_mpi
 
@@ -24,7 +24,10 @@ def cluster(tmp_path_factory):
 
 @pytest.mark.parametrize(
     ("name", "settings"),
-    [("quickstart", TINY_CROWD), ("double_well", TINY | {"search.refine": False})],
+    [
+        ("passive_trap", QUICK | TINY | {"model.method": "exact"}),
+        ("double_well", TINY | {"search.refine": False}),
+    ],
 )
 def test_two_hosts_with_cold_caches_give_the_bits_of_one(cluster, tmp_path, name, settings):
     call, hosts, local = cluster

@@ -75,6 +75,7 @@ def test_the_analytic_protocol_also_lowers_the_activity():
 @given(
     st.floats(0.7, 3), st.floats(4, 14), st.floats(1, 16), st.floats(0.05, 1.2), st.integers(0, 99)
 )
+@pytest.mark.slow
 def test_the_solver_is_converged_for_any_bounds(loose, stiff, fast, duration, seed):
     rng = np.random.default_rng(seed)
     lower, upper = np.array([loose, 0]), np.array([stiff, fast])

@@ -174,6 +174,7 @@ def test_a_friction_that_varies_keeps_boltzmanns_weights():
     [(2e-9, 4.1e-21, 3e-6, 0), (1e7, 1e20, 1e9, 0), (1, 1, 1, 3e6)],
 )
 @pytest.mark.parametrize("shape", ["u^2 / 2", "(u^2 - 1)^2"])
+@pytest.mark.slow
 def test_units_and_an_offset_spoil_nothing(length, energy, time, offset, shape):
     def work(length, energy, time, offset):
         model = {

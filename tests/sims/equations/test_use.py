@@ -34,7 +34,7 @@ from ga_mpi._commands import main
         ({"model.observables.q": "integral(work)"}, "observables.q: an integral cannot hold"),
         ({"model.observable": {}}, "did you mean observables"),
         ({"model.processes.s": {}}, "processes.s: give it a drift"),
-        ({"model.method": "exact"}, "model.method: exact needs linear"),
+        ({"model.method": "exact"}, "model.method: exact needs one particle, linear"),
         ({"model.dt": 0.1}, "model.dt: 0.1 is unstable"),
         (
             {
@@ -68,6 +68,7 @@ def test_an_unsettled_start_and_an_unused_parameter_draw_warnings(capsys):
         assert ("have not settled" in printed) == (warnings == 2)
 
 
+@pytest.mark.slow
 def test_another_value_of_a_parameter_derives_and_compiles_nothing(tmp_path):
     code = """
 import sys, ga_mpi
@@ -89,11 +90,13 @@ print("sympy" in sys.modules)
     ("name", "best", "tolerance"),
     [("nestbench_trap_overdamped", 25 / 3, 5e-4), ("nestbench_trap_underdamped", 3.1093, 8e-4)],
 )
+@pytest.mark.slow
 def test_linear_equations_are_solved_and_refined(tmp_path, name, best, tolerance):
     result = learn(name, tmp_path, {"search.generations": 5, "search.families": 2}).result
     assert result["objective"] == {"mean": pytest.approx(best, rel=tolerance), "stderr": 0}
 
 
+@pytest.mark.slow
 def test_feedback_and_a_sweep_over_a_parameter(tmp_path):
     """One exact measurement at the start saves T/6 of the work: 25/3 − 49/6 at T = 1."""
     changes = {

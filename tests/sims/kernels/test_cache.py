@@ -3,6 +3,7 @@ import shutil
 import subprocess
 import sys
 
+import pytest
 from support import ROOT
 
 # Prints a result, and how often the kernel came from the cache.
@@ -19,6 +20,7 @@ def probe(folder, before=""):
     return value, int(hits)
 
 
+@pytest.mark.slow
 def test_no_state_of_the_cache_stops_or_changes_a_result(tmp_path):
     shutil.copytree(ROOT / "sims", tmp_path / "sims")
     full_disk = (
