@@ -1,8 +1,7 @@
 """The Ising model on a periodic square lattice, as in NESTbench25. Time is counted in sweeps.
 
 It shows what makes a class fast: one compiled kernel for all the slices, eight trajectories in each
-instruction, and noise that is drawn once for all protocols. Its methods are the public interface,
-and `trace`, which gives the search slopes and could be left out.
+instruction, and noise that is drawn once for all protocols.
 """
 
 from typing import ClassVar
@@ -10,10 +9,20 @@ from typing import ClassVar
 import numpy as np
 from pydantic import Field
 
-from sims._kernels import LANES, aligned, inline, kernel, load, new_streams, spread, store
+from sims._kernels import (
+    LANES,
+    aligned,
+    inline,
+    kernel,
+    load,
+    new_streams,
+    ordered_sum,
+    spread,
+    store,
+)
 from sims._kernels.lanes import less
 from sims._kernels.noise import draw_uniform
-from sims._model import Setting, State, Trace, Traceable
+from sims._model import Model, Setting, State
 
 _NEIGHBOUR_SUMS = np.arange(-4.0, 5, 2)
 _TO_POLYNOMIAL = np.linalg.inv(np.vander(_NEIGHBOUR_SUMS))  # five values are a quartic's
@@ -22,9 +31,9 @@ _TO_POLYNOMIAL = np.linalg.inv(np.vander(_NEIGHBOUR_SUMS))  # five values are a 
 @inline
 def _sweep(spins: np.ndarray, noise: np.ndarray, quartic: np.ndarray, sums: np.ndarray) -> None:
     """One colour of the checkerboard and then the other. `sums` gets the changes of Σ s_i s_j and
-    of Σ s_i, and the outcomes less their chances, with and without the neighbours as weights."""
+    of Σ s_i."""
     size, (a, b, c, d, e) = len(spins), quartic
-    bonds = total = weighted = plain = spread(0)
+    bonds = total = spread(0)
     for colour in range(2):
         for i in range(size):
             above, below = (i or size) - 1, (i + 1) % size
@@ -38,17 +47,16 @@ def _sweep(spins: np.ndarray, noise: np.ndarray, quartic: np.ndarray, sums: np.n
                 change = 2 * up - 1 - load(spins, i, j)
                 store(spins, i, j, 2 * up - 1)
                 bonds, total = bonds + change * near, total + change
-                weighted, plain = weighted + (up - chance) * near, plain + (up - chance)
-    for k, gain in enumerate((bonds, total, weighted, plain)):
-        store(sums, 0, k, load(sums, 0, k) + gain)
+    store(sums, 0, 0, load(sums, 0, 0) + bonds)
+    store(sums, 0, 1, load(sums, 0, 1) + total)
 
 
 @kernel
 def _advance(
     spins: np.ndarray, streams: np.ndarray, sweeps: np.ndarray, quartics: np.ndarray
 ) -> np.ndarray:
-    """`spins` is (protocols, rows, columns, LANES). Returns (slices, protocols, 1, 4, LANES)."""
-    noise, sums = np.empty_like(spins[0]), np.zeros((len(sweeps), len(spins), 1, 4, LANES))
+    """`spins` is (protocols, rows, columns, LANES). Returns (slices, protocols, 1, 2, LANES)."""
+    noise, sums = np.empty_like(spins[0]), np.zeros((len(sweeps), len(spins), 1, 2, LANES))
     for s in range(len(sweeps)):
         for _ in range(sweeps[s]):
             draw_uniform(streams, noise, len(noise))
@@ -61,7 +69,7 @@ def _energy(state: State) -> np.ndarray:
     return -state["bonds"] - state["h"] * state["total"]
 
 
-class Ising(Traceable):
+class Ising(Model):
     """E = −Σ s_i s_j − h Σ s_i. All spins start down, which is the steady state for a low T."""
 
     controls: ClassVar = ("T", "h")
@@ -87,12 +95,7 @@ class Ising(Traceable):
     def advance(
         self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator
     ) -> None:
-        self._move(state, durations, controls, rng)
-
-    def _move(
-        self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator
-    ) -> np.ndarray:
-        """Sweep n is at the time n + ½, however that is sliced. Returns each slice's sums."""
+        """Sweep n is at the time n + ½, however that is sliced."""
         clock = state["clock"][0, 0] + np.append(0, np.cumsum(durations))
         sweeps = np.diff(np.floor(clock + 0.5)).astype(int)
         temperature, field = controls.swapaxes(0, 1)
@@ -104,29 +107,11 @@ class Ising(Traceable):
             spins = aligned(stored)
             parts.append(_advance(spins, new_streams(rng, self.size), sweeps, quartics))
             stored[...] = spins
-        sums = np.concatenate(parts, axis=-1)[:, :, 0].swapaxes(1, 2)
-        state["entropy"] += np.cumsum((sums[:, 0] + field * sums[:, 1]) / temperature, axis=0)[-1]
-        state["bonds"] += sums[:, 0].sum(axis=0)
-        state["total"] += sums[:, 1].sum(axis=0)
+        bonds, total = np.moveaxis(np.concatenate(parts, axis=-1)[:, :, 0], 2, 0)
+        state["entropy"] += ordered_sum((bonds + field * total) / temperature)
+        state["bonds"] += bonds.sum(axis=0)
+        state["total"] += total.sum(axis=0)
         state["T"][:], state["h"][:], state["clock"][:] = temperature[-1], field[-1], clock[-1]
-        return sums
-
-    def trace(
-        self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator
-    ) -> Trace:
-        first = np.array([state["bonds"], state["total"], state["entropy"]])
-        sums = self._move(state, durations, controls, rng)
-        temperature, field = controls.swapaxes(0, 1)
-        bonds, total, weighted, plain = sums.swapaxes(0, 1)
-        entropy = (bonds + field * total) / temperature
-        gains = np.stack([bonds, total, entropy], axis=1)
-        before = first + np.cumsum(gains, axis=0) - gains
-        slopes = [-(weighted + field * plain) / temperature**2, plain / temperature]
-        scores = 2 * np.stack(slopes, axis=1)
-        direct = np.stack([-entropy, total], axis=1) / temperature[:, None]
-        direct[-1] -= np.array([_energy(state) / state["T"], state["total"]]) / state["T"]
-        name = "entropy_production"
-        return Trace(scores, scores[:, :0], before[:, :2], {name: before[:, 2]}, {name: direct})
 
     def observe(self, state: State) -> State:
         """The system's own entropy counts as E / T, as it does between mirror images."""
