@@ -11,6 +11,7 @@ model:
 protocol:
   periodic: true
   duration: 4
+  slices: 40
   controls:
     k: {bounds: [0.2, 0.8]}
     T: {bounds: [0.25, 1]}
