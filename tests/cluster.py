@@ -6,6 +6,7 @@ import shutil
 import socket
 import subprocess
 import tempfile
+import time
 from pathlib import Path
 from typing import NamedTuple
 
@@ -20,6 +21,7 @@ SlurmctldPort={ports[0]}
 SlurmdPort={ports[1]}
 CommunicationParameters=NoCtldInAddrAny,NoInAddrAny
 SlurmUser=root
+FirstJobId={first_job}
 AuthInfo=socket={home}/munge.socket,cred_expire=5
 StateSaveLocation={home}/state
 SlurmdSpoolDir={home}/spool-%n
@@ -107,7 +109,8 @@ def private_slurm(hosts, local):
         (home / "key").chmod(0o600)
         nodes = "\n".join(f"NodeName={h.name} NodeAddr={h.address} CPUs=4" for h in hosts)
         ports = free_port(), free_port()
-        conf = CONF.format(home=home, first=hosts[0], ports=ports, nodes=nodes)
+        first_job = int(time.time()) % 10**7  # killed ranks leave memory that is named by their job
+        conf = CONF.format(home=home, first=hosts[0], ports=ports, nodes=nodes, first_job=first_job)
         (home / "slurm.conf").write_text(conf)
         env = os.environ | {"SLURM_CONF": str(home / "slurm.conf"), "PATH": PATH}
         env |= {"NUMBA_CACHE_DIR": str(local), "TMPDIR": str(local)}

@@ -37,7 +37,7 @@ def test_the_schema_takes_every_shipped_config_and_finds_mistakes(cli):
     checker = jsonschema.Draft202012Validator(json.loads(cli("schema")))
     checker.check_schema(checker.schema)
     for path in [*ROOT.glob("configs/*.yaml"), *ROOT.glob("examples/*.yaml")]:
-        as_an_editor_reads_it = json.dumps(read_yaml(path)).replace('"true"', "true")
+        as_an_editor_reads_it = re.sub('"(true|false)"', r"\1", json.dumps(read_yaml(path)))
         checker.validate(json.loads(as_an_editor_reads_it))
     good = read_yaml(ROOT / "configs/soft_crowd.yaml")
     for mistake in ({"potental": "x"}, {"particles": 0}, {"kind": "abp"}, {"pair": {"cutoff": 1}}):

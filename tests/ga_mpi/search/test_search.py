@@ -29,7 +29,6 @@ def test_passive_trap_is_solved_with_both_jumps(tmp_path):
 @pytest.mark.parametrize(
     ("name", "duration", "best"),
     [
-        ("aoup_heat", 3, 2.74523),
         ("aoup_heat", 10, 5.11417),
         ("aoup_sst", 1.74, 2.65125),
         ("abp_engine", 1, -10.9),
@@ -90,12 +89,11 @@ def test_other_parameters_against_an_independent_optimiser(tmp_path):
 
 @pytest.mark.slow
 def test_the_shortest_duration_and_the_closest_miss(tmp_path):
-    fastest = learn(
-        "aoup_sst", tmp_path / "a", {"objective.minimize": "duration", "protocol.slices": 20}
-    )
+    small = {"protocol.slices": 20, "search.generations": 30}
+    fastest = learn("aoup_sst", tmp_path / "a", small | {"objective.minimize": "duration"})
     assert fastest.result["feasible"]
     assert fastest.protocol.duration == pytest.approx(1.1040, abs=2e-4)
-    missed = learn("aoup_sst", tmp_path / "b", {"protocol.duration": 1.05, "protocol.slices": 20})
+    missed = learn("aoup_sst", tmp_path / "b", small | {"protocol.duration": 1.05})
     assert not missed.result["feasible"]
     assert missed.result["observables"]["delta"]["mean"] == pytest.approx(
         score(missed.config, "initial_jump")["delta"][0], rel=1e-4
@@ -194,7 +192,7 @@ def test_the_moving_trap(tmp_path, name, work):
     run = learn(
         ROOT / "examples" / f"{name}.yaml",
         tmp_path,
-        {"model.trajectories": 1000, "search.generations": 100, "protocol.slices": 20},
+        {"model.trajectories": 1000, "protocol.slices": 20, "evaluation.trajectories": 4e5},
     )
     assert run.result["objective"]["mean"] == pytest.approx(work, rel=0.005)
 

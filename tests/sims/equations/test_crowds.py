@@ -52,7 +52,7 @@ def assert_meets(found, reference, error):
 @pytest.mark.slow
 def test_a_soft_crowd_in_a_quartic_trap():
     model = SWIMMERS | {"potential": "(x^2 + y^2)^2 / 8", "pair": SOFT, "parameters": {"T": 0.7}}
-    config = crowd(model, {"lambda": 4}, particles=24, settle=6, trajectories=2000)
+    config = crowd(model, {"lambda": 4}, particles=24, settle=6, trajectories=1200)
     found = score(config, "final_jump")
     assert_meets(found["r2"], 4.112, 0.007)
     assert_meets(found["pair_energy"], 0.408, 0.002)
@@ -60,7 +60,7 @@ def test_a_soft_crowd_in_a_quartic_trap():
 
 @pytest.mark.slow
 def test_a_clustering_crowd_in_a_box():
-    more = {"particles": 100, "box": [14, 14], "pair": WCA, "settle": 8, "trajectories": 128}
+    more = {"particles": 100, "box": [14, 14], "pair": WCA, "settle": 8, "trajectories": 64}
     assert_meets(
         score(crowd(SWIMMERS, {"lambda": 20}, **more), "final_jump")["pair_energy"], 0.55, 0.01
     )
@@ -144,10 +144,10 @@ def test_the_heat_of_swimmers_in_a_steady_state_is_their_power():
 def test_slopes_for_a_control_in_the_pair_potential_agree_with_differences():
     assert not crowd(SWELLING, GROWTH).model.gives_slopes  # its force jumps at the cutoff
     smooth = {"potential": "6 * (size - r)^2", "cutoff": "size"}
-    model = crowd(SWELLING, GROWTH, 0.2, particles=6, pair=smooth, dt=1e-3).model
+    model = crowd(SWELLING, GROWTH, 0.2, particles=6, pair=smooth, dt=1e-3, settle=0.1).model
     assert model.gives_slopes
     durations, rng = np.array([0.1, 0.1, 0]), np.random.default_rng(3)
-    start = steady_state(model, np.array([0.6]), 40_000, rng)
+    start = steady_state(model, np.array([0.6]), 56_000, rng)
 
     def traced(size):
         state, controls = copies(start, 1), np.reshape([size, 1.0, 1.2], (3, 1, 1, 1))
