@@ -101,7 +101,7 @@ class Ising(Model):
         temperature, field = controls.swapaxes(0, 1)
         # To flip with the chance 1 / (1 + exp(ΔE/T)) is to point up with this one.
         up = (1 + np.tanh((_NEIGHBOUR_SUMS + field) / temperature)) / 2
-        quartics, parts = np.einsum("spn,kn->spk", up, _TO_POLYNOMIAL).astype(np.float32), []
+        quartics, parts = aligned(np.einsum("spn,kn->spk", up, _TO_POLYNOMIAL)), []
         for first in range(0, state["spins"].shape[1], LANES):
             stored = np.moveaxis(state["spins"][:, first : first + LANES], 1, -1)
             spins = aligned(stored)

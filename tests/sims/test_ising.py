@@ -3,9 +3,10 @@
 import itertools
 
 import numpy as np
-from support import protocol_of, score
+from support import TINY, learn, protocol_of, score
 
 import ga_mpi
+from sims._ising import _advance
 
 VALUES = [[2.3, -0.4], [4.1, 0.3], [1.7, 1.2]]
 
@@ -33,3 +34,9 @@ def test_entropy_production_and_magnetization():
     found = score(config, protocol)
     for name, expected in zip(config.model.observables, exact([2, 1, 3]), strict=True):
         assert abs(found[name][0] - expected) < 3.5 * found[name][1] < 0.02 * abs(expected)
+
+
+def test_one_compilation_serves_any_number_of_slices_and_protocols(tmp_path):
+    """A second one within the timing of a run would spoil its forecast."""
+    learn("nestbench_ising", tmp_path, TINY | {"model.size": 4, "model.trajectories": 8})
+    assert len(_advance.signatures) == 1
