@@ -243,6 +243,6 @@ def parse(
         return number(text)
     if len(text) > MOST_CHARACTERS:
         raise ValueError(f"is longer than the limit of {MOST_CHARACTERS} characters; shorten it")
-    text = text.translate({ord("−"): "-", ord("×"): "*", ord("·"): "*"})
+    text = text.translate({ord("−"): "-", ord("–"): "-", ord("×"): "*", ord("·"): "*"})
     text = text.replace("²", "^2").replace("³", "^3")
     return _Parser(text, meaning, names, calls).whole()

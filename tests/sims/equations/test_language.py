@@ -44,6 +44,7 @@ def on_lanes(expressions, x, y, real=np.float32, **constants):
         ("(x > y) + (x <= 2) + (x != y) * (y == 2)", 2),
         ("lambda * E + 1e-1 + .5", 35.6),
         ("x² − max(x, y)", 6),
+        ("x² – max(x, y)", 6),  # the dash that a word processor makes of a minus
         ("cos(pi)", -1),
     ],
 )
