@@ -34,6 +34,14 @@ LEAST_HEAT_SST = {
 }
 NOISY, LONG = {"model.method": "langevin"}, {"protocol.duration": 10}
 BEAD = {"model.trajectories": 200, "protocol.slices": 10}
+
+
+def crowd_of(particles: int, trajectories: int, fresh: int) -> dict:
+    """A larger crowd averages over more particles, so it needs fewer trajectories."""
+    changes = {"model.particles": particles, "model.dt": None, "model.trajectories": trajectories}
+    return changes | {"evaluation.trajectories": fresh}
+
+
 # A name, a config, what to change in it, the best known value, and the number of seeds.
 CASES = [
     ("exact", "passive_trap", {}, 1.056538, 3),
@@ -53,7 +61,8 @@ CASES = [
     ("engines", "abp_cycle", NOISY | {"evaluation.trajectories": 1e6}, 5.3826, 3),
     ("engines", "heat_engine", {}, 0.030417, 3),
     ("twelve", "mb_cycle", {}, None, 3),
-    *(("sizes", "mb_cycle", {"model.particles": n}, None, 1) for n in (4, 40)),
+    ("sizes", "mb_cycle", {"model.particles": 4}, None, 1),
+    ("sizes", "mb_cycle", crowd_of(40, 16, 1000), None, 1),
     ("well", WELL, {}, 10.657, 3),
     ("equations", "double_well", {}, 10.657, 3),
     ("equations", "nestbench_trap_overdamped", {}, 25 / 3, 3),
@@ -62,10 +71,8 @@ CASES = [
     ("ising", "nestbench_ising", {}, 51.2, 3),
     ("crowds", "soft_crowd", {}, None, 1),
     ("crowds", "swelling_box", {}, None, 1),
-    *(
-        ("large", "mb_N40_laptop", {"model.particles": n, "model.dt": None}, None, 1)
-        for n in (100, 400)
-    ),
+    ("large", "mb_N40_laptop", crowd_of(100, 16, 500), None, 1),
+    ("large", "mb_N40_laptop", crowd_of(400, 8, 64), None, 1),
     *(
         (
             "wide",
