@@ -53,14 +53,18 @@ def against_baselines(run: Run, out: Path, trajectories: int | None) -> list[lis
 def trust(run: Run) -> Iterator[str]:
     if not (result := run.result):
         return
-    rounds = result["stages"][-1].get("rounds") if result["stages"] else None
-    if result["converged"]:
+    last = result["stages"][-1] if result["stages"] else {}
+    if "converged" in last:  # a noisy refinement has the last word
+        ending = "converged" if last["converged"] else "reached its limit without converging"
+        extent = f"{result['generations']} generations and {last['rounds']} rounds of refinement"
+        yield f"The search {ending}, after {extent}."
+    elif result["converged"]:
         yield f"The evolution converged after {result['generations']} generations."
     else:
         yield f"The evolution used all its {result['generations']} generations without converging."
     if others := result["starts"][1:]:
         lags = ", ".join(format_estimate(each["behind"], each["stderr"]) for each in others)
-        yield f"After {rounds} rounds of refinement, the other starts were behind by {lags}."
+        yield f"The other independent starts ended behind the best by {lags}."
     if not result["trajectories"]:
         return
     if "half_step" not in result:

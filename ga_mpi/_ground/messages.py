@@ -34,7 +34,7 @@ def format_seconds(seconds: float) -> str:
 def format_estimate(mean: float | None, stderr: float | None) -> str:
     if mean is None:
         return "not finite"
-    if not stderr:
+    if not stderr or stderr < 1e-14 * abs(mean):  # rounding is no error
         return f"{mean:.7g}"
     if not 1e-6 <= stderr < 1e6:
         digits = math.floor(math.log10(abs(mean) or stderr)) - math.floor(math.log10(stderr)) + 1

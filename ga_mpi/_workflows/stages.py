@@ -90,7 +90,8 @@ def _climb(work: Work) -> None:
     with progress(work.name, "round", 0, most, work.bar) as show:
         state = work.carry_on("refinement", first, step)
     work.best, work.starts = _search.leader(land, state), _search.ends_of_starts(state)
-    work.note("refinement", work.playoff(work.best), rounds=int(state["rounds"]))
+    rounds = int(state["rounds"])
+    work.note("refinement", work.playoff(work.best), rounds=rounds, converged=rounds < most)
 
 
 def refine(work: Work) -> None:

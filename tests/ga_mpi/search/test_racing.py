@@ -31,6 +31,7 @@ def test_it_finds_engine_cycles_and_says_where_its_starts_ended(tmp_path):
         "refinement",
     ]
     assert [start["behind"] > 0 for start in run.result["starts"]] == [False, True, True, True]
+    assert run.result["stages"][-1]["converged"]
     assert "other independent starts" in closing_summary(run, load_plan(run.config))
     effort = run.history()["trajectories"]
     assert effort[0] < effort[-1] <= 256
@@ -87,6 +88,7 @@ def test_ties_bring_more_trajectories(tmp_path):
 def test_starts_that_end_far_apart_draw_a_warning(tmp_path):
     cut_short = NOISY | {"protocol.duration": 12, "search.generations": 1, "search.population": 16}
     result = learn("abp_engine", tmp_path, cut_short | {"search.families": 2}).result
+    assert not result["stages"][-1]["converged"]
     assert result["starts"][1]["behind"] > 0.5
     assert any("a better optimum may lie elsewhere" in each for each in result["warnings"])
 
