@@ -57,8 +57,9 @@ def test_a_job_is_warned_requeues_and_ends_as_if_unbroken(slurm, tmp_path):
     assert 'JobName=it\'s a "$(touch oops)" 100%' in shown
     slurm("scancel", "--batch", "--signal=USR1", job)  # what --signal=B:USR1 sends
     wait_for(lambda: "JobState=COMPLETED" in slurm("scontrol", "show", "job", job).stdout, 200)
-    assert "stopped by SIGUSR1" in logged(tmp_path)
-    assert "continuing from generation" in logged(tmp_path)
+    (log,) = (path.read_text() for path in tmp_path.glob("*.log"))
+    assert "stopped by SIGUSR1" in log
+    assert "continuing from generation" in log
     assert not (tmp_path / "oops").exists()
     assert_same_run(out, learn("passive_trap", tmp_path / "whole", settings).path)
 

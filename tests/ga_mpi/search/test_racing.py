@@ -69,8 +69,7 @@ def test_wide_bounds_do_no_harm(tmp_path, reach):
 @pytest.mark.slow
 def test_limits_rates_and_a_sought_duration_work_as_without_noise(tmp_path, changes):
     changes = changes | {"protocol.slices": 20}
-    exact = learn("abp_engine", tmp_path / "exact", changes | {"search.generations": 20})
-    best = exact.result["objective"]["mean"]
+    best = learn("abp_engine", tmp_path / "exact", changes).result["objective"]["mean"]
     run = learn("abp_engine", tmp_path / "noisy", NOISY | changes | {"model.trajectories": 1000})
     found = exactly(run)
     assert found["objective"]["mean"] == pytest.approx(best, rel=0.03)

@@ -29,6 +29,7 @@ def test_passive_trap_is_solved_with_both_jumps(tmp_path):
 @pytest.mark.parametrize(
     ("name", "duration", "best"),
     [
+        ("aoup_heat", 3, 2.74523),
         ("aoup_heat", 10, 5.11417),
         ("aoup_sst", 1.74, 2.65125),
         ("abp_engine", 1, -10.9),

@@ -27,14 +27,14 @@ import ga_mpi
 from ga_mpi._workflows.costs import Cost
 from ga_mpi._workflows.sweep import deal_out
 
-KILLS = int(os.environ.get("GA_MPI_TEST_KILLS", 3))
+KILLS = int(os.environ.get("GA_MPI_TEST_KILLS", 4))
 
 
 @pytest.mark.parametrize(
     ("name", "settings", "counts"),
     [
-        ("quickstart", TINY_CROWD, (2, 4)),
-        ("abp_sst", TINY | {"model.method": "langevin", "model.trajectories": 2100}, (2,)),
+        ("quickstart", TINY_CROWD, (2, 3, 4)),
+        ("abp_sst", TINY | {"model.method": "langevin", "model.trajectories": 2100}, (3,)),
         ("aoup_sst", TINY | {"protocol.slices": 4, "search.families": 1}, (2,)),
         (ROOT / "examples/moving_trap_feedback.yaml", TINY, (3,)),
         ("nestbench_erasure", TINY | {"model.trajectories": 2100, "search.generations": 1}, (2,)),

@@ -52,7 +52,7 @@ def assert_meets(found, reference, error):
 @pytest.mark.slow
 def test_a_soft_crowd_in_a_quartic_trap():
     model = SWIMMERS | {"potential": "(x^2 + y^2)^2 / 8", "pair": SOFT, "parameters": {"T": 0.7}}
-    config = crowd(model, {"lambda": 4}, particles=24, settle=6, trajectories=1200)
+    config = crowd(model, {"lambda": 4}, particles=24, settle=6, trajectories=2000)
     found = score(config, "final_jump")
     assert_meets(found["r2"], 4.112, 0.007)
     assert_meets(found["pair_energy"], 0.408, 0.002)
@@ -60,7 +60,7 @@ def test_a_soft_crowd_in_a_quartic_trap():
 
 @pytest.mark.slow
 def test_a_clustering_crowd_in_a_box():
-    more = {"particles": 100, "box": [14, 14], "pair": WCA, "settle": 8, "trajectories": 64}
+    more = {"particles": 100, "box": [14, 14], "pair": WCA, "settle": 8, "trajectories": 128}
     assert_meets(
         score(crowd(SWIMMERS, {"lambda": 20}, **more), "final_jump")["pair_energy"], 0.55, 0.01
     )
