@@ -9,7 +9,13 @@ from typing import Any
 
 import ga_mpi
 from ga_mpi import Run
-from ga_mpi._for_analysis import cache_key, format_estimate, objective_of, write_atomically
+from ga_mpi._for_analysis import (
+    cache_key,
+    describe_starts,
+    format_estimate,
+    objective_of,
+    write_atomically,
+)
 
 _PARTICLES = 10_000  # in all, on which a baseline is scored
 
@@ -62,9 +68,7 @@ def trust(run: Run) -> Iterator[str]:
         yield f"The evolution converged after {result['generations']} generations."
     else:
         yield f"The evolution used all its {result['generations']} generations without converging."
-    if others := result["starts"][1:]:
-        lags = ", ".join(format_estimate(each["behind"], each["stderr"]) for each in others)
-        yield f"The other independent starts ended behind the best by {lags}."
+    yield from describe_starts(result)
     if not result["trajectories"]:
         return
     if "half_step" not in result:

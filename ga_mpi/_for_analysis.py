@@ -63,6 +63,12 @@ def potential_at(config: "ga_mpi.Config", position: Any, controls: Any) -> Any:
     return model.potential_at(position, controls) if isinstance(model, Explained) else None
 
 
+def describe_starts(result: dict[str, Any]) -> list[str]:
+    from ga_mpi._workflows import summary
+
+    return summary.describe_starts(result)
+
+
 def headline(run: "ga_mpi.Run") -> str:
     from ga_mpi._workflows import describe_status
 

@@ -37,6 +37,13 @@ def describe_report(report: dict[str, Any], objective: Objective) -> str:
     return "\n".join(lines)
 
 
+def describe_starts(result: dict[str, Any]) -> list[str]:
+    if not (others := result["starts"][1:]):
+        return []
+    lags = ", ".join(format_estimate(each["behind"], each["stderr"]) for each in others)
+    return [f"The other independent starts ended behind the best by {lags}."]
+
+
 def _warning_lines(result: dict[str, Any], indent: str) -> list[str]:
     return [f"{indent}Warning: {warning}." for warning in result["warnings"]]
 
@@ -55,9 +62,7 @@ def closing_summary(run: Run, plan: Plan) -> str:
         if stage["objective"] is not None:
             grade = format_grade(objective.label, stage["violation"], stage["objective"])
         lines.append(f"  {stage['stage']:11} {grade}")
-    if others := result["starts"][1:]:
-        lags = ", ".join(format_estimate(each["behind"], each["stderr"]) for each in others)
-        lines.append(f"The other independent starts ended behind the best by {lags}.")
+    lines += describe_starts(result)
     if count := result["non_finite"]:
         lines.append(f"{count} scores were missing or not finite, and were never selected.")
     if not result["feasible"]:
