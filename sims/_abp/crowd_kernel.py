@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sims._kernels import Lanes, cos_sin, inline, kernel, load, maximum, spread, store
-from sims._kernels.crowd import OWN, X, Y, add_pair_forces, run_crowd
+from sims._kernels.crowd import OWN, Near, X, Y, add_pair_forces, run_crowd
 from sims._kernels.lanes import nearest_integer
 
 TURNS = OWN  # the angle over 2π
@@ -39,12 +39,12 @@ def wca(c: Any, r2: Lanes) -> Lanes:
 
 
 @inline
-def _repel(c: Any, force: Any, body: Any, starts: Any, neighbours: Any, box: None) -> None:
-    add_pair_forces(wca, c, force, 0, body, starts, neighbours, box)
+def _repel(c: Any, force: Any, body: Any, near: Near) -> None:
+    add_pair_forces(wca, c, force, 0, body, near)
 
 
 @inline
-def _moments(c: Any, body: Any, starts: Any, neighbours: Any, box: None) -> tuple[Lanes, Lanes]:
+def _moments(c: Any, body: Any, near: Near) -> tuple[Lanes, Lanes]:
     """Σ r² and Σ r·e."""
     r2 = r_dot_e = spread(0)
     for i in range(len(body)):

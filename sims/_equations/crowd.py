@@ -19,6 +19,7 @@ from sims._equations.system import compiled
 from sims._expressions import Tree, evaluate, names_in, nodes, number
 from sims._kernels import LANES, aligned, new_streams
 from sims._kernels.crowd import SKIN, from_lanes, to_lanes
+from sims._kernels.neighbours import periodic
 from sims._model import Setting, State, Trace, Traceable
 
 _WORK, _PAIR_ENERGY, _SLOPES = range(3)  # the kernel's first tallies
@@ -209,11 +210,12 @@ class Crowd(Sampled, Traceable):
         table = self._table(state, durations / np.maximum(steps, 1), controls)[:, 0]
         table, sums = np.broadcast_to(table, (*table.shape[:2], count)), []
         fields = np.array([state[name][0] * (name not in system.rates) for name in system.own])
+        box = periodic(self._box, self._real)
         for lanes in (slice(first, first + LANES) for first in range(0, count, LANES)):
             body = to_lanes([*fields[:, lanes]], self._real)
             streams = new_streams(rng, self.particles)
             own_table, advance = aligned(table[..., lanes], self._real), compiled(system.sources[0])
-            sums.append(advance(body, streams, own_table, steps, self._reach, self._box))
+            sums.append(advance(body, streams, own_table, steps, self._reach, box))
             fields[:, lanes] = from_lanes(body)
         if self._box:
             fields[:2] %= np.reshape(self._box, (2, 1, 1))

@@ -22,14 +22,14 @@ def constants(table, s):
     return ({constants},)
 {pair_terms}
 @inline
-def tally(c, body, starts, neighbours, box):
+def tally(c, body, near):
     {tallies} = 0 * load(body, 0, 0)
     for i in range(len(body)):
 {tally}
     return ({tallied},)
 
 @inline
-def interact(c, force, body, starts, neighbours, box):
+def interact(c, force, body, near):
 {interact}
 
 @inline
@@ -176,13 +176,12 @@ def plugs_of(equations: Equations, alone: Motion, integrands: list[Expr]) -> dic
     (jump, *slopes), (pair_jump, *pair_slopes) = tallies_of(motion.potential), tallies_of(energy)
     tally, names = code([jump, 0, *slopes, *omens])
     tally += [f"t{k} = t{k} + {name}" for k, name in enumerate(names)]
-    lists = "body, starts, neighbours, box"
     tallied = [
-        f"t{k}" + (f" + sum_over_pairs({pair_term(each)}, c, {lists})" if each != 0 else "")
+        f"t{k}" + (f" + sum_over_pairs({pair_term(each)}, c, body, near)" if each != 0 else "")
         for k, each in enumerate([pair_jump, energy, *pair_slopes, *[0] * len(omens)])
     ]
     interact = [
-        f"add_pair_forces({pair_term(each)}, c, force, {2 * k}, {lists})"
+        f"add_pair_forces({pair_term(each)}, c, force, {2 * k}, body, near)"
         for k, each in enumerate(pushes.values())
     ]
     source = _KERNEL.format(

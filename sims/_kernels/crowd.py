@@ -5,10 +5,10 @@ one's. It costs the same, and its error in a steady state is of second order in 
 
 A model gives four inline functions. `c` is what its `constants` has read for the slice.
 
-    constants(table, s)                               → c
-    tally(c, body, starts, neighbours, box)           → sums at the start of a slice
-    interact(c, force, body, starts, neighbours, box)   adds the forces between particles
-    drive(c, body, force, noise, i, turn, totals)     → drift and kick along x and y, and totals
+    constants(table, s)                            → c
+    tally(c, body, near)                           → sums at the start of a slice
+    interact(c, force, body, near)                   adds the forces between particles
+    drive(c, body, force, noise, i, turn, totals)  → drift and kick along x and y, and totals
 
 `drive` also moves particle i's other variables. Its n-th random number is noise[i, 2 n + turn].
 """
@@ -19,8 +19,18 @@ from typing import Any
 import numpy as np
 
 from sims._kernels.compile import inline
-from sims._kernels.lanes import LANES, Lanes, aligned, any_less, floor, load, maximum, store
-from sims._kernels.neighbours import Box, apart, list_neighbours, reorder, spatial_order
+from sims._kernels.lanes import (
+    LANES,
+    Lanes,
+    absolute,
+    aligned,
+    any_less,
+    floor,
+    load,
+    maximum,
+    store,
+)
+from sims._kernels.neighbours import Box, list_pairs, reorder, separation, spatial_order
 from sims._kernels.noise import draw_kicks
 
 # A particle's fields: position, half of the last step's noise, its own number, then the model's.
@@ -28,6 +38,7 @@ X, Y, KICK_X, KICK_Y, LABEL, OWN = range(6)
 SKIN = 0.45  # of the neighbour list, in diameters
 _LISTS_PER_SORT = 32
 Plug = Callable[..., Any]
+Near = tuple[np.ndarray, int, Box]  # the listed pairs, their number, and the box
 
 
 def to_lanes(fields: list[np.ndarray], real: type = np.float32) -> np.ndarray:
@@ -46,42 +57,48 @@ def from_lanes(body: np.ndarray) -> np.ndarray:
 
 @inline
 def add_pair_forces(
-    push: Plug,
-    c: Any,
-    force: np.ndarray,
-    field: int,
-    body: np.ndarray,
-    starts: np.ndarray,
-    neighbours: np.ndarray,
-    box: Box,
+    push: Plug, c: Any, force: np.ndarray, field: int, body: np.ndarray, near: Near
 ) -> None:
-    """`push(c, r²)` is the force over r. It goes to `field` and the next."""
-    for i in range(len(body)):
-        x, y = load(body, i, X), load(body, i, Y)
-        force_x, force_y = load(force, i, field), load(force, i, field + 1)
-        for k in range(starts[i], starts[i + 1]):
-            j = neighbours[k]
-            dx, dy = apart(x - load(body, j, X), y - load(body, j, Y), box)
-            strength = push(c, dx * dx + dy * dy)
-            force_x, force_y = force_x + strength * dx, force_y + strength * dy
-            store(force, j, field, load(force, j, field) - strength * dx)
-            store(force, j, field + 1, load(force, j, field + 1) - strength * dy)
-        store(force, i, field, force_x)
-        store(force, i, field + 1, force_y)
+    """`push(c, r²)` is the force over r. It goes to `field` and the next.
+
+    A pair is one long chain of dependent operations, so each turn does a part of three pairs.
+    """
+    pairs, count, box = near
+    dx, dy, r2 = separation(body, pairs, 0, box)
+    strength, ahead = push(c, r2), separation(body, pairs, 1, box)
+    for k in range(count):
+        further = separation(body, pairs, k + 2, box)
+        along_x, along_y = strength * dx, strength * dy
+        dx, dy, r2 = ahead
+        strength, ahead = push(c, r2), further
+        i, j = pairs[k, 0], pairs[k, 1]
+        store(force, i, field, load(force, i, field) + along_x)
+        store(force, i, field + 1, load(force, i, field + 1) + along_y)
+        store(force, j, field, load(force, j, field) - along_x)
+        store(force, j, field + 1, load(force, j, field + 1) - along_y)
 
 
 @inline
-def sum_over_pairs(
-    term: Plug, c: Any, body: np.ndarray, starts: np.ndarray, neighbours: np.ndarray, box: Box
-) -> Lanes:
+def sum_over_pairs(term: Plug, c: Any, body: np.ndarray, near: Near) -> Lanes:
+    pairs, count, box = near
     total = 0 * load(body, 0, X)
-    for i in range(len(body)):
-        x, y = load(body, i, X), load(body, i, Y)
-        for k in range(starts[i], starts[i + 1]):
-            j = neighbours[k]
-            dx, dy = apart(x - load(body, j, X), y - load(body, j, Y), box)
-            total = total + term(c, dx * dx + dy * dy)
+    for k in range(count):
+        total = total + term(c, separation(body, pairs, k, box)[2])
     return total
+
+
+@inline
+def _strays(body: np.ndarray, box: Box) -> bool:
+    """Whether a particle is too far outside the box for the neighbour list."""
+    if box is None:
+        return False
+    for axis in range(2):
+        side, farthest = load(box, len(box) - 1, axis), 0 * load(body, 0, X)
+        for i in range(len(body)):
+            farthest = maximum(absolute(load(body, i, axis) - 0.5 * side), farthest)
+        if any_less((0.5 + 1 / 8) * side, farthest):
+            return True
+    return False
 
 
 @inline
@@ -89,8 +106,8 @@ def _sort(body: np.ndarray, streams: np.ndarray, noise: np.ndarray, box: Box) ->
     if box is not None:
         for i in range(len(body)):
             for axis in range(2):
-                r = load(body, i, axis)
-                store(body, i, axis, r - box[axis] * floor(r / box[axis]))
+                r, side = load(body, i, axis), load(box, len(box) - 1, axis)
+                store(body, i, axis, r - side * floor(r / side))
     order = spatial_order(body)
     reorder(body, order)
     reorder(streams.view(np.float32), order)
@@ -130,26 +147,26 @@ def run_crowd(
     noise = np.zeros((n, 2 * (kicks + uniforms), LANES), np.float32)
     tallies = np.empty((len(steps), tallied, LANES))
     totals = np.zeros((len(steps), len(no_totals), LANES))
-    starts, neighbours = np.zeros(n + 1, np.uint32), np.empty(0, np.uint32)
+    pairs, count = np.empty((0, 3), np.uint32), 0
     lists, turn, stale = 0, 0, True
     for s in range(len(steps)):
         c = constants(table, s)
         for step in range(-1, steps[s]):  # the first only tallies
             if stale:
-                if lists % _LISTS_PER_SORT == 0:
+                if lists % _LISTS_PER_SORT == 0 or _strays(body, box):
                     _sort(body, streams, noise, box)
-                neighbours = list_neighbours(body, cutoff + skin, box, starts, neighbours)
+                pairs, count = list_pairs(body, cutoff + skin, box, pairs)
                 for i in range(n):
                     store(listed, i, X, load(body, i, X))
                     store(listed, i, Y, load(body, i, Y))
                 lists, stale = lists + 1, False
             if step < 0:
-                for k, each in enumerate(tally(c, body, starts, neighbours, box)):
+                for k, each in enumerate(tally(c, body, (pairs, count, box))):
                     store(tallies, s, k, each)
                 continue
             if turn == 0:
                 draw_kicks(streams, noise, kicks, uniforms)
-            interact(c, force, body, starts, neighbours, box)
+            interact(c, force, body, (pairs, count, box))
             gained, farthest = no_totals, no_totals[0]
             for i in range(n):
                 drift_x, kick_x, drift_y, kick_y, gained = drive(

@@ -3,6 +3,9 @@
 A pair of rows is listed if it is close in any lane. That list is short only if a row lies at
 about the same place in every lane, so each lane's particles are sorted along a k-d tree.
 The sorting affects speed alone: the list is complete in any order.
+
+In a box, an entry also names the periodic image in which the pair is close, so that no step has
+to search for the nearest one.
 """
 
 import numpy as np
@@ -12,28 +15,49 @@ from sims._kernels.lanes import (
     LANES,
     Lanes,
     absolute,
+    aligned,
     any_less,
     load,
     maximum,
     minimum,
-    nearest_integer,
     store,
 )
 
-_GROUP, _DISTRICT = 8, 16  # consecutive rows that share their bounds, and such groups that do
-Box = tuple[float, float] | None  # the sides of a periodic plane
+_GROUP, _DISTRICT = 4, 32  # consecutive rows that share their bounds, and such groups that do
+SPARE = 2  # entries after the last pair, for a loop that reads ahead
+Box = np.ndarray | None  # the shifts to its nine images; the last is its sides
+
+
+def periodic(sides: tuple[float, float] | None, real: type) -> Box:
+    if sides is None:
+        return None
+    shifts = np.array([(x, y) for x in (-1, 0, 1) for y in (-1, 0, 1)]) * sides
+    return aligned(shifts[..., None].repeat(LANES, axis=2), real)
 
 
 @inline
-def apart(dx: Lanes, dy: Lanes, box: Box) -> tuple[Lanes, Lanes]:
-    """To the nearest image."""
+def _images(box: Box) -> int:
     if box is None:
-        return dx, dy
-    width, height = box
-    return (
-        dx - width * nearest_integer(dx * (1 / width)),
-        dy - height * nearest_integer(dy * (1 / height)),
-    )
+        return 1
+    return len(box)
+
+
+@inline
+def _place(position: np.ndarray, i: int, box: Box, image: int) -> tuple[Lanes, Lanes]:
+    x, y = load(position, i, 0), load(position, i, 1)
+    if box is None:
+        return x, y
+    return x + load(box, image, 0), y + load(box, image, 1)
+
+
+@inline
+def separation(
+    position: np.ndarray, pairs: np.ndarray, k: int, box: Box
+) -> tuple[Lanes, Lanes, Lanes]:
+    """Of pair k: along x, along y, and the squared distance."""
+    x, y = _place(position, pairs[k, 0], box, pairs[k, 2])
+    dx, dy = x - load(position, pairs[k, 1], 0), y - load(position, pairs[k, 1], 1)
+    return dx, dy, dx * dx + dy * dy
 
 
 @inline
@@ -98,46 +122,68 @@ def _bounds(position: np.ndarray, rows: int, margin: float) -> np.ndarray:
 
 
 @inline
-def _overlap(one: np.ndarray, a: int, other: np.ndarray, b: int, box: Box) -> bool:
-    dx, dy = apart(load(one, a, 0) - load(other, b, 0), load(one, a, 1) - load(other, b, 1), box)
-    gap_x = absolute(dx) - load(one, a, 2) - load(other, b, 2)
-    gap_y = absolute(dy) - load(one, a, 3) - load(other, b, 3)
+def _overlap(area: tuple[Lanes, ...], bounds: np.ndarray, run: int) -> bool:
+    x, y, half_width, half_height = area
+    gap_x = absolute(x - load(bounds, run, 0)) - half_width - load(bounds, run, 2)
+    gap_y = absolute(y - load(bounds, run, 1)) - half_height - load(bounds, run, 3)
     return any_less(maximum(gap_x, gap_y), 0)
 
 
 @inline
-def list_neighbours(
-    position: np.ndarray, reach: float, box: Box, starts: np.ndarray, neighbours: np.ndarray
-) -> np.ndarray:
-    """The earlier rows within `reach` of row i become neighbours[starts[i]:starts[i + 1]].
+def _gather(
+    area: tuple[Lanes, ...], groups: np.ndarray, districts: np.ndarray, end: int, rows: np.ndarray
+) -> int:
+    """Put the rows of the groups before `end` that overlap the area in `rows`, and count them."""
+    near = 0
+    for first in range(0, end, _DISTRICT):
+        if _overlap(area, districts, first // _DISTRICT):
+            for b in range(first, min(first + _DISTRICT, end)):
+                if _overlap(area, groups, b):
+                    for k in range(_GROUP):
+                        rows[np.uint32(near + k)] = b * _GROUP + k
+                    near += _GROUP
+    return near
 
-    Returns `neighbours`, or a larger array in its place.
+
+@inline
+def _with_room(pairs: np.ndarray, count: int, more: int) -> np.ndarray:
+    if count + more <= len(pairs):
+        return pairs
+    larger = np.zeros((2 * count + more, 3), np.uint32)
+    for k in range(count):
+        for column in range(3):
+            larger[k, column] = pairs[k, column]
+    return larger
+
+
+@inline
+def list_pairs(
+    position: np.ndarray, reach: float, box: Box, pairs: np.ndarray
+) -> tuple[np.ndarray, int]:
+    """Fill `pairs`, or a larger array in its place, with (row, earlier row, image), and count them.
+
+    No position may lie further than an eighth of a side outside the box.
     """
     n, groups = len(position), _bounds(position, _GROUP, reach / 2)
     districts = _bounds(position, _GROUP * _DISTRICT, reach / 2)
+    everything = _bounds(position, n, reach / 2)
     candidates, count = np.empty(n, np.uint32), 0
     for a in range(len(groups)):
-        if count + _GROUP * n > len(neighbours):
-            larger = np.empty(2 * count + _GROUP * n, np.uint32)
-            for k in range(count):
-                larger[k] = neighbours[k]
-            neighbours = larger
-        near = 0
-        for first in range(0, a, _DISTRICT):
-            if not _overlap(groups, a, districts, first // _DISTRICT, box):
+        pairs = _with_room(pairs, count, _images(box) * _GROUP * n + SPARE)
+        for image in range(_images(box)):
+            area = (*_place(groups, a, box, image), load(groups, a, 2), load(groups, a, 3))
+            if not _overlap(area, everything, 0):
                 continue
-            for b in range(first, min(first + _DISTRICT, a)):
-                if _overlap(groups, a, groups, b, box):
-                    for k in range(_GROUP):
-                        candidates[near + k] = b * _GROUP + k
-                    near += _GROUP
-        for i in range(a * _GROUP, min((a + 1) * _GROUP, n)):
-            x, y = load(position, i, 0), load(position, i, 1)
-            for k in range(near):
-                j = candidates[k]
-                dx, dy = apart(x - load(position, j, 0), y - load(position, j, 1), box)
-                neighbours[np.uint32(count)] = j  # unsigned, so numba skips its test for < 0
-                count += any_less(dx * dx + dy * dy, reach * reach)
-            starts[i + 1], candidates[near] = count, i
-            near += 1
-    return neighbours
+            near = _gather(area, groups, districts, a, candidates)
+            meets_itself = _overlap(area, groups, a)
+            for i in range(a * _GROUP, min((a + 1) * _GROUP, n)):
+                x, y = _place(position, i, box, image)
+                for c in range(near):
+                    j = candidates[c]
+                    dx, dy = x - load(position, j, 0), y - load(position, j, 1)
+                    k = np.uint32(count)  # unsigned, so numba skips its test for < 0
+                    pairs[k, 0], pairs[k, 1], pairs[k, 2] = i, j, image
+                    count += any_less(dx * dx + dy * dy, reach * reach)
+                candidates[near] = i
+                near += meets_itself
+    return pairs, count

@@ -15,7 +15,7 @@ from ga_mpi._config import load_plan
 from ga_mpi._scoring.block import copies, steady_state
 from sims._abp.crowd_kernel import CUTOFF, advance_crowd, pair_constants, wca
 from sims._kernels.crowd import add_pair_forces, from_lanes, to_lanes
-from sims._kernels.neighbours import list_neighbours, reorder, spatial_order
+from sims._kernels.neighbours import list_pairs, reorder, spatial_order
 from sims._kernels.noise import new_streams
 
 TIMES, VALUES = [0, 0.25, 0.5, 0.9, 1], [[7, 11], [5, 11], [3, 11], [1, 0]]
@@ -120,10 +120,9 @@ def test_two_passive_particles_follow_boltzmann():
 @numba.njit
 def listed_forces(body, sigma, constants):
     reorder(body, spatial_order(body))
-    starts = np.zeros(len(body) + 1, np.uint32)
-    neighbours = list_neighbours(body, CUTOFF * sigma, None, starts, np.empty(0, np.uint32))
+    pairs, count = list_pairs(body, CUTOFF * sigma, None, np.empty((0, 3), np.uint32))
     force = np.zeros((len(body), 2, 8), np.float32)
-    add_pair_forces(wca, constants, force, 0, body, starts, neighbours, None)
+    add_pair_forces(wca, constants, force, 0, body, (pairs, count, None))
     return force
 
 

@@ -133,6 +133,21 @@ def test_forces_and_energies_are_those_of_all_pairs_across_the_edges(particles, 
 
 
 @pytest.mark.slow
+def test_no_pair_is_missed_when_particles_cross_a_small_box_many_times():
+    box, rng = np.array([2.6, 3.1]), np.random.default_rng(3)
+    more = {"particles": 5, "box": box.tolist(), "parameters": {"gamma": 0.8, "T": 40}}
+    model, size = crowd(SWELLING, GROWTH, dt=1e-3, **more).model, np.full((1, 1, 1, 1), 1.2)
+    state = copies(model.start(np.array([1.2]), 8, rng), 1)
+    for _ in range(10):
+        model.advance(state, np.array([0.03]), size, rng)
+        position = model.snapshot(state)["position"][0]
+        apart = position[:, :, None] - position[:, None]
+        r = np.linalg.norm(apart - box * np.round(apart / box), axis=-1) + 9 * np.eye(5)
+        energy = swelling_pair(1.2, r).sum(axis=(1, 2)) / 2 / 5
+        np.testing.assert_allclose(model.observe(state)["pair_energy"][0], energy, atol=1e-4)
+
+
+@pytest.mark.slow
 def test_the_heat_of_swimmers_in_a_steady_state_is_their_power():
     """Without a pair force, a swimmer's power is λ² − λ κ ⟨r·e⟩ = λ² T / (κ + T)."""
     more = {"pair": {"potential": 0, "cutoff": 0.5}, "parameters": {"T": 0.7}, "settle": 6}
