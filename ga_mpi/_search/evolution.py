@@ -25,15 +25,15 @@ class Evolution:
         self.algorithm: Plain | Adaptive = Plain(plan.settings)
         if plan.settings.method != "plain":
             self.algorithm = Adaptive(plan.settings, self.network.rein_in, plan.noisy)
-        self._races = plan.settings.method == "racing"
-        if self._races and plan.settings.refine:
+        self.races = plan.settings.method == "racing"
+        if self.races and plan.settings.refine:
             self.network.grain = 0.5  # protocols of one duration are simulated in one call
         if "generation" not in state:
             self.state = state | self._founded(plan.space)
 
     def gauge(self, scorer: Scorer) -> None:
         """Before the first generation of a race: find the scale of its mutations."""
-        if self._races and not self.generation:
+        if self.races and not self.generation:
             span = gauge_span(self._plan, scorer, self.state["base"])
             self.network.span = span
             self.state |= {"span": span, "effort": np.array(float(self._plan.fewest))}
@@ -62,7 +62,7 @@ class Evolution:
             return False
         before, after = recent[:patience].mean(axis=0), recent[patience:].mean(axis=0)
         with np.errstate(invalid="ignore"):
-            noise = np.diff(recent, axis=0).std(axis=0) / np.sqrt(patience) if self._races else 0
+            noise = np.diff(recent, axis=0).std(axis=0) / np.sqrt(patience) if self.races else 0
             gains = before - after > _NO_GAIN * np.abs(after) + noise
         return not gains.any()
 
@@ -92,12 +92,12 @@ class Evolution:
     @property
     def effort(self) -> int:
         """The trajectories for a mutant that is not dropped."""
-        if not self._races:
+        if not self.races:
             return self._plan.most
         return trajectories_for(self._plan, int(self.state["effort"]))
 
     def score(self, brood: Brood, batch: Batch, scorer: Scorer) -> Outcome:
-        if self._races:
+        if self.races:
             return race(self._plan, scorer, brood, batch, self.generation, self.effort)
         return self.outcome(scorer.score(batch, Purpose.SEARCH, self.generation))
 
@@ -111,8 +111,8 @@ class Evolution:
         order = outcome.order
         generation = self.generation
         grades, best = self._plan.objective.grade(scores.means), order[0] if len(order) else 0
-        record = {"trajectories": np.array(self.effort)} if self._races else {}
-        if self._races:
+        record = {"trajectories": np.array(self.effort)} if self.races else {}
+        if self.races:
             state["effort"] = np.array(next_effort(self._plan, float(state["effort"]), outcome))
         state["non_finite"] = state["non_finite"] + len(batch) - len(order)
         if state["non_finite"] == (generation + 1) * len(batch) and generation >= 2:

@@ -42,25 +42,29 @@ def evolve(work: Work) -> None:
 def choose(work: Work) -> None:
     """Score the finalists and the start on new noise."""
     evolution = work.evolution
-    finalists = evolution.protocols(evolution.finalists())
-    start = evolution.protocols(np.zeros((1, evolution.network.size)))
+    genomes = {"finalists": evolution.finalists(), "start": np.zeros((1, evolution.network.size))}
 
     def play(_: State) -> State:
-        state = {"finalists": work.playoff(finalists), "start": work.playoff(start)}
+        state = {name: work.playoff(evolution.protocols(each)) for name, each in genomes.items()}
         return {name: np.array(each) for name, each in (state | {"step": 1, "done": True}).items()}
 
     state = work.carry_on("playoff", dict, play)
-    work.finalists = Grades(*state["finalists"])
+    start, work.finalists = Grades(*state["start"]), Grades(*state["finalists"])
+    work.genomes = genomes["finalists"]
     if not len(work.finalists.ranking):
         fix = "check the model and try a smaller model.dt"
         raise RunError(f"no final protocol has a finite score; {fix}")
-    work.best = finalists[work.finalists.ranking[:1]]
-    work.note("start", Grades(*state["start"]))
+    # A race's families may all have drifted from a start that was already good.
+    if evolution.races and start.of(0) < work.finalists.of(work.finalists.best):
+        work.genomes = np.vstack([*genomes.values()])
+        work.finalists = Grades(*np.hstack([state[name] for name in genomes]))
+    work.best = evolution.protocols(work.genomes)[work.finalists.ranking[:1]]
+    work.note("start", start)
     work.note("evolution", work.finalists, generations=evolution.generation)
 
 
 def _polish(work: Work) -> None:
-    finalists = work.evolution.protocols(work.evolution.finalists())
+    finalists = work.evolution.protocols(work.genomes)
     first = partial(_search.first_refinement, finalists, work.finalists)
     step = partial(_search.refine_once, work.plan.search, work.scorer)
     state = work.carry_on("refinement", first, step)
@@ -72,12 +76,13 @@ def _polish(work: Work) -> None:
 
 def _climb(work: Work) -> None:
     search, evolution, network = work.plan.search, work.evolution, work.evolution.network
-    tables, durations = network.tables(evolution.finalists()[work.finalists.ranking])
+    tables, durations = network.tables(work.genomes[work.finalists.ranking])
     land = _search.Landscape(search, work.scorer, network.span, tables.shape[3], evolution.decode)
     effort = search.fewest if search.slopes else evolution.effort
     # A round for every ten mutants so far, so that a small trial stays small.
     most = min(-(-evolution.generation * search.settings.population // 10), _MOST_ROUNDS)
     first = partial(_search.first_climb, land, land.points(tables, durations), effort, most)
+    evolved, before = work.best, work.finalists.of(work.finalists.best)
 
     def step(state: State) -> State:
         state = _search.climb_once(land, state)
@@ -90,8 +95,11 @@ def _climb(work: Work) -> None:
     with progress(work.name, "round", 0, most, work.bar) as show:
         state = work.carry_on("refinement", first, step)
     work.best, work.starts = _search.leader(land, state), _search.ends_of_starts(state)
-    rounds = int(state["rounds"])
-    work.note("refinement", work.playoff(work.best), rounds=rounds, converged=rounds < most)
+    rounds, grades = int(state["rounds"]), work.playoff(work.best)
+    after = grades.of(0)
+    if after.violation >= before.violation and after.value > before.value:
+        work.best, grades = evolved, work.finalists  # losses within the noise have added up
+    work.note("refinement", grades, rounds=rounds, converged=rounds < most)
 
 
 def refine(work: Work) -> None:

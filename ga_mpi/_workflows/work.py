@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
+
 from ga_mpi._config import Grades, Plan
 from ga_mpi._protocol import Batch, Protocol
 from ga_mpi._scoring import Purpose, Scorer
@@ -25,6 +27,7 @@ class Work:
     reached: list[dict[str, Any]] = field(default_factory=list)  # by each stage
     starts: list[dict[str, Any]] = field(default_factory=list)  # where each of them ended
     best: Batch | None = None  # one protocol
+    genomes: np.ndarray = field(init=False)  # of the finalists
     finalists: Grades = field(init=False)
 
     @property
@@ -45,7 +48,7 @@ class Work:
     def playoff(self, batch: Batch) -> Grades:
         """On noise that the search has not seen, and the same for every stage."""
         count = -(-self.plan.fresh_trajectories // 4)
-        if self.plan.search.settings.method == "racing":
+        if self.evolution.races:
             count = max(self.evolution.effort, self.plan.search.most)
         return self.plan.objective.grade(self.scorer.score(batch, Purpose.PLAYOFF, 0, count).means)
 

@@ -78,6 +78,13 @@ def test_limits_rates_and_a_sought_duration_work_as_without_noise(tmp_path, chan
     assert not load_plan(run.config).space.too_fast(run.protocol)
 
 
+def test_a_good_start_is_never_lost(tmp_path):
+    best = learn(bead("MeanBead"), tmp_path / "exact", {})
+    brief = {"search.generations": 2, "search.population": 16}
+    run = learn(bead(trajectories=64), tmp_path / "noisy", brief | {"search.start": str(best.path)})
+    assert score(best.config, run.path)["work"][0] < 1.001 * best.result["objective"]["mean"]
+
+
 def test_ties_bring_more_trajectories(tmp_path):
     rare = {"objective.minimize": "escaped", "search.generations": 6, "search.refine": False}
     run = learn(bead("RareBead", trajectories=16), tmp_path, rare)
