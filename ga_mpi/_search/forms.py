@@ -7,7 +7,7 @@ import numpy as np
 from ga_mpi._scoring import Purpose
 from ga_mpi._search.descent import merit
 from ga_mpi._search.effort import trajectories_for
-from ga_mpi._search.gradients import JUMP
+from ga_mpi._search.gradients import JUMP, cosine
 from ga_mpi._search.landscape import Landscape
 from ga_mpi._search.warps import shifted
 from sims import State
@@ -33,6 +33,10 @@ def _jump_moved(levels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return source
 
 
+def _fitted(played: np.ndarray, slices: int, rng: np.random.Generator) -> np.ndarray:
+    return played[((np.arange(slices) + rng.random()) * len(played) / slices).astype(int)]
+
+
 def _recycled(levels: np.ndarray, longer: bool, rng: np.random.Generator) -> np.ndarray:
     """The slices to play so that a stretch is repeated or dropped, between moments that look
     alike. That adds or removes a whole cycle, or a part of one at the end."""
@@ -46,7 +50,27 @@ def _recycled(levels: np.ndarray, longer: bool, rng: np.random.Generator) -> np.
     played = np.append(np.arange(leaves), np.arange(resumes, slices))
     if rng.random() < 0.3:
         played = played[: max(len(played) - rng.integers(slices // 6 + 1), 1)]
-    return played[((np.arange(slices) + rng.random()) * len(played) / slices).astype(int)]
+    return _fitted(played, slices, rng)
+
+
+def _leaps(levels: np.ndarray) -> np.ndarray:
+    """The slices that begin with a jump over much of a span."""
+    return 1 + np.flatnonzero((np.abs(np.diff(levels, axis=0)) > 2 * JUMP).any(axis=1))
+
+
+def _evened(levels: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """The slices to play so that copies of one cycle take the place of all."""
+    leaps = _leaps(levels)
+    jumps = levels[leaps] - levels[leaps - 1]
+    example = jumps[rng.integers(len(leaps))]
+    begins = leaps[[cosine(jump, example) > 0.5 for jump in jumps]]
+    if len(begins) < 2:
+        return np.arange(len(levels))
+    chosen = rng.integers(len(begins) - 1)
+    cycle = np.arange(begins[chosen], begins[chosen + 1])
+    copies = int((begins[-1] - begins[0]) / len(cycle) + rng.random())
+    played = [*range(begins[0]), *np.tile(cycle, copies), *range(begins[-1], len(levels))]
+    return _fitted(np.array(played), len(levels), rng)
 
 
 def _corners(controls: int, rng: np.random.Generator) -> np.ndarray:
@@ -58,6 +82,8 @@ def _corners(controls: int, rng: np.random.Generator) -> np.ndarray:
 def _variant(table: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     slices, controls, _ = table.shape
     levels, kind = table[..., 0], rng.random()
+    if len(_leaps(levels)) >= 6 and rng.random() < 0.25:
+        return table[_evened(levels, rng)]
     if kind < 0.35:
         return table[_recycled(levels, kind < 0.13, rng)]
     if kind < 0.55:
@@ -157,7 +183,7 @@ def rivals(
     table, kinds, found = land.table(land.clip(walker["point"])), [], []
     if ends and not land.plan.space.setting.periodic:
         kinds += [_end_phases(land, table, order, rng) for order in (1, -1)]
-    if (np.abs(np.diff(table[..., 0], axis=0)) > 2 * JUMP).any(axis=1).sum() >= 3:
+    if len(_leaps(table[..., 0])) >= 3:
         tries = range(land.plan.settings.population // 2)
         for longer in (True, False):
             kinds.append([table[_recycled(table[..., 0], longer, rng)] for _ in tries])

@@ -9,6 +9,7 @@ from support import QUICK, ROOT, TINY, TINY_CROWD, assert_same_run, learn, score
 
 import ga_mpi
 from ga_mpi._config import load_plan
+from ga_mpi._search.forms import _evened
 from ga_mpi._workflows.summary import closing_summary
 
 NOISY = {"model.method": "langevin", "model.trajectories": 256, "model.dt": 0.01}
@@ -83,6 +84,15 @@ def test_a_good_start_is_never_lost(tmp_path):
     brief = {"search.generations": 2, "search.population": 16}
     run = learn(bead(trajectories=64), tmp_path / "noisy", brief | {"search.start": str(best.path)})
     assert score(best.config, run.path)["work"][0] < 1.001 * best.result["objective"]["mean"]
+
+
+def test_one_cycle_can_take_the_place_of_uneven_ones():
+    phases = [7, 3, 3, 3, 3, 9, 9, 6, 6, 6, 5]
+    levels = np.repeat(np.arange(len(phases)) % 2, phases)[:, None].astype(float)
+    variants = [levels[_evened(levels, np.random.default_rng(seed)), 0] for seed in range(20)]
+    lengths = [np.diff(np.flatnonzero(np.diff(each)))[1:-1] for each in variants]
+    assert all(len(each) == len(levels) and each[0] == each[-1] == 0 for each in variants)
+    assert min(np.ptp(each) for each in lengths if len(each) > 3) <= 1
 
 
 def test_ties_bring_more_trajectories(tmp_path):
