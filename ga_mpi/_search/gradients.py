@@ -15,6 +15,7 @@ from sims import State
 
 JUMP = 0.25  # a step of this size, in spans, is no part of a smooth curve
 WIDEST_BLUR = 0.06  # of the duration
+_NUDGES = 0.04, 0.2  # in spans; with less, the few trajectories that part ways drown a slope
 _SLOPE_SHARE = 3  # a walker's trajectories for slopes, in those of a mutant
 
 
@@ -53,7 +54,7 @@ def _by_differences(
     """Each walker's terms, and their mean slopes on its masks, which must not overlap."""
     broods = []
     for walker, mask in zip(walkers, masks, strict=True):
-        point, nudge = land.clip(walker["point"]), np.clip(1.5 * walker["stride"], 0.01, 0.2)
+        point, nudge = land.clip(walker["point"]), np.clip(1.5 * walker["stride"], *_NUDGES)
         moves = mask * nudge[land.column]
         broods.append(land.clip(np.vstack([point, point + moves, point - moves])))
     batch = land.protocols(np.vstack(broods))
