@@ -40,11 +40,12 @@ def _doubts(work: Work) -> Iterator[str]:
     if compared and not any(signs[key] * (start[key] - end[key]) > 0 for key in compared):
         fix = "unless that is the optimum, narrow the bounds or search longer"
         yield f"the search never beat its starting protocol; {fix}"
-    if len(work.starts) > 1:
-        best, second = work.starts[:2]
-        if second["behind"] > _SAME_OPTIMUM * abs(best["objective"]) + 2 * second["stderr"]:
-            found = f"the two best independent starts ended {second['behind']:.3g} apart"
+    # The best start is behind too if a rival has overtaken it.
+    for each in work.starts[:2]:
+        if each["behind"] > _SAME_OPTIMUM * abs(each["objective"]) + 2 * each["stderr"]:
+            found = f"one of the two best independent starts ended {each['behind']:.3g} behind"
             yield f"{found}, so a better optimum may lie elsewhere; compare other seeds"
+            break
 
 
 def evaluate(work: Work) -> None:
