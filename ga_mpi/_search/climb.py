@@ -3,7 +3,7 @@
 A round is a change of form, some steps, and a verdict on shared noise. When the gains of a round
 are lost in the noise, the worse half of the walkers stops, and the rest take shorter strides on
 twice the trajectories. The last of the independent starts gets rivals, which are made from it.
-The refinement ends when the last walker stalls at the most trajectories.
+The refinement ends when the last walker has stalled at the most trajectories.
 """
 
 from functools import partial
@@ -24,6 +24,7 @@ from sims import State
 _STARTS, _RIVALS = 4, 4
 _STEPS, _MOST_CHANGES = 8, 6  # in a round
 _NO_GAIN = 3e-4  # relative, in a round, for each walker
+_LAST_STALLS = 3  # of the last walker, where only lucky variants move its jumps far
 _DRAWS = 4  # of noise, that one step may use
 
 
@@ -116,7 +117,8 @@ def _stall(land: Landscape, state: State, rng: np.random.Generator) -> None:
     live, effort, most = state["live"], int(state["effort"]), land.plan.most
     state["live"] = live[: (len(live) + 1) // 2]
     if len(live) > 2 or state["rivalled"] == 2 or not _add_rivals(land, state, rng):
-        state["done"][...] = len(live) == 1 and effort >= most
+        state["stalls"] = state.get("stalls", np.array(0)) + (len(live) == 1 and effort >= most)
+        state["done"][...] = state["stalls"] >= (1 if land.plan.slopes else _LAST_STALLS)
         state["effort"][...] = max(min(2 * effort, most), effort)
         state["walkers/longest"] *= 0.6
 
