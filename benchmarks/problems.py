@@ -50,7 +50,7 @@ WELL = {
 
 def random_problem(number: int) -> dict:
     """One particle of either kind, with bounds, ends and a duration drawn at random."""
-    rng = np.random.default_rng([2027, number])
+    rng = np.random.default_rng([2028, number])
     low = rng.uniform(0.5, 2)
     stiffness = [low, low + rng.uniform(2, 8)]
     trap = {

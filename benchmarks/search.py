@@ -56,7 +56,7 @@ CASES = [
     ("exact", "nestbench_abp", {}, -0.003121, 3),
     ("forty", "mb_N40_laptop", {}, -12.92, 10),
     ("cycles", "abp_engine", NOISY | LONG, -58.6, 5),
-    ("nine", "mb_N9_long", {}, -50.13, 3),
+    ("nine", "mb_N9_long", crowd_of(9, 64, 4000), -50.13, 3),
     ("engines", "abp_cycle", {}, 5.3826, 3),
     ("engines", "abp_cycle", NOISY | {"evaluation.trajectories": 1e6}, 5.3826, 3),
     ("engines", "heat_engine", {}, 0.030417, 3),

@@ -7,7 +7,7 @@ import numpy as np
 from ga_mpi._scoring import Purpose
 from ga_mpi._search.descent import merit
 from ga_mpi._search.effort import trajectories_for
-from ga_mpi._search.gradients import JUMP, cosine
+from ga_mpi._search.gradients import JUMP, cosine, smoothed
 from ga_mpi._search.landscape import Landscape
 from ga_mpi._search.warps import shifted
 from sims import State
@@ -117,11 +117,12 @@ def _edges_moved(table: np.ndarray, edges: np.ndarray, by: int) -> np.ndarray:
 
 def _field(land: Landscape, walker: State, rng: np.random.Generator) -> np.ndarray:
     """The walker's point, and variants of it."""
-    table = land.table(land.clip(walker["point"], room=0.05))
-    population = land.plan.settings.population
+    point = land.clip(walker["point"], room=0.05)
+    table, population = land.table(point), land.plan.settings.population
     tables = [_variant(table, rng) for _ in range(population // (2 if land.plan.slopes else 1))]
-    if land.plan.slopes:
-        tables += [_edges_moved(table, walker["edges"], by) for by in (1, 2, 4)]
+    tables += [_edges_moved(table, walker["edges"], by) for by in (1, 2, 4)]
+    if not land.plan.slopes:  # a step on each stretch leaves a staircase
+        tables += [land.table(smoothed(land, point, point[None], by)[0]) for by in (1, 3)]
     walker["edges"][:] = 0
     return np.vstack([walker["point"], land.with_tables(walker["point"], np.array(tables))])
 

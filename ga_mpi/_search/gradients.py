@@ -91,23 +91,29 @@ def _from_model(
     return terms.T, np.nan_to_num(slopes, posinf=0, neginf=0)
 
 
+def smoothed(land: Landscape, point: np.ndarray, rows: np.ndarray, width: float) -> np.ndarray:
+    """Rows shaped like the point, spread over so many slices, but not across a jump of the point
+    and hardly onto a bound."""
+    slices, pinned = land.shape[0], land.pinned(point)[:-1].reshape(land.shape[0], -1)
+    jumps = np.abs(np.diff(land.table(land.clip(point))[..., 0], axis=0))
+    links = width**2 * np.exp(-((jumps.max(axis=1, keepdims=True) / JUMP) ** 2))
+    links = links * np.where(np.diff(pinned, axis=0), 0.1, 1)
+    links = np.pad(links, [(1, 0), (0, 0)]).T.ravel()  # one control after the other
+    by_control = rows[:, :-1].reshape(len(rows), slices, -1).T
+    bands = np.array([-links, 1 + links + np.append(links[1:], 0)])[-len(links) :]
+    smooth = solveh_banded(bands, by_control.reshape(len(links), -1)).reshape(by_control.shape)
+    return np.column_stack([smooth.T.reshape(len(rows), -1), rows[:, -1]])
+
+
 def _blurred(land: Landscape, walker: State, slopes: np.ndarray) -> np.ndarray:
-    """Spread over the walker's `blur`, but not across a jump and hardly onto a bound.
+    """Smoothed over the walker's `blur`, so that their noise does not roughen the protocol.
 
     The blur narrows while the detail that it removes repeats from step to step, and so is no noise.
     """
-    slices, pinned = land.shape[0], land.pinned(walker["point"])
-    jumps = np.abs(np.diff(land.table(land.clip(walker["point"]))[..., 0], axis=0))
-    links = walker["blur"] ** 2 * np.exp(-((jumps.max(axis=1, keepdims=True) / JUMP) ** 2))
-    links = links * np.where(np.diff(land.table(pinned)[..., 0], axis=0), 0.1, 1)
-    links = np.pad(links, [(1, 0), (0, 0)]).T.ravel()  # one control after the other
-    by_control = slopes[:, :-1].reshape(len(slopes), slices, -1).T
-    bands = np.array([-links, 1 + links + np.append(links[1:], 0)])[-len(links) :]
-    smooth = solveh_banded(bands, by_control.reshape(len(links), -1)).reshape(by_control.shape)
-    smooth = np.pad(smooth.T.reshape(len(slopes), -1), [(0, 0), (0, 1)])
-    detail = walker["weights"] @ (slopes - smooth) * ~pinned
+    smooth = smoothed(land, walker["point"], slopes, float(walker["blur"]))
+    detail = walker["weights"] @ (slopes - smooth) * ~land.pinned(walker["point"])
     blur = walker["blur"] * np.exp(0.05 - cosine(detail, walker["detail"]))
-    walker["blur"][...] = min(max(blur, 0.3), WIDEST_BLUR * slices)
+    walker["blur"][...] = min(max(blur, 0.3), WIDEST_BLUR * land.shape[0])
     walker["detail"] += 0.2 * (detail - walker["detail"])
     return smooth
 
@@ -118,17 +124,18 @@ def terms_and_slopes(
     """(walkers, terms) and (walkers, terms, entries)."""
     plan = land.plan
     duration = (land.column == land.column[-1])[None][: plan.space.timed]
-    if not plan.slopes:
+    if plan.slopes:
+        terms, slopes = _from_model(land, walkers, step, _SLOPE_SHARE * effort)
+        if plan.space.timed:
+            slopes += _by_differences(land, walkers, [duration] * len(walkers), step, effort)[1]
+    else:
         finer = 2 ** int(rng.integers(3))  # more stretches, on fewer trajectories
-        count = finer * plan.settings.population // 2
+        count, each = finer * plan.settings.population // 2, trajectories_for(plan, effort / finer)
         masks = [np.vstack([_stretches(land, w["point"], count, rng), duration]) for w in walkers]
-        return _by_differences(land, walkers, masks, step, trajectories_for(plan, effort / finer))
-    terms, slopes = _from_model(land, walkers, step, _SLOPE_SHARE * effort)
+        terms, slopes = _by_differences(land, walkers, masks, step, each)
     for walker, raw in zip(walkers, slopes, strict=True):
         levels = land.table(land.clip(walker["point"]))
         along = edge_slopes(levels, land.table(walker["weights"] @ raw))
         walker["edges"] += [along, along**2]
         raw[:] = _blurred(land, walker, raw)
-    if plan.space.timed:
-        slopes += _by_differences(land, walkers, [duration] * len(walkers), step, effort)[1]
     return terms, slopes

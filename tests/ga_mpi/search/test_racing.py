@@ -95,6 +95,11 @@ def test_one_cycle_can_take_the_place_of_uneven_ones():
     assert min(np.ptp(each) for each in lengths if len(each) > 3) <= 1
 
 
+def test_noise_does_not_roughen_a_smooth_optimum(tmp_path):
+    run = learn(bead(trajectories=64), tmp_path, {"protocol.slices": 40})
+    assert score(bead("MeanBead"), run.path)["work"][0] == pytest.approx(25 / 3, rel=0.005)
+
+
 def test_ties_bring_more_trajectories(tmp_path):
     rare = {"objective.minimize": "escaped", "search.generations": 6, "search.refine": False}
     run = learn(bead("RareBead", trajectories=16), tmp_path, rare)
