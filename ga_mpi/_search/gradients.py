@@ -133,6 +133,9 @@ def terms_and_slopes(
         count, each = finer * plan.settings.population // 2, trajectories_for(plan, effort / finer)
         masks = [np.vstack([_stretches(land, w["point"], count, rng), duration]) for w in walkers]
         terms, slopes = _by_differences(land, walkers, masks, step, each)
+        if plan.objective.limits and each < effort:  # the noise of an excess sets its margin
+            batch = land.protocols(land.clip(np.array([w["point"] for w in walkers])))
+            terms = land.terms(land.scorer.score(batch, Purpose.REFINE, step + 1, effort).means).T
     for walker, raw in zip(walkers, slopes, strict=True):
         levels = land.table(land.clip(walker["point"]))
         along = edge_slopes(levels, land.table(walker["weights"] @ raw))
