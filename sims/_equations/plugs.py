@@ -57,11 +57,14 @@ def _last_kick(x: Expr) -> Expr:
 def _pair(equations: Equations) -> tuple[Expr, Expr]:
     """Of r²: the energy, shifted to 0 at the cutoff, and the force over r, which a core caps."""
     potential, cutoff = (symbolic(equations.pair[part]) for part in ("potential", "cutoff"))
-    inside = call("<", R2, cutoff**2)
     energy = (potential - potential.xreplace({R: cutoff})).xreplace({R: sympy.sqrt(R2)})
     push = sympy.expand_mul(-potential.diff(R) / R, deep=False).xreplace({R: sympy.sqrt(R2)})
+    terms = sympy.Add.make_args(push)
+    powers = [term.as_coeff_exponent(R2)[1] for term in terms]
+    shared = R2 ** max((k for k in powers if k.is_number), default=0)  # saves a multiplication
+    push = shared * call("whole", sympy.Add(*(term / shared for term in terms)))
     capped = push.xreplace({R2: call("max", CORE**2, R2)})
-    return inside * call("whole", energy), inside * call("whole", capped)
+    return call("if_less", R2, cutoff**2, energy, 0), call("if_less", R2, cutoff**2, capped, 0)
 
 
 def _step(motion: Motion, plane: list[Expr]) -> tuple[dict[Expr, Expr], dict[Expr, Expr]]:

@@ -10,11 +10,23 @@ from functools import cache
 
 import sympy
 
-from sims._equations.symbols import Expr, is_constant, real
+from sims._equations.symbols import Expr, call, is_constant, real
 
 _STEERED, _COMMON, _OWN = 1, 2, 4  # what an expression depends on
 _ON_LANES = {"abs": "absolute", "min": "minimum", "max": "maximum", "whole": ""}
 _ON_LANES |= {"<": "less", "<=": "less_or_equal", "==": "equal"}
+
+
+def _collected(form: dict[Expr, Expr]) -> dict[Expr, Expr]:
+    """Pieces with the same coefficient are added up first, which saves multiplications."""
+    groups: dict[Expr, list[Expr]] = {}
+    for piece, coefficient in form.items():
+        groups.setdefault(coefficient, []).append(piece)
+    plain = dict.fromkeys(groups.pop(sympy.S.One, []), sympy.S.One)
+    return plain | {
+        call("whole", sympy.Add(*pieces)) if pieces[1:] else pieces[0]: coefficient
+        for coefficient, pieces in groups.items()
+    }
 
 
 class Program:
@@ -80,7 +92,7 @@ class Program:
         if not (expr.is_Add or expr.is_Mul):
             arguments = ", ".join(self.value(each, common) for each in expr.args)
             return f"{_ON_LANES.get(expr.operation, expr.operation)}({arguments})"
-        form = self._linear_form(expr)
+        form = _collected(self._linear_form(expr))
         if form == {expr: 1}:
             return " * ".join(self.value(each, common) for each in expr.args)
         terms = [[each for each in term if each != 1] or [sympy.S.One] for term in form.items()]

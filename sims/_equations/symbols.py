@@ -33,6 +33,7 @@ _DERIVATIVES: dict[str, Callable[..., list[Expr]]] = {
     "abs": lambda x: [call("sign", x)],
     "min": lambda a, b: [call("<", a, b), call("<=", b, a)],
     "max": lambda a, b: [call("<", b, a), call("<=", a, b)],
+    "if_less": lambda a, b, yes, no: [0, 0, call("<", a, b), call("<=", b, a)],
     "power": lambda a, b: [b * call("power", a, b - 1), call("log", a) * call("power", a, b)],
 }
 
@@ -46,7 +47,7 @@ def _opaque(name: str) -> Any:
     return type(f"{name}_", (sympy.Function,), members | {"is_number": False})
 
 
-_CLASSES = {name: _opaque(name) for name in (*FUNCTIONS, "<", "<=", "==", "power", "whole")}
+_CLASSES = {name: _opaque(name) for name in (*FUNCTIONS, *_DERIVATIVES, "<", "<=", "==")}
 
 
 def call(name: str, *arguments: Expr) -> Expr:
