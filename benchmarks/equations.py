@@ -14,7 +14,7 @@ import numpy as np
 import ga_mpi
 from ga_mpi._scoring import copies
 
-ROUNDS, SLICES, COUNT, MUTANTS = 5, 100, 2048, 50
+ROUNDS, SLICES, COUNT, MUTANTS = 15, 100, 2048, 50
 PARTICLE = {
     "kind": "equations",
     "potential": "kappa * (x^2 + y^2) / 2",
