@@ -6,7 +6,6 @@ from typing import Any
 from ga_mpi._config.models import External
 from ga_mpi._config.schema import Sections, validate
 from sims import Model
-from sims._model import Traceable
 
 COUNT_MULTIPLE = 8  # models get whole vectors of trajectories
 
@@ -42,8 +41,6 @@ class Mode:
             wants_refinement = given.search.refine or "refine" not in given.search.model_fields_set
             if method == "racing" and wants_refinement:
                 search |= {"patience": 40 if given.feedback else 10, "refine": True}
-                if gives_slopes(model) and not given.feedback:
-                    search["generations"] = 6  # slopes soon gain more than mutants do
         elif method == "adaptive":
             population = population if "population" in given.search.model_fields_set else 96
             search |= {"population": population, "families": min(max(population // 12, 1), 8)}
@@ -54,10 +51,6 @@ class Mode:
             filled["search"].pop("step_trajectories", None)
             filled["search"] |= {"refine": False} if self.noisy else {}
         return validate(Sections, filled)
-
-
-def gives_slopes(model: Model) -> bool:
-    return isinstance(model, Traceable) and model.gives_slopes
 
 
 def mode_of(model: Model) -> Mode:

@@ -18,13 +18,16 @@ from ga_mpi._config.models import (
     experiment,
     section_of,
 )
-from ga_mpi._config.modes import Mode, gives_slopes, mode_of
+from ga_mpi._config.modes import Mode, mode_of
 from ga_mpi._config.objective import VARIANCE, Objective, mentioned, objective_of
 from ga_mpi._config.provenance import made_from
 from ga_mpi._config.schema import SearchSection, Sections, validate
 from ga_mpi._ground import InputError, suggest
 from ga_mpi._protocol import Space
 from sims import Model, Setting
+from sims._model import Traceable
+
+_GENERATIONS_WITH_SLOPES = 6  # after which they gain more than mutants do
 
 
 @dataclass(frozen=True)
@@ -146,6 +149,10 @@ def _plan_one(origin: Origin, swept: dict[str, Any], model: Model | None = None)
     check_goal(objective, model, mode, bool(given.protocol.periodic))
     space = _space(sections, model, objective)
     warning = _prepare(model, space.setting, origin.label)
+    slopes = _has_slopes(sections, model, objective)
+    if slopes and sections.search.refine and "generations" not in given.search.model_fields_set:
+        brief = sections.search.model_copy(update={"generations": _GENERATIONS_WITH_SLOPES})
+        sections = sections.model_copy(update={"search": brief})
     check_sizes(sections, model, mode)
     check_feedback(sections, model, mode)
     parameters = section_of(model) if mode.simulated else {}
@@ -183,11 +190,17 @@ def _with_start_located(origin: Origin, start: str) -> dict[str, Any]:
     return origin.changed({"search.start": str(origin.locate(start))}).content
 
 
+def _has_slopes(sections: Sections, model: Model, objective: Objective) -> bool:
+    """Only a prepared model knows. They are those of plain means, without feedback."""
+    plain_means = not any(n.startswith(VARIANCE) or n in model.distances for n in objective.names)
+    traceable = isinstance(model, Traceable) and model.gives_slopes
+    return traceable and plain_means and not sections.feedback
+
+
 def _search(sections: Sections, model: Model, space: Space, objective: Objective) -> SearchPlan:
     mode, most = mode_of(model), model.trajectories
     # A distance's floor depends on the number of trajectories, so that must stay the same.
     plain_means = not space.setting.goal & set(model.distances)
-    variances = any(name.startswith(VARIANCE) for name in objective.names)
     return SearchPlan(
         settings=sections.search,
         units=sections.network.units,
@@ -197,7 +210,7 @@ def _search(sections: Sections, model: Model, space: Space, objective: Objective
         fewest=min(mode.padded(most // 16 or 1), most) if plain_means else most,
         most=most,
         fixed_effort=not plain_means,
-        slopes=gives_slopes(model) and plain_means and not sections.feedback and not variances,
+        slopes=_has_slopes(sections, model, objective),
         seed=sections.seed,
     )
 

@@ -163,3 +163,16 @@ def test_a_folder_of_the_first_release_keeps_its_search(tmp_path):
     )
     assert [stage["stage"] for stage in run.result["stages"]] == ["start", "evolution"]
     np.testing.assert_allclose(run.history()["objective"], same.history()["objective"], rtol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "changes", "generations"),
+    [
+        ("quickstart", {}, 6),
+        ("swelling_box", {}, 6),
+        ("quickstart", {"search.generations": 30}, 30),
+        ("quickstart", {"objective.minimize": "variance(work)"}, 200),
+    ],
+)
+def test_evolution_is_brief_where_slopes_take_over(name, changes, generations):
+    assert load_plan(name, changes).search.settings.generations == generations
