@@ -14,7 +14,7 @@ import numpy as np
 from ga_mpi._config import Grades
 from ga_mpi._protocol import Batch
 from ga_mpi._scoring import Purpose, generator
-from ga_mpi._search.descent import merit, new_walker, take_step
+from ga_mpi._search.descent import merit, new_walker, slide_jumps, take_step
 from ga_mpi._search.effort import trajectories_for
 from ga_mpi._search.forms import change_forms, rivals
 from ga_mpi._search.gradients import terms_and_slopes
@@ -22,9 +22,8 @@ from ga_mpi._search.landscape import Landscape
 from sims import State
 
 _STARTS, _RIVALS = 4, 4
-_STEPS, _MOST_CHANGES = 8, 6  # in a round
+_MOST_CHANGES = 6  # in a round
 _NO_GAIN = 3e-4  # relative, in a round, for each walker
-_LAST_STALLS = 3  # of the last walker, where only lucky variants move its jumps far
 _DRAWS = 4  # of noise, that one step may use
 
 
@@ -36,7 +35,7 @@ def first_climb(land: Landscape, points: np.ndarray, effort: int, most_rounds: i
     counters = dict.fromkeys(["step", "phase", "changes", "rounds", "rivalled", "done"], 0)
     counters |= {"effort": effort, "most_rounds": most_rounds}
     state |= {name: np.array(value) for name, value in counters.items()}
-    state["changed"] = np.zeros(len(walkers), int)  # how often in this round
+    state["changed"] = np.zeros(len(walkers), int)  # how often in this round; −1 sits it out
     # For each round and walker: the objective, and how far behind the leader, with its error.
     return state | {"live": np.arange(starts), "verdicts": np.empty((0, len(walkers), 3))}
 
@@ -50,10 +49,13 @@ def _walker(state: State, index: int) -> State:
 def _walk(land: Landscape, state: State, rng: np.random.Generator) -> None:
     walkers = [_walker(state, index) for index in state["live"]]
     step, effort = _DRAWS * int(state["step"]), int(state["effort"])
-    terms, slopes = terms_and_slopes(land, walkers, step, effort, rng)
+    terms, slopes, edges = terms_and_slopes(land, walkers, step, effort, rng)
     for k, (index, walker) in enumerate(zip(state["live"], walkers, strict=True)):
         take_step(land, walker, terms[k], slopes[k])
         walker["mean"] += (walker["point"] - walker["mean"]) * 3 / (state["phase"] + 2)
+        walker["edges"] += [edges[k], edges[k] ** 2]
+        if land.pace.slides:
+            slide_jumps(land, walker, edges[k])
         if "response" in walker:  # its shape is only known once the model has given one
             shape = len(state["walkers/point"]), *walker["response"].shape
             state.setdefault("walkers/response", np.zeros(shape))[index] = walker["response"]
@@ -110,6 +112,8 @@ def _add_rivals(land: Landscape, state: State, rng: np.random.Generator) -> bool
         for name, array in _walker(state, index).items():
             array[...] = own.get(name, leader[name])
         state["live"] = np.append(state["live"], index)
+        if land.pace.slides:  # it needs no variant to adapt, and the best would only turn it back
+            state["changed"][index] = -1
     return bool(points)
 
 
@@ -118,7 +122,7 @@ def _stall(land: Landscape, state: State, rng: np.random.Generator) -> None:
     state["live"] = live[: (len(live) + 1) // 2]
     if len(live) > 2 or state["rivalled"] == 2 or not _add_rivals(land, state, rng):
         state["stalls"] = state.get("stalls", np.array(0)) + (len(live) == 1 and effort >= most)
-        state["done"][...] = state["stalls"] >= (1 if land.plan.slopes else _LAST_STALLS)
+        state["done"][...] = state["stalls"] >= land.pace.last_stalls
         state["effort"][...] = max(min(2 * effort, most), effort)
         state["walkers/longest"] *= 0.6
 
@@ -128,21 +132,20 @@ def climb_once(land: Landscape, state: State) -> State:
     state = {name: np.array(array) for name, array in state.items()}
     step, phase = int(state["step"]), int(state["phase"])
     rng, following = generator(land.plan.seed, Purpose.WARP, step), phase + 1
-    if 1 <= phase <= _STEPS:
+    if 1 <= phase <= land.pace.steps:
         _walk(land, state, rng)
-    elif phase > _STEPS:
+    elif phase > land.pace.steps:
+        state["changes"][...] = state["changed"][:] = following = 0
         if not _judge(land, state):
             _stall(land, state, rng)
         state["rounds"] += 1
         state["done"] |= state["rounds"] >= state["most_rounds"]
-        state["changes"][...] = state["changed"][:] = following = 0
     elif state["rounds"]:
         # A walker tries again for as long as it gains by it.
         trying = [index for index in state["live"] if state["changed"][index] == state["changes"]]
         walkers = [_walker(state, index) for index in trying]
         gains = change_forms(land, walkers, _DRAWS * step, int(state["effort"]), rng)
-        least = _NO_GAIN * len(state["live"]) * (4 if land.plan.slopes else 1)
-        state["changed"][trying] += gains > least
+        state["changed"][trying] += gains > land.pace.least_gain * len(state["live"])
         state["changes"] += 1
         if state["changed"].max() == state["changes"] < _MOST_CHANGES:
             following = 0

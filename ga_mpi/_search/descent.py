@@ -3,11 +3,12 @@
 import numpy as np
 
 from ga_mpi._config import Grades
-from ga_mpi._search.gradients import WIDEST_BLUR, cosine
+from ga_mpi._search.gradients import WIDEST_BLUR, at_jumps, cosine, downhill
 from ga_mpi._search.landscape import Landscape
 from sims import State
 
 _STRIDE, _LONGEST_STRIDE = 0.1, 0.2  # in spans
+_STAKE = 0.1  # of the objective, for each span of stride, that sliding the jumps may risk
 _MOMENTUM, _MEMORY = 0.5, 0.9  # of the slopes and of their squares
 
 
@@ -90,3 +91,15 @@ def take_step(land: Landscape, walker: State, terms: np.ndarray, slopes: np.ndar
     if np.isfinite(land.plan.space.rates).any():
         limited = land.protocols(point[None])
         point[:] = land.points(limited.values[..., None], limited.times[:, -1])[0]
+
+
+def slide_jumps(land: Landscape, walker: State, edges: np.ndarray) -> None:
+    """Every jump moves a slice downhill, unless being wrong could cost much. So jumps follow
+    slopes that are too gentle for a race to see."""
+    table = land.table(land.clip(walker["point"]))
+    stake = np.abs(at_jumps(table, edges)).sum()
+    if stake < _STAKE * walker["longest"] * abs(walker["terms"][0]):
+        source = downhill(table, edges, 1)
+        for name in ("point", "mean", "slopes", "squares"):
+            moved = land.table(walker[name])[..., source, :, :]
+            walker[name][..., :-1] = moved.reshape(*moved.shape[:-3], -1)

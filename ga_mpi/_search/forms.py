@@ -7,7 +7,7 @@ import numpy as np
 from ga_mpi._scoring import Purpose
 from ga_mpi._search.descent import merit
 from ga_mpi._search.effort import trajectories_for
-from ga_mpi._search.gradients import JUMP, cosine, smoothed
+from ga_mpi._search.gradients import JUMP, cosine, downhill, smoothed
 from ga_mpi._search.landscape import Landscape
 from ga_mpi._search.warps import shifted
 from sims import State
@@ -103,24 +103,13 @@ def _variant(table: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return varied
 
 
-def _edges_moved(table: np.ndarray, edges: np.ndarray, by: int) -> np.ndarray:
-    """Every jump whose edge has a clear slope, moved downhill by so many slices."""
-    jumps = np.abs(np.diff(table[..., 0], axis=0)).max(axis=1)
-    moved, (sums, squares) = table.copy(), edges
-    for edge in np.flatnonzero((jumps > JUMP) & (sums**2 > squares)):
-        if sums[edge] < 0:
-            moved[edge + 1 : edge + 1 + by] = table[edge]
-        else:
-            moved[max(edge + 1 - by, 0) : edge + 1] = table[edge + 1]
-    return moved
-
-
 def _field(land: Landscape, walker: State, rng: np.random.Generator) -> np.ndarray:
     """The walker's point, and variants of it."""
     point = land.clip(walker["point"], room=0.05)
     table, population = land.table(point), land.plan.settings.population
-    tables = [_variant(table, rng) for _ in range(population // (2 if land.plan.slopes else 1))]
-    tables += [_edges_moved(table, walker["edges"], by) for by in (1, 2, 4)]
+    tables = [_variant(table, rng) for _ in range(int(land.pace.variants * population))]
+    sums, squares = walker["edges"]
+    tables += [table[downhill(table, sums * (sums**2 > squares), by)] for by in (1, 2, 4)]
     if not land.plan.slopes:  # a step on each stretch leaves a staircase
         tables += [land.table(smoothed(land, point, point[None], by)[0]) for by in (1, 3)]
     walker["edges"][:] = 0

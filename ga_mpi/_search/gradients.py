@@ -29,6 +29,22 @@ def edge_slopes(table: np.ndarray, slopes: np.ndarray) -> np.ndarray:
     return products.sum(axis=tuple(range(1, products.ndim)))
 
 
+def at_jumps(table: np.ndarray, edges: np.ndarray) -> np.ndarray:
+    """The edges' slopes, and 0 where there is no jump."""
+    return edges * (np.abs(np.diff(table[..., 0], axis=0)).max(axis=1) > JUMP)
+
+
+def downhill(table: np.ndarray, edges: np.ndarray, by: int) -> np.ndarray:
+    """The slices to play so that each jump moves by so many, against its edge's slope if any."""
+    source = np.arange(len(table))
+    for edge in np.flatnonzero(at_jumps(table, edges)):
+        if edges[edge] < 0:
+            source[edge + 1 : edge + 1 + by] = edge
+        else:
+            source[max(edge + 1 - by, 0) : edge + 1] = edge + 1
+    return source
+
+
 def _stretches(
     land: Landscape, point: np.ndarray, count: int, rng: np.random.Generator
 ) -> np.ndarray:
@@ -120,8 +136,8 @@ def _blurred(land: Landscape, walker: State, slopes: np.ndarray) -> np.ndarray:
 
 def terms_and_slopes(
     land: Landscape, walkers: list[State], step: int, effort: int, rng: np.random.Generator
-) -> tuple[np.ndarray, np.ndarray]:
-    """(walkers, terms) and (walkers, terms, entries)."""
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """(walkers, terms), (walkers, terms, entries), and the merit's slopes (walkers, edges)."""
     plan = land.plan
     duration = (land.column == land.column[-1])[None][: plan.space.timed]
     if plan.slopes:
@@ -136,9 +152,9 @@ def terms_and_slopes(
         if plan.objective.limits and each < effort:  # the noise of an excess sets its margin
             batch = land.protocols(land.clip(np.array([w["point"] for w in walkers])))
             terms = land.terms(land.scorer.score(batch, Purpose.REFINE, step + 1, effort).means).T
+    edges = []
     for walker, raw in zip(walkers, slopes, strict=True):
         levels = land.table(land.clip(walker["point"]))
-        along = edge_slopes(levels, land.table(walker["weights"] @ raw))
-        walker["edges"] += [along, along**2]
+        edges.append(edge_slopes(levels, land.table(walker["weights"] @ raw)))
         raw[:] = _blurred(land, walker, raw)
-    return terms, slopes
+    return terms, slopes, np.array(edges)

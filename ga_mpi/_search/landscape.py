@@ -5,6 +5,7 @@ the logarithm of the duration. Its terms are the objective and each limit's exce
 """
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,12 +17,28 @@ from sims import State
 Decoder = Callable[[np.ndarray, np.ndarray], Batch]  # from tables and durations
 
 
+class Pace(NamedTuple):
+    """How the refinement shares its effort between steps and changes of form."""
+
+    steps: int  # in a round
+    variants: float  # in a change of form, as a share of the population
+    least_gain: float  # relative, for each walker, for another change in the same round
+    last_stalls: int  # of the last walker
+    slides: bool  # whether the steps move jumps too; if not, only lucky variants do
+
+
+# The model's slopes make a step cheap, and are sharp enough to tell of a single edge.
+_WITH_SLOPES = Pace(steps=12, variants=0.3, least_gain=1.2e-3, last_stalls=2, slides=True)
+_BY_DIFFERENCES = Pace(steps=8, variants=1, least_gain=3e-4, last_stalls=3, slides=False)
+
+
 class Landscape:
     def __init__(
         self, plan: SearchPlan, scorer: Scorer, span: np.ndarray, inputs: int, decode: Decoder
     ) -> None:
         space, setting = plan.space, plan.space.setting
         self.plan, self.scorer, self._decode = plan, scorer, decode
+        self.pace = _WITH_SLOPES if plan.slopes else _BY_DIFFERENCES
         self.span, self.shape = np.where(span, span, 1), (space.slices, len(span), inputs)
         # The lower bound is at 0. Where the bounds are far away, the start's middle is at ½.
         middle = (setting.initial + space.final_after(setting.initial)) / 2

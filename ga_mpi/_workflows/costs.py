@@ -12,7 +12,7 @@ from ga_mpi._protocol import Batch
 from ga_mpi._scoring import Purpose, Scorer, simulate, try_model
 
 _PROBE_SECONDS = 0.02
-_STEPS, _WORK, _WORK_WITH_SLOPES = 160, 50, 12  # of a typical refinement; work is in generations
+_STEPS, _WORK, _WORK_WITH_SLOPES = 160, 50, 20  # of a typical refinement; work is in generations
 _SEARCH_SECONDS = 0.005  # its own work in a generation, roughly; it counts for cheap models
 _WORTH_SHARING = 0.05  # seconds of a generation on each rank, beside which messages cost little
 

@@ -9,6 +9,8 @@ from support import QUICK, ROOT, TINY, TINY_CROWD, assert_same_run, learn, score
 
 import ga_mpi
 from ga_mpi._config import load_plan
+from ga_mpi._search import Landscape
+from ga_mpi._search.descent import new_walker, slide_jumps
 from ga_mpi._search.forms import _evened
 from ga_mpi._workflows.summary import closing_summary
 
@@ -93,6 +95,20 @@ def test_one_cycle_can_take_the_place_of_uneven_ones():
     lengths = [np.diff(np.flatnonzero(np.diff(each)))[1:-1] for each in variants]
     assert all(len(each) == len(levels) and each[0] == each[-1] == 0 for each in variants)
     assert min(np.ptp(each) for each in lengths if len(each) > 3) <= 1
+
+
+@pytest.mark.parametrize(("slope", "jump_after"), [(-0.01, 8), (0.01, 6), (0, 7), (-3, 7)])
+def test_a_jump_slides_downhill_unless_much_is_at_stake(slope, jump_after):
+    plan = load_plan("quickstart", {"protocol.slices": 12}).search
+    land = Landscape(plan, None, plan.space.ranges, 1, None)
+    kappa = np.linspace(0.6, 0.5, 12)
+    point = np.append(np.column_stack([kappa, np.arange(12) < 7]), 0)
+    walker = new_walker(land, point) | {"terms": np.array([-13.0]), "mean": point.copy()}
+    slide_jumps(land, walker, np.full(11, slope))
+    for name in ("point", "mean"):
+        table = land.table(walker[name])[..., 0]
+        np.testing.assert_array_equal(table[:, 1], np.arange(12) < jump_after)
+        np.testing.assert_array_equal(table[:6, 0], kappa[:6])
 
 
 def test_noise_does_not_roughen_a_smooth_optimum(tmp_path):
