@@ -30,7 +30,7 @@ from sims._kernels.lanes import (
     maximum,
     store,
 )
-from sims._kernels.neighbours import Box, list_pairs, reorder, separation, spatial_order
+from sims._kernels.neighbours import Box, list_pairs, reorder, separation, side_of, spatial_order
 from sims._kernels.noise import draw_kicks
 
 # A particle's fields: position, half of the last step's noise, its own number, then the model's.
@@ -93,7 +93,7 @@ def _strays(body: np.ndarray, box: Box) -> bool:
     if box is None:
         return False
     for axis in range(2):
-        side, farthest = load(box, len(box) - 1, axis), 0 * load(body, 0, X)
+        side, farthest = side_of(box, axis), 0 * load(body, 0, X)
         for i in range(len(body)):
             farthest = maximum(absolute(load(body, i, axis) - 0.5 * side), farthest)
         if any_less((0.5 + 1 / 8) * side, farthest):
@@ -106,7 +106,7 @@ def _sort(body: np.ndarray, streams: np.ndarray, noise: np.ndarray, box: Box) ->
     if box is not None:
         for i in range(len(body)):
             for axis in range(2):
-                r, side = load(body, i, axis), load(box, len(box) - 1, axis)
+                r, side = load(body, i, axis), side_of(box, axis)
                 store(body, i, axis, r - side * floor(r / side))
     order = spatial_order(body)
     reorder(body, order)

@@ -24,7 +24,7 @@ from sims._kernels.lanes import (
 )
 
 _GROUP, _DISTRICT = 4, 32  # consecutive rows that share their bounds, and such groups that do
-SPARE = 2  # entries after the last pair, for a loop that reads ahead
+_SPARE = 2  # entries after the last pair, for a loop that reads ahead
 Box = np.ndarray | None  # the shifts to its nine images; the last is its sides
 
 
@@ -33,6 +33,12 @@ def periodic(sides: tuple[float, float] | None, real: type) -> Box:
         return None
     shifts = np.array([(x, y) for x in (-1, 0, 1) for y in (-1, 0, 1)]) * sides
     return aligned(shifts[..., None].repeat(LANES, axis=2), real)
+
+
+@inline
+def side_of(box: np.ndarray, axis: int) -> Lanes:
+    """The last image is shifted by one side along each axis."""
+    return load(box, len(box) - 1, axis)
 
 
 @inline
@@ -169,7 +175,7 @@ def list_pairs(
     everything = _bounds(position, n, reach / 2)
     candidates, count = np.empty(n, np.uint32), 0
     for a in range(len(groups)):
-        pairs = _with_room(pairs, count, _images(box) * _GROUP * n + SPARE)
+        pairs = _with_room(pairs, count, _images(box) * _GROUP * n + _SPARE)
         for image in range(_images(box)):
             area = (*_place(groups, a, box, image), load(groups, a, 2), load(groups, a, 3))
             if not _overlap(area, everything, 0):
