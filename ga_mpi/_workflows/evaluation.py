@@ -10,6 +10,7 @@ from ga_mpi._workflows.soundness import FEW, change, model_warnings, require_sen
 from ga_mpi._workflows.work import Work
 
 _SAME_OPTIMUM = 0.01  # relative
+_TELLING = 400  # trajectories, for a check to see a bias of a few per cent
 _RECORDS = {Purpose.FINAL: "evaluation", Purpose.HALF_STEP: "check", Purpose.LONGER: "settling"}
 
 
@@ -53,7 +54,7 @@ def evaluate(work: Work) -> None:
     plan, total = work.plan, work.plan.fresh_trajectories
     say(f"{work.name}: scoring the learned protocol")
     report = _fresh_report(work, Purpose.FINAL, total)
-    fewer = max(total // (16 if plan.model.pool else 1), FEW)
+    fewer = max(total // (16 if plan.model.pool else 1), min(total, _TELLING), FEW)
     halved, warnings = _fresh_report(work, Purpose.HALF_STEP, fewer), model_warnings(plan)
     require_sense(plan, work.scorer, work.protocol, report, halved)
     if found := change(report, halved):
