@@ -104,7 +104,9 @@ class Crowd(Sampled, Traceable):
             rate = 4 * math.sqrt(stiffness / mass)
         span = max(setting.duration + setting.hold, self._start.settle)
         alone, stable = usual_step(self.form.system, at, 4 * span)
-        usual = 1 / (rate / 1.3 + 4 / alone)  # the rest of a crowd's step is of first order
+        # Work that is done on the pairs comes from those fastest modes, so they must be accurate.
+        finer = 4 if names_in(*self.form.equations.pair.values()) & {*self.controls} else 1
+        usual = 1 / (finer * rate / 1.3 + 4 / alone)  # the rest of a crowd's step is of first order
         if usual < 1e-8 * setting.duration:
             fix = "soften it, or use fewer particles or narrower bounds"
             problem = f"is so stiff that it needs a dt of {usual:.1g}"

@@ -104,9 +104,23 @@ def test_jarzynski_with_a_control_in_the_pair_potential(mass):
     each = {"friction": "gamma"} | ({"mass": mass} if mass else {})
     more = {"particles": 2, "trajectories": 16_000, "coordinates": {"x": each, "y": each}}
     config = crowd(SWELLING, GROWTH, 0.2, settle=2, **more)
+    config = config.replace({"model.dt": 3 * config.model.dt})  # enough for so gentle a protocol
     found = score(config, protocol_of(config, [0, 0.05, 0.1, 0.2], [0.75, 0.9, 1.05]))
     assert abs(found["weight"][0] - sums[1] / sums[0]) < 3.5 * found["weight"][1] < 0.015
     assert found["work"][0] > -0.7 * np.log(sums[1] / sums[0]) + 10 * found["work"][1]
+
+
+@pytest.mark.slow
+def test_the_chosen_step_is_accurate_for_quick_work_on_the_pairs():
+    """Swimmers swell at rest and shrink as they collide."""
+    config = ga_mpi.load_config("swelling_box", {"model.settle": 0.05, "model.trajectories": 800})
+    stroke = [[0, size] for size in np.linspace(0.76, 0.88, 6)]
+    stroke += [[30, size] for size in (0.97, 0.97, 0.95, 0.92, 0.88, 0.83)]
+    protocol = protocol_of(config, np.linspace(0, 0.25, 49), stroke * 4)
+    finer = config.replace({"model.dt": config.model.dt / 3})
+    (usual, error), (better, _) = (score(each, protocol)["work"] for each in (config, finer))
+    assert better < 0
+    assert abs(usual - better) < 0.03 * abs(better) + 4 * error
 
 
 @pytest.mark.parametrize(("particles", "seed"), [(2, 0), (37, 1), (300, 2)])
