@@ -62,7 +62,7 @@ CASES = [
     ("engines", "heat_engine", {}, 0.030417, 3),
     ("twelve", "mb_cycle", {}, None, 3),
     ("sizes", "mb_cycle", {"model.particles": 4}, None, 1),
-    ("sizes", "mb_cycle", crowd_of(40, 16, 1000), None, 1),
+    ("sizes", "mb_cycle", crowd_of(40, 16, 1000) | {"search.population": 14}, None, 1),
     ("well", WELL, {}, 10.657, 3),
     ("equations", "double_well", {}, 10.657, 3),
     ("equations", "nestbench_trap_overdamped", {}, 25 / 3, 3),
@@ -72,7 +72,7 @@ CASES = [
     ("crowds", "soft_crowd", {}, None, 1),
     ("crowds", "swelling_box", {}, None, 1),
     ("large", "mb_N40_laptop", crowd_of(100, 16, 500), None, 1),
-    ("large", "mb_N40_laptop", crowd_of(400, 8, 64), None, 1),
+    ("large", "mb_N40_laptop", crowd_of(400, 8, 64) | {"search.population": 8}, None, 1),
     *(
         (
             "wide",
