@@ -71,7 +71,7 @@ CASES = [
     ("ising", "nestbench_ising", {}, 51.2, 3),
     ("crowds", "soft_crowd", {}, None, 1),
     ("crowds", "swelling_box", {}, None, 1),
-    ("large", "mb_N40_laptop", crowd_of(100, 16, 500), None, 1),
+    ("large", "mb_N40_laptop", crowd_of(100, 16, 500) | {"search.population": 14}, None, 1),
     ("large", "mb_N40_laptop", crowd_of(400, 8, 64) | {"search.population": 8}, None, 1),
     *(
         (
