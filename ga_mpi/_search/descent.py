@@ -3,7 +3,7 @@
 import numpy as np
 
 from ga_mpi._config import Grades
-from ga_mpi._search.gradients import WIDEST_BLUR, at_jumps, cosine, downhill
+from ga_mpi._search.gradients import at_jumps, cosine, downhill
 from ga_mpi._search.landscape import Landscape
 from sims import State
 
@@ -26,7 +26,7 @@ def new_walker(land: Landscape, point: np.ndarray) -> State:
         "weights": np.eye(terms)[0],  # of the terms: 1, and each limit's multiplier
         "terms": np.zeros(terms),
         "noise": np.zeros(terms),  # by which the terms change from step to step
-        "blur": np.array(WIDEST_BLUR * land.shape[0]),  # in slices
+        "blur": np.array(land.widest_blur),  # in slices
         "detail": np.zeros(size),  # that the blur removes
         "edges": np.zeros((2, land.shape[0] - 1)),  # sums of their slopes and of the squares
     }

@@ -14,7 +14,6 @@ from ga_mpi._search.landscape import Landscape
 from sims import State
 
 JUMP = 0.25  # a step of this size, in spans, is no part of a smooth curve
-WIDEST_BLUR = 0.06  # of the duration
 _NUDGES = 0.04, 0.2  # in spans; with less, the few trajectories that part ways drown a slope
 _SLOPE_SHARE = 3  # a walker's trajectories for slopes, in those of a mutant
 
@@ -129,7 +128,7 @@ def _blurred(land: Landscape, walker: State, slopes: np.ndarray) -> np.ndarray:
     smooth = smoothed(land, walker["point"], slopes, float(walker["blur"]))
     detail = walker["weights"] @ (slopes - smooth) * ~land.pinned(walker["point"])
     blur = walker["blur"] * np.exp(0.05 - cosine(detail, walker["detail"]))
-    walker["blur"][...] = min(max(blur, 0.3), WIDEST_BLUR * land.shape[0])
+    walker["blur"][...] = min(max(blur, 0.3), land.widest_blur)
     walker["detail"] += 0.2 * (detail - walker["detail"])
     return smooth
 

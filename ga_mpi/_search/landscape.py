@@ -14,6 +14,7 @@ from ga_mpi._protocol import Batch
 from ga_mpi._scoring import Scorer
 from sims import State
 
+_WIDEST_BLUR = 0.06  # of the duration, or of the time from one measurement to the next
 Decoder = Callable[[np.ndarray, np.ndarray], Batch]  # from tables and durations
 
 
@@ -39,6 +40,7 @@ class Landscape:
         space, setting = plan.space, plan.space.setting
         self.plan, self.scorer, self._decode = plan, scorer, decode
         self.pace = _WITH_SLOPES if plan.slopes else _BY_DIFFERENCES
+        self.widest_blur = _WIDEST_BLUR * space.slices / max(len(space.measured_at), 1)  # in slices
         self.span, self.shape = np.where(span, span, 1), (space.slices, len(span), inputs)
         # The lower bound is at 0. Where the bounds are far away, the start's middle is at ½.
         middle = (setting.initial + space.final_after(setting.initial)) / 2
