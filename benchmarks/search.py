@@ -60,7 +60,7 @@ CASES = [
     ("engines", "abp_cycle", {}, 5.3826, 3),
     ("engines", "abp_cycle", NOISY | {"evaluation.trajectories": 1e6}, 5.3826, 3),
     ("engines", "heat_engine", {}, 0.030417, 3),
-    ("twelve", "mb_cycle", {}, None, 1),
+    ("twelve", "mb_cycle", {}, None, 3),
     ("sizes", "mb_cycle", {"model.particles": 4}, None, 1),
     ("sizes", "mb_cycle", crowd_of(40, 16, 1000) | {"search.population": 14}, None, 1),
     ("well", WELL, {}, 10.657, 3),

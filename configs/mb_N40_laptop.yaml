@@ -1,4 +1,4 @@
-# Work from 40 interacting active particles, in a minute or two on two cores.
+# Work from 40 interacting active particles, in about two minutes on two cores.
 model:
   kind: abp
   particles: 40
