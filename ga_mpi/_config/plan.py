@@ -164,7 +164,7 @@ def _plan_one(origin: Origin, swept: dict[str, Any], model: Model | None = None)
         mode=mode,
         space=space,
         objective=objective,
-        search=_search(sections, model, space, objective),
+        search=_search(sections, model, space, objective, slopes),
         fresh_trajectories=sections.evaluation.trajectories,
         settle=sections.protocol.settle,
         seed=sections.seed,
@@ -197,7 +197,9 @@ def _has_slopes(sections: Sections, model: Model, objective: Objective) -> bool:
     return traceable and plain_means and not sections.feedback
 
 
-def _search(sections: Sections, model: Model, space: Space, objective: Objective) -> SearchPlan:
+def _search(
+    sections: Sections, model: Model, space: Space, objective: Objective, slopes: bool
+) -> SearchPlan:
     mode, most = mode_of(model), model.trajectories
     # A distance's floor depends on the number of trajectories, so that must stay the same.
     plain_means = not space.setting.goal & set(model.distances)
@@ -210,7 +212,7 @@ def _search(sections: Sections, model: Model, space: Space, objective: Objective
         fewest=min(mode.padded(most // 16 or 1), most) if plain_means else most,
         most=most,
         fixed_effort=not plain_means,
-        slopes=_has_slopes(sections, model, objective),
+        slopes=slopes,
         seed=sections.seed,
     )
 
