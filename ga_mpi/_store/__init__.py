@@ -12,7 +12,13 @@ from ga_mpi._store.folder import (
     run_folder,
     stored_plan,
 )
-from ga_mpi._store.identity import as_begun, changed_code, require_same_run, store_config
+from ga_mpi._store.identity import (
+    as_begun,
+    changed_code,
+    kept_settings,
+    require_same_run,
+    store_config,
+)
 from ga_mpi._store.lock import Lock, looks_held
 from ga_mpi._store.records import read_file, read_making, state_files
 from ga_mpi._store.sources import ProtocolSource, find_protocol, named_protocols, starting_values

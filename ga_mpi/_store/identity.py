@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ga_mpi._config import Plan, dump_yaml, parse_yaml, plain, read_yaml
-from ga_mpi._ground import InputError, read_table, shipped, write_atomically
+from ga_mpi._config import Plan, dump_yaml, make_plan, parse_yaml, plain, read_yaml
+from ga_mpi._ground import InputError, read_table, write_atomically
 from ga_mpi._store.folder import Run
 from ga_mpi._store.records import Making, read_making
 from ga_mpi._store.sources import starting_values
@@ -37,7 +37,7 @@ def _is_source(plan: Plan, folder: Path) -> bool:
 def _changed_keys(plan: Plan, stored: dict[str, Any], folder: Path) -> list[str]:
     """Those that make it another run. More of the same work does not."""
     old, new = _flat(stored), _flat(parse_yaml(dump_yaml(plan.content), plan.origin.label))
-    run = Run(folder)
+    run, given = Run(folder), _flat(plan.origin.content)
     done = {_GENERATIONS: run.generations, _FRESH: (run.result or {}).get("trajectories", 0)}
     changes = []
     for key in old | new:
@@ -48,6 +48,8 @@ def _changed_keys(plan: Plan, stored: dict[str, Any], folder: Path) -> list[str]
             same = before in (now, "not set")
         elif key.startswith("sweep.") and key in old.keys() & new.keys():
             same = all(value in now for value in before)
+        elif key not in old and key not in given:  # a key that is newer than the folder
+            same = True
         else:
             same = before == now
         if not same:
@@ -95,34 +97,67 @@ def require_same_run(plan: Plan, folder: Path) -> None:
         )
 
 
-def _with_its_search(plan: Plan, folder: Path) -> Plan:
-    """A folder keeps the method that was the default when it was begun."""
-    given = dict(plan.origin.content.get("search") or {})
-    if given.pop("method", "auto") != "auto" or not (folder / "config.yaml").is_file():
-        return plan
-    stored = read_yaml(folder / "config.yaml")
-    search = {"method": "adaptive"} | (stored.get("search") or {})
-    swept = "search.method" in (stored.get("sweep") or {})
-    if swept or not search["method"] == "adaptive" != plan.content["search"].get("method"):
-        return plan
-    if plan.origin.folder != shipped("configs"):  # a shipped one may have lost its search settings
-        search = {"method": "adaptive"}
-    return plan.changed({"search": search | given})
+def _inherited(given: dict[str, Any], filled: dict[str, Any], stored: dict[str, Any]) -> Any:
+    """`given`, with the `stored` value in place of each default in `filled`."""
+    merged = dict(given)
+    for key in filter(filled.__contains__, stored):
+        if isinstance(stored[key], dict) and isinstance(filled[key], dict):
+            merged[key] = _inherited(given.get(key, {}), filled[key], stored[key])
+        elif key not in given:
+            merged[key] = stored[key]
+    return merged
+
+
+def _with_its_defaults(plan: Plan, stored: dict[str, Any]) -> dict[str, Any]:
+    """A limit, a term or a measurement that is left out has no default: it makes another run."""
+    given = plan.origin.content
+    content = given | _inherited(given, plan.content, stored)
+    content["objective"] = given.get("objective", {})
+    if "controls" in given.get("protocol", {}):
+        content["protocol"]["controls"] = given["protocol"]["controls"]
+    if "settle" in stored.get("protocol", {}):
+        content["protocol"] = {"settle": stored["protocol"]["settle"]} | content["protocol"]
+    search = dict(given.get("search", {}))
+    if search.get("method") == "auto":
+        del search["method"]
+    if "search.method" not in stored.get("sweep", {}):
+        # A sweep of format 1 names no method.
+        content["search"] = {"method": "adaptive"} | stored.get("search", {}) | search
+    return content
+
+
+def _order_of_controls(folder: Path, making: Making | None, controls: list[str]) -> list[str]:
+    """That of the folder's arrays and files."""
+    if making:
+        return list(making.config["protocol"]["controls"])
+    if handed_out := sorted(folder.glob("round001/*-p01.csv")):  # in format 1, without a record
+        return (read_table(handed_out[0], ["t", *controls]).header or [])[1:]
+    return controls
 
 
 def as_begun(plan: Plan, folder: Path) -> Plan:
-    """With the folder's search, and its controls in the order that its arrays and files have."""
-    plan = _with_its_search(plan, folder)
-    controls = plan.content.get("protocol", {}).get("controls", {})
-    order = list(controls)
-    if making := read_making(folder):
-        order = list(making.config["protocol"]["controls"])
-    elif handed_out := sorted(folder.glob("round001/*-p01.csv")):  # in format 1, without a record
-        order = (read_table(handed_out[0], ["t", *controls]).header or [])[1:]
-    if order == list(controls) or set(order) != set(controls):
+    """A key that the user did not give comes from the folder, and not from today's default."""
+    if not (folder / "config.yaml").is_file():
         return plan
-    reordered = plan.changed({"protocol.controls": {name: controls[name] for name in order}})
-    return replace(reordered, origin=plan.origin)
+    making = read_making(folder)
+    stored = plain(making.config if making else read_yaml(folder / "config.yaml"))
+    content = _with_its_defaults(plan, stored)
+    controls = content.get("protocol", {}).get("controls", {})
+    order = _order_of_controls(folder, making, list(controls))
+    if controls and set(order) == set(controls):
+        content["protocol"]["controls"] = {name: controls[name] for name in order}
+    try:
+        begun = make_plan(replace(plan.origin, content=content))
+    except InputError:
+        return plan  # the folder's keys do not fit it, so it is another run
+    return replace(begun, origin=plan.origin)
+
+
+def kept_settings(today: Plan, begun: Plan) -> list[str]:
+    """Of the model and the protocol, where the folder differs from today's defaults."""
+    new, old = _flat(today.content), _flat(begun.content)
+    keys = [key for key in old if key.startswith(("model.", "protocol."))]
+    return [f"{key}: {old[key]}" for key in keys if old[key] != new.get(key)]
 
 
 def store_config(plan: Plan, folder: Path) -> None:

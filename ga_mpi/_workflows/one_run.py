@@ -8,7 +8,7 @@ from ga_mpi._config import Plan
 from ga_mpi._ground import StoppedError, Team, counted, say
 from ga_mpi._scoring import Scorer, cycling_of
 from ga_mpi._search import Evolution
-from ga_mpi._store import Run, as_begun, claim, starting_values
+from ga_mpi._store import Run, as_begun, claim, kept_settings, starting_values
 from ga_mpi._workflows.costs import forecast, measure_cost
 from ga_mpi._workflows.evaluation import evaluate
 from ga_mpi._workflows.soundness import require_stable
@@ -44,13 +44,15 @@ def _keep_best_so_far(work: Work) -> None:
 def learn_one(team: Team, plan: Plan, folder: Path, alone: bool = True) -> None:
     """On the team's rank 0. `alone` is false for one of a sweep's runs, which say less."""
     name = str(folder) if alone else folder.name
-    plan = as_begun(plan, folder)
+    today, plan = plan, as_begun(plan, folder)
     scorer = scorer_for(team, plan)
     if not Run(folder).generations:
         space = plan.space
         edges = np.linspace(0, plan.space.first_duration, plan.space.slices + 1)
         require_stable(plan, scorer, space.protocol(edges, starting_values(plan)))
     with claim(plan, folder) as (writer, state):
+        if kept := kept_settings(today, plan):
+            say(f"{name}: keeps what it began with, {', '.join(kept)}")
         evolution = Evolution(plan.search, state)
         if is_finished(plan, folder):
             say(f"{name}: already finished" + (", having converged" if evolution.converged else ""))

@@ -202,3 +202,15 @@ def test_the_last_round_can_be_told_again_and_nothing_is_lost(tmp_path, mistaken
     kept = files(tmp_path / "mended").values()
     lost = {name.split("/")[-1] for name, content in before.items() if content not in kept}
     assert lost <= {"results.csv", "protocol.csv"}
+
+
+def test_a_key_that_is_left_out_comes_from_the_folder(tmp_path, capsys):
+    begun = QUICK | TINY | {"model.diffusion": 0.7, "protocol.controls.alpha.max_rate": 9}
+    whole = learn("passive_trap", tmp_path / "whole", begun | {"search.generations": 5})
+    learn("passive_trap", tmp_path / "parts", begun)
+    later = {"model.method": None, "search.generations": 5, "search.method": "auto"}
+    with pytest.raises(ga_mpi.InputError, match="max_rate"):
+        learn("passive_trap", tmp_path / "parts", later)
+    learn("passive_trap", tmp_path / "parts", later | {"protocol.controls.alpha.max_rate": 9})
+    assert_same_run(whole.path, tmp_path / "parts")
+    assert "model.diffusion: 0.7" in capsys.readouterr().err
