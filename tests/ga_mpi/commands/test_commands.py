@@ -151,8 +151,8 @@ def test_help_imports_nothing_heavy_and_a_run_draws_nothing(tmp_path):
         (["--help"], "numpy"),
         (["run", "passive_trap", *flags(TINY)], "matplotlib"),
     ):
-        code = f"import sys, ga_mpi._commands.cli as c; c.main({arguments}); "
-        code += f"sys.exit({absent!r} in sys.modules)"
+        code = f"import sys, ga_mpi._commands.cli as c; status = c.main({arguments}); "
+        code += f"sys.exit(status or {absent!r} in sys.modules)"
         assert (
             subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=False).returncode == 0
         )

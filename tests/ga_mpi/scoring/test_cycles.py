@@ -71,12 +71,14 @@ def test_a_users_class_in_a_square_wave(kind, period):
 def test_no_short_period_gains_from_a_transient(tmp_path):
     """A trap that only moves can never give out work, however it starts."""
     config = bead_cycle("MeanBead", [0.02, 1], slices=6)
+    (tmp_path / "start.csv").write_text("c\n3\n-2\n")
     changes = {
         "objective": {"maximize": "-work / duration"},
-        "search.generations": 3,
-        "search.refine": False,
+        "search.start": tmp_path / "start.csv",
     }
-    assert learn(config, tmp_path, changes).result["objective"]["mean"] < 1e-3
+    result = learn(config, tmp_path / "run", changes | {"search.generations": 5}).result
+    assert result["stages"][0]["objective"] < -1
+    assert abs(result["objective"]["mean"]) < 1e-3
 
 
 def test_a_cycle_that_has_not_settled_draws_a_warning(tmp_path):

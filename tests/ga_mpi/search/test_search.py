@@ -206,12 +206,8 @@ def test_measurement_noise_takes_the_gain_of_feedback_away(tmp_path):
         "protocol.slices": 10,
         "evaluation.trajectories": 4e5,
     }
-    assert (
-        learn(ROOT / "examples/moving_trap_feedback.yaml", tmp_path, changes).result["objective"][
-            "mean"
-        ]
-        > 8.3
-    )
+    run = learn(ROOT / "examples/moving_trap_feedback.yaml", tmp_path, changes)
+    assert 8.3 < run.result["objective"]["mean"] < 8.4  # the linear protocol costs 9.2
 
 
 @given(st.integers(0, 999), st.floats(0.01, 30), st.sampled_from([None, 3.0, 40.0]))

@@ -41,7 +41,7 @@ def random_protocol(config, seed):
 
 
 def assert_within_errors(found, expected, bias=0.002):
-    assert 0 < found[1] < 0.03 * max(abs(expected), 1e-30) or abs(expected) < 1
+    assert 0 < found[1] < 0.03 * max(abs(expected), 1)
     assert abs(found[0] - expected) < 3.5 * found[1] + bias * abs(expected)
 
 
