@@ -6,7 +6,7 @@ from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from sims._expressions import Tree, names_in, nodes, parse
+from sims._expressions import Number, Tree, names_in, nodes, order_of_definitions, parse
 from sims._model import Model
 
 Expression = float | str
@@ -42,7 +42,7 @@ class Pair(_Entry):
 
 
 class Spec(Model):
-    parameters: dict[str, float] = Field(default={}, max_length=100)
+    parameters: dict[str, Number] = Field(default={}, max_length=100)
     definitions: dict[str, Expression] = Field(default={}, max_length=30)
     potential: Expression = 0
     temperature: Expression = 1
@@ -50,7 +50,7 @@ class Spec(Model):
     processes: dict[str, Process] = Field(default={}, max_length=MOST_VARIABLES)
     observed: dict[str, Expression] = Field(default={}, alias="observables", max_length=30)
     measured: dict[str, Expression] = Field(default={}, alias="measurements", max_length=30)
-    settle_for: float | None = Field(default=None, ge=0, alias="settle")
+    settle_for: Number | None = Field(default=None, ge=0, alias="settle")
     particles: int = Field(default=1, ge=1, le=100_000)
     pair: Pair | None = None
     box: list[Expression] | None = None
@@ -129,21 +129,10 @@ class Reader:
         _require_a_plane(spec)
         self._spec, self._controls, self._names = spec, controls, _declared(spec, controls)
         self._defined: dict[str, Tree] = {}
-        for name in self._order_of_definitions():
-            self._defined[name] = self.read(f"definitions.{name}", spec.definitions[name])
-
-    def _order_of_definitions(self) -> list[str]:
-        waiting = {
-            name: names_in(self.read(f"definitions.{name}", text)) & self._spec.definitions.keys()
-            for name, text in sorted(self._spec.definitions.items())
-        }
-        order: list[str] = []
-        while ready := [name for name, needs in waiting.items() if needs <= {*order}]:
-            order += ready
-            waiting = {name: needs for name, needs in waiting.items() if name not in ready}
-        if waiting:
-            raise ValueError(f"model.definitions.{min(waiting)}: depends on itself; write it out")
-        return order
+        texts = spec.definitions
+        unexpanded = {name: self.read(f"definitions.{name}", texts[name]) for name in texts}
+        for name in order_of_definitions(unexpanded, "model.definitions"):
+            self._defined[name] = self.read(f"definitions.{name}", texts[name])
 
     def read(
         self, key: str, text: Expression, more: Collection[str] = (), calls: Mapping[str, int] = {}

@@ -29,6 +29,7 @@ _DERIVATIVES: dict[str, Callable[..., list[Expr]]] = {
     "expm1": lambda x: [call("exp", x)],
     "log": lambda x: [1 / x],
     "erf": lambda x: [2 / math.sqrt(math.pi) * call("exp", -(x**2))],
+    "erfc": lambda x: [-2 / math.sqrt(math.pi) * call("exp", -(x**2))],
     "whole": lambda x: [sympy.S.One],
     "abs": lambda x: [call("sign", x)],
     "min": lambda a, b: [call("<", a, b), call("<=", b, a)],

@@ -27,8 +27,8 @@ from sims._kernels.lanes import (
 )
 from sims._kernels.noise import cos_sin, minus_twice_log
 
-tan, asin, acos, atan, atan2, sinh, cosh, erf, power = map(
-    one_by_one, ("tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "erf", "pow")
+tan, asin, acos, atan, atan2, sinh, cosh, erf, erfc, power = map(
+    one_by_one, ("tan", "asin", "acos", "atan", "atan2", "sinh", "cosh", "erf", "erfc", "pow")
 )
 # Constants in two parts, of which the first has so few bits that its multiples are exact.
 _TURN, _LN_2 = 6.28125, 0.693359375

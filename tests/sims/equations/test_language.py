@@ -46,6 +46,9 @@ def on_lanes(expressions, x, y, real=np.float32, **constants):
         ("x² − max(x, y)", 6),
         ("x² – max(x, y)", 6),  # the dash that a word processor makes of a minus
         ("cos(pi)", -1),
+        ("x⁴ ⋅ 10⁻³ + y⁻¹", 0.581),
+        ("ln(y) + log10(1000) + log2(8) - cos(π)", 7.693147),
+        ("erfc(x) * (x ≥ y) × √(y + y)", 4.418099e-5),
     ],
 )
 def test_precedence_and_the_users_names(text, value):
@@ -83,6 +86,18 @@ def test_a_mistake_is_named_with_its_place(text, message):
         parse(text, NAMES)
 
 
+def test_both_mus_are_one_letter():
+    for declared, typed in ("µμ", "μµ"):
+        assert parse(typed, [declared]) == ("name", declared)
+
+
+@pytest.mark.parametrize("text", ["x2", "xy", "e", "lambda2", "x_dot", "sinc(x)", "log1p(x)"])
+def test_no_hint_changes_the_meaning(text):
+    with pytest.raises(ValueError, match="unknown") as refusal:
+        parse(text, NAMES)
+    assert "did you mean" not in str(refusal.value)
+
+
 def random_text(chance, depth):
     if not depth or chance.random() < 0.1:
         return chance.choice([*NAMES, "x", "y", f"{chance.uniform(0.2, 3):.3f}"])
@@ -116,7 +131,7 @@ def test_random_expressions_and_their_derivatives_agree_with_numpy(seed, real):
 
     expected = np.vstack([numpy(0), (numpy(1e-6) - numpy(-1e-6)) / 2e-6])
     tolerance = (2e-4 if real == np.float32 else 1e-6) * (1 + np.abs(expected))
-    assert (np.abs(found - expected) > tolerance).mean(axis=1).max() < 0.01  # those at a kink
+    assert (np.abs(found - expected) <= tolerance).mean(axis=1).min() > 0.99  # but at a kink
 
 
 def test_the_elementary_functions_over_their_whole_range():
@@ -136,11 +151,13 @@ def test_the_elementary_functions_over_their_whole_range():
         np.testing.assert_allclose(found[kept], expected[kept], 3e-6, floor, err_msg=tree[0])
 
 
-@given(st.integers(0, 10**6))
-def test_any_text_is_parsed_or_refused(seed):
-    chance = random.Random(seed)
+def test_any_text_is_parsed_or_refused():
+    chance, trees = random.Random(0), []
     pieces = [*NAMES, *FUNCTIONS, *"()(),+-*/^<>=!. 0129e_'é²٣", "**", "1e308", "pi"]
-    for _ in range(200):
+    for _ in range(5000):
         with contextlib.suppress(ValueError):
-            tree = parse("".join(chance.choices(pieces, k=chance.randint(0, 9))), NAMES)
-            assert np.ndim(evaluate(tree_of(symbolic(tree)), dict.fromkeys(NAMES, 0.5))) == 0
+            trees.append(parse("".join(chance.choices(pieces, k=chance.randint(0, 9))), NAMES))
+    assert len(trees) > 100
+    at = dict.fromkeys(NAMES, 0.5)
+    for tree in trees:
+        assert evaluate(tree_of(symbolic(tree)), at) == pytest.approx(evaluate(tree, at))

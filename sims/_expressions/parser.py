@@ -1,103 +1,28 @@
-"""The language of equations and goals: text to a tree of declared names, and its value in NumPy.
-
-A tree is ("number", value), ("name", name), or an operator or function with its arguments.
-Nothing is ever run as Python.
-"""
+"""From text to a tree of declared names. Nothing is ever run as Python."""
 
 import difflib
-import functools
 import math
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping
-from typing import Any, NoReturn
+import unicodedata
+from collections.abc import Callable, Collection, Mapping
+from contextlib import suppress
+from typing import Annotated, Any, NoReturn
 
-import numpy as np
+from pydantic import BeforeValidator
 
-Tree = tuple[Any, ...]
+from sims._expressions.trees import FUNCTIONS, OPERATIONS, Tree, evaluate, names_in, number
+
 MOST_CHARACTERS, MOST_DEPTH, MOST_NODES, MOST_POWER = 2000, 40, 400, 200
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _TOKEN = re.compile(rf"{_NUMBER}|[^\W\d]\w*|\*\*|[<>=!]=|\S")
 _BINDING = {"+": 2, "-": 2, "*": 3, "/": 3, "^": 5, "**": 5}
 _BINDING |= dict.fromkeys(["<", "<=", ">", ">=", "==", "!="], 1)
-
-
-def _erf(x: Any) -> Any:
-    from scipy.special import erf  # slow to import
-
-    return erf(x)
-
-
-def _power(base: Any, exponent: Any) -> Any:
-    """NumPy's is slow for whole exponents other than 2."""
-    if isinstance(exponent, float) and exponent in (3, 4):
-        square = base * base
-        return square * (base if exponent == 3 else square)
-    return np.power(base, exponent)
-
-
-def _comparison(compare: Callable[..., Any]) -> Callable[..., Any]:
-    return lambda a, b: compare(a, b).astype(np.result_type(a, b, np.float32))
-
-
-_OF_NUMPY = "sin cos tan asin acos atan atan2 sinh cosh tanh exp expm1 log sqrt abs sign floor"
-FUNCTIONS: dict[str, Callable[..., Any]] = {name: getattr(np, name) for name in _OF_NUMPY.split()}
-FUNCTIONS |= {"erf": _erf, "min": np.minimum, "max": np.maximum}
-_ARGUMENTS = dict.fromkeys(FUNCTIONS, 1) | {"atan2": 2, "min": 2, "max": 2}
-_OPERATIONS: dict[str, Callable[..., Any]] = FUNCTIONS | {
-    "+": lambda *terms: functools.reduce(np.add, terms),
-    "*": lambda *factors: functools.reduce(np.multiply, factors),
-    "-": np.subtract,
-    "/": np.divide,
-    "^": _power,
-    "<": _comparison(np.less),
-    "<=": _comparison(np.less_equal),
-    "==": _comparison(np.equal),
-}
-
-
-def number(value: float) -> Tree:
-    return "number", float(value)
-
-
-def evaluate(tree: Tree, values: Mapping[str, Any]) -> Any:
-    """Arrays broadcast. What cannot be computed is NaN or infinite, without a warning."""
-
-    def value(tree: Tree) -> Any:
-        kind, *arguments = tree
-        if kind == "number":
-            return arguments[0]
-        if kind == "name":
-            return values[arguments[0]]
-        return _OPERATIONS[kind](*map(value, arguments))
-
-    with np.errstate(all="ignore"):
-        return value(tree)
-
-
-def nodes(tree: Tree) -> Iterator[Tree]:
-    yield tree
-    if tree[0] not in ("number", "name"):
-        for argument in tree[1:]:
-            yield from nodes(argument)
-
-
-def names_in(*trees: Tree) -> set[str]:
-    return {node[1] for tree in trees for node in nodes(tree) if node[0] == "name"}
-
-
-def degree(tree: Tree, degrees: Mapping[str, float]) -> float:
-    """As a polynomial in the names that have `degrees`; infinite if it is none."""
-    kind, *arguments = tree
-    if kind in ("number", "name"):
-        return degrees.get(arguments[0], 0) if kind == "name" else 0
-    found = [degree(each, degrees) for each in arguments]
-    if kind in ("+", "-") or not any(found):
-        return max(found)
-    if kind == "*" or (kind == "/" and not found[1]):
-        return sum(found)
-    if kind == "^" and arguments[1][0] == "number" and arguments[1][1] % 1 == 0 <= arguments[1][1]:
-        return found[0] * arguments[1][1] if arguments[1][1] else 0
-    return math.inf
+_LOGARITHMS = {"ln": math.e, "log10": 10, "log2": 2}  # with their bases
+_ARGUMENTS = dict.fromkeys([*FUNCTIONS, *_LOGARITHMS], 1) | {"atan2": 2, "min": 2, "max": 2}
+_OTHER_NAMES = {"arcsin": "asin", "arccos": "acos", "arctan": "atan", "arctan2": "atan2"}
+_OTHER_NAMES |= {"sine": "sin", "cosine": "cos", "sgn": "sign", "fabs": "abs"}
+_PASTED = dict.fromkeys("−–‐‑", "-") | dict.fromkeys("×·⋅∙∗", "*") | dict.fromkeys("÷∕", "/")
+_PASTED |= {"≤": "<=", "≥": ">=", "≠": "!=", "√(": "sqrt("}
 
 
 def _extent(tree: Tree) -> tuple[int, int, float]:
@@ -120,6 +45,7 @@ class _Parser:
         self._text = text
         self._meaning = meaning
         self._names = names
+        self._spelt = {_canonical(name): name for name in names}
         self._calls = _ARGUMENTS | dict(calls)
         self._tokens = [(found[0], found.start()) for found in _TOKEN.finditer(text)]
         self._tokens.append(("", len(text)))
@@ -152,7 +78,7 @@ class _Parser:
 
     def _node(self, at: int, *tree: Any) -> Tree:
         """With numbers worked out, in floats, so that no exact arithmetic can run away."""
-        if tree[0] in _OPERATIONS and all(each[0] == "number" for each in tree[1:]):
+        if tree[0] in OPERATIONS and all(each[0] == "number" for each in tree[1:]):
             tree = number(evaluate(tree, {}))
         if tree[0] == "number" and not math.isfinite(tree[1]):
             self._refuse("this is no finite number; mend it", at)
@@ -168,13 +94,16 @@ class _Parser:
         if name in self._names and name not in self._calls:
             self._refuse(f"an operator is missing after {name}; write * for a product", at)
         if name not in self._calls:
-            self._refuse(f"unknown function {name}; {_suggest(name, self._calls)}", at)
+            self._refuse(f"unknown function {name}; {_function_hint(name, self._calls)}", at)
         arguments = [] if self._ahead == ")" else [self._expression(0, depth)]
         while self._take(","):
             arguments.append(self._expression(0, depth))
         self._end(")")
         if len(arguments) != self._calls[name]:
             self._refuse(f"{name} takes {self._calls[name]} in its brackets; give so many", at)
+        if name in _LOGARITHMS:
+            natural = self._node(at, "log", *arguments)
+            return self._node(at, "/", natural, number(math.log(_LOGARITHMS[name])))
         return self._node(at, name, *arguments)
 
     def _operand(self, depth: int) -> Tree:
@@ -195,8 +124,10 @@ class _Parser:
             return self._call(token, at, depth)
         if token in self._names:
             return self._meaning(token)
-        if token != "pi":
-            self._refuse(f"unknown name {token}; {_suggest(token, self._names)}", at)
+        if _canonical(token) in self._spelt:
+            return self._meaning(self._spelt[_canonical(token)])
+        if token not in ("pi", "π"):
+            self._refuse(f"unknown name {token}; {_name_hint(token, self._names)}", at)
         return number(math.pi)
 
     def _expression(self, binding: int, depth: int) -> Tree:
@@ -225,11 +156,36 @@ class _Parser:
         return tree
 
 
-def _suggest(name: str, known: Collection[str]) -> str:
-    by_lower = {each.lower(): each for each in known}
-    if nearest := difflib.get_close_matches(name.lower(), by_lower, n=1):
-        return f"did you mean {by_lower[nearest[0]]}?"
-    return f"use one of: {', '.join(sorted(known)) or '(none)'}"
+def _canonical(name: str) -> str:
+    """Keyboards have two of some letters, such as µ and μ."""
+    return unicodedata.normalize("NFKC", name)
+
+
+def _function_hint(name: str, known: Collection[str]) -> str:
+    """A function with a similar name, such as tan for tanh, is other physics."""
+    meant = _OTHER_NAMES.get(name.lower(), name.lower())
+    return f"did you mean {meant}?" if meant in known else f"use one of: {', '.join(sorted(known))}"
+
+
+def _name_hint(name: str, known: Collection[str]) -> str:
+    """Only a slip in a long name gets a guess: x2 is not x, and t is not T."""
+    if name.endswith("_dot") and name.removesuffix("_dot") in known:
+        return "only a coordinate with a mass has a velocity"
+    if name == "e":
+        return "write exp(...) for a power of Euler's number"
+    long = {each.lower(): each for each in known if len(each) > 2}
+    for nearest in difflib.get_close_matches(name.lower(), long, n=1, cutoff=0.74):
+        if len(name) > 2 and name.lower().count(nearest) == (name.lower() == nearest):
+            return f"did you mean {long[nearest]}?"
+    return f"declare it, or use one of: {', '.join(sorted(known)) or '(none)'}"
+
+
+def plain_text(text: str) -> str:
+    """With a keyboard's signs in place of those that were pasted from a paper."""
+    text = re.sub("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda raised: f"^{_canonical(raised[0])} ", text)
+    for pasted, typed in _PASTED.items():
+        text = text.replace(pasted, typed)
+    return text
 
 
 def parse(
@@ -243,6 +199,28 @@ def parse(
         return number(text)
     if len(text) > MOST_CHARACTERS:
         raise ValueError(f"is longer than the limit of {MOST_CHARACTERS} characters; shorten it")
-    text = text.translate({ord("−"): "-", ord("–"): "-", ord("×"): "*", ord("·"): "*"})
-    text = text.replace("²", "^2").replace("³", "^3")
-    return _Parser(text, meaning, names, calls).whole()
+    return _Parser(plain_text(text), meaning, names, calls).whole()
+
+
+def order_of_definitions(unexpanded: dict[str, Tree], section: str) -> list[str]:
+    """Each comes after those that it uses. Raises ValueError."""
+    waiting = {name: names_in(unexpanded[name]) & unexpanded.keys() for name in sorted(unexpanded)}
+    order: list[str] = []
+    while ready := [name for name, needs in waiting.items() if needs <= {*order}]:
+        order += ready
+        waiting = {name: needs for name, needs in waiting.items() if name not in ready}
+    if waiting:
+        raise ValueError(f"{section}.{min(waiting)}: depends on itself; write it out")
+    return order
+
+
+def worked_out(given: Any) -> Any:
+    """The value of a text such as 2*pi. Anything else is left for pydantic to judge."""
+    if isinstance(given, str):
+        with suppress(ValueError):
+            return parse(given, ())[1]
+    return given
+
+
+WORKED_OUT = BeforeValidator(worked_out, json_schema_input_type=float | str)
+Number = Annotated[float, WORKED_OUT]
