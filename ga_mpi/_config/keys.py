@@ -1,21 +1,26 @@
 """Dotted keys on a config's raw content: setting them, and sweeping over them."""
 
-import copy
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 MOST_RUNS = 2000
+KeyPath = tuple[str, ...]
+
+
+def path_of(dotted: str) -> KeyPath:
+    """A sweep's keys and a limit's expression may hold dots themselves."""
+    most = 1 if dotted.startswith("sweep.") else 2 if dotted.startswith("objective.") else -1
+    return tuple(dotted.split(".", most))
 
 
 def set_key(raw: dict[str, Any], dotted: str, value: Any) -> None:
-    """None removes the key. A sweep's keys and a limit's expression may hold dots themselves."""
-    most = 1 if dotted.startswith("sweep.") else 2 if dotted.startswith("objective.") else -1
-    *parents, last = dotted.split(".", most)
+    """None removes a key that is there. One that is not stays empty, to have its name checked."""
+    *parents, last = path_of(dotted)
     for depth, parent in enumerate(parents):
         if raw.get(parent) is None:
             raw[parent] = {}
@@ -23,10 +28,20 @@ def set_key(raw: dict[str, Any], dotted: str, value: Any) -> None:
         if not isinstance(raw, dict):
             holder = ".".join(parents[: depth + 1])
             raise ValueError(f"{dotted}: {parent} holds no keys; set {holder} as a whole")
-    if value is None:
-        raw.pop(last, None)
+    if value is None and last in raw:
+        del raw[last]
     else:
-        raw[last] = copy.deepcopy(value)
+        raw[last] = copied(value)
+
+
+def empty_keys(content: Any) -> Iterator[KeyPath]:
+    """Those that have no value."""
+    if not isinstance(content, Mapping):
+        return
+    for key, value in content.items():
+        if value is None:
+            yield (str(key),)
+        yield from ((str(key), *path) for path in empty_keys(value))
 
 
 def plain(value: Any) -> Any:
@@ -38,6 +53,13 @@ def plain(value: Any) -> Any:
     if isinstance(value, np.generic):
         return value.item()
     return str(value) if isinstance(value, Path) else value
+
+
+def copied(content: Any) -> Any:
+    """A copy of nested mappings that keeps their empty keys."""
+    if isinstance(content, Mapping):
+        return {key: copied(each) for key, each in content.items()}
+    return plain(content)
 
 
 def combinations(sweep: Any) -> list[dict[str, Any]]:

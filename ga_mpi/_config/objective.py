@@ -8,8 +8,16 @@ from typing import NamedTuple
 import numpy as np
 
 from ga_mpi._config.schema import ObjectiveSection
-from sims import State
-from sims._expressions import Tree, evaluate, names_in, number, parse
+from sims import Model, State
+from sims._expressions import (
+    Tree,
+    evaluate,
+    names_in,
+    number,
+    order_of_definitions,
+    parse,
+    plain_text,
+)
 
 DURATION = "duration"  # a goal may name it like an observable
 VARIANCE = "variance_of_"  # the name of an observable's variance among the means begins so
@@ -90,8 +98,8 @@ class Objective:
 def mentioned(section: ObjectiveSection) -> list[str]:
     """What an experiment has to measure: the names in its objective that are no functions."""
     texts = [*section.weights, *section.subject_to, *(section.definitions or {}).values()]
-    names = re.findall(r"(?<![\w.])[^\W\d]\w*\b(?!\s*\()", " , ".join(texts))
-    known = {DURATION, *(section.definitions or ())} | ({"pi"} - set(texts))
+    names = re.findall(r"(?<![\w.])[^\W\d]\w*\b(?!\s*\()", plain_text(" , ".join(texts)))
+    known = {DURATION, *(section.definitions or ())} | ({"pi", "π"} - set(texts))
     return [name for name in dict.fromkeys(names) if name not in known]
 
 
@@ -107,29 +115,28 @@ def _with_variances(tree: Tree, observables: Collection[str]) -> Tree:
     return tree[0], *(_with_variances(each, observables) for each in tree[1:])
 
 
-def objective_of(
-    section: ObjectiveSection, observables: Collection[str], distances: Collection[str]
-) -> Objective:
-    """Raises ValueError for a mistake."""
-    known = [*observables, *distances, DURATION]
+def objective_of(section: ObjectiveSection, model: Model, constants: dict[str, float]) -> Objective:
+    """`constants` are the model's parameters. Raises ValueError for a mistake."""
+    known, definitions = [*model.observables, *model.distances, DURATION], section.definitions or {}
+    if taken := sorted(definitions.keys() & known):
+        raise ValueError(f"objective.definitions.{taken[0]}: is an observable; use another name")
+    numbers = {n: number(v) for n, v in constants.items() if n not in (*known, *definitions)}
     defined: dict[str, Tree] = {}
+
+    def meaning(name: str) -> Tree:
+        return (numbers | defined).get(name, ("name", name))
 
     def read(key: str, text: str) -> Tree:
         try:
-            tree = parse(
-                text, [*known, *defined], {"variance": 1}, lambda n: defined.get(n, ("name", n))
-            )
-            return _with_variances(tree, observables)
+            tree = parse(text, [*known, *definitions, *numbers], {"variance": 1}, meaning)
+            return _with_variances(tree, model.observables)
         except ValueError as error:
             problem = str(error).replace("unknown name", "unknown observable")
             raise ValueError(f"objective.{key}: {problem}") from None
 
-    if taken := sorted((section.definitions or {}).keys() & known):
-        raise ValueError(f"objective.definitions.{taken[0]}: is an observable; use another name")
-    defined = {
-        name: read(f"definitions.{name}", text)
-        for name, text in sorted((section.definitions or {}).items())
-    }
+    unexpanded = {name: read(f"definitions.{name}", text) for name, text in definitions.items()}
+    for name in order_of_definitions(unexpanded, "objective.definitions"):
+        defined[name] = read(f"definitions.{name}", definitions[name])
     key, weights = "minimize" if section.maximize is None else "maximize", section.weights
     terms = [("*", number(weight), read(key, text)) for text, weight in sorted(weights.items())]
     label = " + ".join(text if w == 1 else f"{w:g} {text}" for text, w in weights.items())

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from ga_mpi._config.checks import check_ends, check_feedback, check_goal, check_names, check_sizes
-from ga_mpi._config.keys import combinations, plain, set_key
+from ga_mpi._config.empty import check_empty_keys
+from ga_mpi._config.keys import KeyPath, combinations, copied, empty_keys, path_of, plain, set_key
 from ga_mpi._config.models import (
     EXTERNAL,
     absolute_kind,
@@ -39,6 +40,7 @@ class Origin:
     label: str  # for messages
     folder: Path  # where its paths start
     only: slice | None = None  # of a sweep's runs, for a task of a job array
+    empty: tuple[KeyPath, ...] = ()  # keys without a value, which `content` leaves out
 
     def locate(self, name: str) -> Path:
         """A path in the config. One in a run's own config may have moved with that run."""
@@ -51,15 +53,17 @@ class Origin:
         return path
 
     def changed(self, overrides: Mapping[str, Any]) -> "Origin":
-        content = plain(self.content)
+        content, empty = copied(self.content), self.empty
         for key, value in overrides.items():
             try:
-                set_key(content, key, plain(value))
+                set_key(content, key, value)
             except ValueError as error:
                 raise InputError(f"{self.label}: {error}") from None
             if isinstance(content.get("sweep"), dict):
                 content["sweep"].pop(key, None)  # a key that is set is no longer swept
-        return replace(self, content=content)
+            replaced = path_of(key)
+            empty = tuple(path for path in empty if path[: len(replaced)] != replaced)
+        return replace(self, content=plain(content), empty=(*empty, *empty_keys(content)))
 
 
 @dataclass(frozen=True)
@@ -104,6 +108,7 @@ class Plan:
 
 def make_plan(origin: Origin) -> Plan:
     try:
+        check_empty_keys(origin.empty)
         sweep = combinations(origin.content.get("sweep"))
         if origin.only and not 0 <= origin.only.start < len(sweep):
             fix = f"give 0 to {len(sweep) - 1}" if sweep else "leave it out"
@@ -138,11 +143,16 @@ def _plan_one(origin: Origin, swept: dict[str, Any], model: Model | None = None)
     known = [*Sections.model_fields, "sweep"]
     if unknown := [key for key in origin.content if key not in known]:
         raise ValueError(f"{unknown[0]}: unknown key; {suggest(unknown[0], known)}")
+    check_empty_keys(origin.empty)
     given = validate(Sections, origin.content)
     check_ends(given.protocol)
     kind = absolute_kind(given.model.get("kind"), origin.locate)
-    model = model or _model(given.model | {"kind": kind}, given)
-    objective = objective_of(given.objective, model.observables, model.distances)
+    parameters = given.model
+    if model is None:
+        model = _model(given.model | {"kind": kind}, given)
+        check_empty_keys(origin.empty, type(model))
+        parameters = section_of(model) if mode_of(model).simulated else {}
+    objective = objective_of(given.objective, model, _numbers_in(parameters))
     mode = mode_of(model)
     sections = mode.filled_in(_with_start_located(origin, given.search.start), given, model)
     check_names(sections, model)
@@ -155,7 +165,7 @@ def _plan_one(origin: Origin, swept: dict[str, Any], model: Model | None = None)
         sections = sections.model_copy(update={"search": brief})
     check_sizes(sections, model, mode)
     check_feedback(sections, model, mode)
-    parameters = section_of(model) if mode.simulated else {}
+    parameters = section_of(model) if mode.simulated else {}  # now with its chosen dt
     content = sections.model_dump(mode="json", exclude_none=True)
     return Plan(
         origin=origin,
@@ -182,6 +192,13 @@ def _model(section: dict[str, Any], given: Sections) -> Model:
     if given.feedback or re.search(r"\bvariance\s*\(", repr(given.objective)):  # they need noise
         section = {"method": "langevin"} | section
     return build_model(section, controls)
+
+
+def _numbers_in(section: dict[str, Any]) -> dict[str, float]:
+    """The parameters of a model, which a goal may name."""
+    keys = {key: value for key, value in section.items() if key not in Model.model_fields}
+    named = keys | keys["parameters"] if isinstance(keys.get("parameters"), dict) else keys
+    return {name: value for name, value in named.items() if isinstance(value, int | float)}
 
 
 def _with_start_located(origin: Origin, start: str) -> dict[str, Any]:

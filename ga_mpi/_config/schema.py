@@ -1,21 +1,22 @@
 """The sections of a config: their keys, defaults and limits, and the wording of mistakes."""
 
 import typing
-from typing import Any, Literal, Self, TypeVar
+from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import (
     BaseModel,
     ConfigDict,
     Field,
-    PositiveFloat,
     ValidationError,
     field_validator,
     model_validator,
 )
 
 from ga_mpi._ground import suggest
+from sims._expressions import WORKED_OUT, Number, worked_out
 
 Schema = TypeVar("Schema", bound=BaseModel)
+Positive = Annotated[float, Field(gt=0), WORKED_OUT]
 
 
 class Section(BaseModel):
@@ -23,17 +24,17 @@ class Section(BaseModel):
 
 
 class Control(Section):
-    initial: float | None = None  # a cycle has neither
-    final: float | Literal["free"] | None = None
-    bounds: tuple[float, float]
-    max_rate: float | None = Field(default=None, gt=0)
+    initial: Number | None = None  # a cycle has neither
+    final: Number | Literal["free"] | None = None
+    bounds: tuple[Number, Number]
+    max_rate: Positive | None = None
 
     @model_validator(mode="before")
     @classmethod
     def _expand_fixed(cls, given: Any) -> Any:
         if not isinstance(given, dict) or "fixed" not in given:
             return given
-        value = given["fixed"]
+        value = worked_out(given["fixed"])
         if len(given) > 1 or not isinstance(value, int | float):
             raise ValueError("a fixed control has one number and no other key; write {fixed: 5}")
         return {"initial": value, "final": value, "bounds": [value, value]}
@@ -51,11 +52,11 @@ class Control(Section):
 
 
 class ProtocolSection(Section):
-    duration: PositiveFloat | tuple[PositiveFloat, PositiveFloat]
+    duration: Positive | tuple[Positive, Positive]
     slices: int = Field(default=100, ge=1, le=1000)
-    hold: float | None = Field(default=None, ge=0)
+    hold: Annotated[float, Field(ge=0), WORKED_OUT] | None = None
     periodic: bool | None = None
-    settle: float | None = Field(default=None, gt=0)
+    settle: Positive | None = None
     controls: dict[str, Control] = Field(min_length=1, max_length=16)
 
     @field_validator("hold", "periodic")
@@ -79,7 +80,7 @@ class ProtocolSection(Section):
 class ObjectiveSection(Section):
     minimize: str | dict[str, float] | None = None
     maximize: str | dict[str, float] | None = None
-    subject_to: dict[str, float | tuple[float | None, float | None]] = {}
+    subject_to: dict[str, Number | tuple[Number | None, Number | None]] = {}
     definitions: dict[str, str] | None = Field(default=None, max_length=30)
 
     @field_validator("subject_to")
@@ -121,7 +122,7 @@ class SearchSection(Section):
 
 class FeedbackSection(Section):
     times: int = Field(ge=1)
-    noise: float | dict[str, float] = 0.0
+    noise: Number | dict[str, Number] = 0.0
 
     @field_validator("noise")
     @classmethod
