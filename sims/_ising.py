@@ -4,7 +4,7 @@ It shows what makes a class fast: one compiled kernel for all the slices, eight 
 instruction, and noise that is drawn once for all protocols.
 """
 
-from typing import ClassVar
+from typing import ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -17,12 +17,13 @@ from sims._kernels import (
     load,
     new_streams,
     ordered_sum,
+    require_whole_lanes,
     spread,
     store,
 )
 from sims._kernels.lanes import less
 from sims._kernels.noise import draw_uniform
-from sims._model import Model, Setting, State
+from sims._model import Discrete, Setting, State
 
 _NEIGHBOUR_SUMS = np.arange(-4.0, 5, 2)
 _TO_POLYNOMIAL = np.linalg.inv(np.vander(_NEIGHBOUR_SUMS))  # five values are a quartic's
@@ -69,7 +70,7 @@ def _energy(state: State) -> np.ndarray:
     return -state["bonds"] - state["h"] * state["total"]
 
 
-class Ising(Model):
+class Ising(Discrete):
     """E = −Σ s_i s_j − h Σ s_i. All spins start down, which is the steady state for a low T."""
 
     controls: ClassVar = ("T", "h")
@@ -77,6 +78,7 @@ class Ising(Model):
     block: ClassVar = 64
     batch: ClassVar = 16
 
+    method: Literal["langevin"] = "langevin"
     size: int = Field(default=32, ge=2, le=256, multiple_of=2)
     dt: float = Field(default=1, gt=0)  # a sweep is one step, whatever this is
 
@@ -96,6 +98,7 @@ class Ising(Model):
         self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator
     ) -> None:
         """Sweep n is at the time n + ½, however that is sliced."""
+        require_whole_lanes(state["spins"].shape[1])
         clock = state["clock"][0, 0] + np.append(0, np.cumsum(durations))
         sweeps = np.diff(np.floor(clock + 0.5)).astype(int)
         temperature, field = controls.swapaxes(0, 1)

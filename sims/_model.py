@@ -148,6 +148,10 @@ class Traceable(Model):
         """`advance`, with a record of each slice."""
 
 
+class Discrete(Model):
+    """A model whose time is counted in sweeps, so that it has no time step to check."""
+
+
 class Explained(Model):
     """A model that can say what it simulates."""
 

@@ -21,8 +21,8 @@ def _require(method: str, found: State, names: Names, leading: Shape, exactly: b
             raise ValueError(f"after {method}, {name} has shape {shape}; {fix}")
 
 
-def _attempt(model: Model, setting: Setting, protocols: int) -> State:
-    count, rng = mode_of(model).padded(1), np.random.default_rng(0)
+def _attempt(model: Model, setting: Setting, protocols: int, seed: int = 0) -> State:
+    count, rng = mode_of(model).padded(1), np.random.default_rng(seed)
     state = model.start(setting.initial, count, rng)
     _require("start", state, (), (count,), exactly=False)
     state, shape = copies(state, protocols), (protocols, count)
@@ -42,9 +42,20 @@ def _attempt(model: Model, setting: Setting, protocols: int) -> State:
     return state | observed
 
 
+def _require_no_noise(model: Model, setting: Setting, first: State) -> None:
+    """Or else one trajectory would pass for the mean."""
+    second = _attempt(model, setting, 1, seed=1)
+    for name, array in first.items():
+        if not np.allclose(array, second[name], rtol=1e-9, atol=0, equal_nan=True):
+            problem = f"{type(model).__name__} is not exact, since its {name} depends on the noise"
+            raise InputError(f"model.method: {problem}; use langevin")
+
+
 def try_model(model: Model, setting: Setting) -> None:
     with blame(model, InputError), np.errstate(all="ignore"):
         alone, in_batch = _attempt(model, setting, 1), _attempt(model, setting, min(model.batch, 2))
+        if not mode_of(model).noisy:
+            _require_no_noise(model, setting, alone)
         for name, expected in alone.items():
             if not np.allclose(expected[0], in_batch[name][-1], rtol=1e-9, atol=0, equal_nan=True):
                 raise ValueError(

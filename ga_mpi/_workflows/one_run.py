@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from ga_mpi._config import Plan
-from ga_mpi._ground import StoppedError, Team, counted, say
+from ga_mpi._ground import InputError, StoppedError, Team, counted, say
 from ga_mpi._scoring import Scorer, cycling_of
 from ga_mpi._search import Evolution
 from ga_mpi._store import Run, as_begun, claim, kept_settings, starting_values
@@ -19,7 +19,10 @@ from ga_mpi._workflows.work import Work
 def scorer_for(team: Team, plan: Plan) -> Scorer:
     scorer = Scorer(team, plan.model, plan.space.setting, plan.objective, plan.seed)
     scorer.least = plan.search.settings.step_trajectories or 0
-    scorer.install(plan.content["model"])
+    try:
+        scorer.install(plan.content["model"])
+    except InputError as error:
+        raise InputError(f"{plan.origin.label}: {error}") from None
     if plan.space.setting.periodic:
         scorer.cycling = cycling_of(plan.model, plan.space.setting, plan.settle)
     return scorer

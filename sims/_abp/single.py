@@ -10,7 +10,15 @@ from sims._abp.distances import Distances
 from sims._abp.shared import Abp
 from sims._abp.single_kernel import STIFFNESS, WORK, X, Y, advance_single
 from sims._abp.spectrum import SpectralSolver
-from sims._kernels import LANES, add_work, aligned, close_moments, new_streams, relax_moments
+from sims._kernels import (
+    LANES,
+    add_work,
+    aligned,
+    close_moments,
+    new_streams,
+    relax_moments,
+    require_whole_lanes,
+)
 from sims._model import Setting, State, Table
 
 
@@ -125,6 +133,7 @@ class SingleLangevin(_Single):
         rng: np.random.Generator,
     ) -> None:
         position, (protocols, count) = state["position"], state["work"].shape
+        require_whole_lanes(count)
         views = {
             X: position[..., 0, 0],
             Y: position[..., 0, 1],

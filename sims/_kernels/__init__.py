@@ -5,7 +5,17 @@ Formulas on lanes look scalar, and compile to packed instructions.
 
 from sims._kernels.cache import digest, keep, recall
 from sims._kernels.compile import inline, kernel
-from sims._kernels.lanes import LANES, Lanes, aligned, any_less, load, maximum, spread, store
+from sims._kernels.lanes import (
+    LANES,
+    Lanes,
+    aligned,
+    any_less,
+    load,
+    maximum,
+    require_whole_lanes,
+    spread,
+    store,
+)
 from sims._kernels.noise import NORMALS, cos_sin, diffuse_angle, draw, new_streams
 from sims._kernels.trap import (
     add_work,

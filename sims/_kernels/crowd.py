@@ -43,6 +43,8 @@ Near = tuple[np.ndarray, int, Box]  # the listed pairs, their number, and the bo
 
 def to_lanes(fields: list[np.ndarray], real: type = np.float32) -> np.ndarray:
     """A body from arrays (LANES, N), which are its fields but for the label."""
+    if len(fields[0]) != LANES:
+        raise ValueError(f"a crowd's kernel takes {LANES} trajectories, and not {len(fields[0])}")
     labels = np.broadcast_to(np.arange(fields[0].shape[1]), fields[0].shape)
     return aligned(np.array([*fields[:LABEL], labels, *fields[LABEL:]]).transpose(2, 0, 1), real)
 

@@ -30,6 +30,12 @@ def aligned(array: np.ndarray, dtype: type = np.float32) -> np.ndarray:
     return copy
 
 
+def require_whole_lanes(count: int) -> None:
+    """A kernel checks no bounds, and would run past the end of a vector that is part empty."""
+    if count % LANES:
+        raise ValueError(f"a kernel takes trajectories in groups of {LANES}, and not {count}")
+
+
 class _Vector(types.Type):
     def __init__(self, element: Any) -> None:
         self.element = element

@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from models import bead
 from support import ROOT, TINY, learn, score
 
 import ga_mpi
@@ -81,3 +82,19 @@ def test_a_model_that_never_gives_a_finite_score_fails(tmp_path):
         learn(
             CONFIG, tmp_path / "out", edited(tmp_path, "np.zeros(count)", "np.full(count, np.nan)")
         )
+
+
+def test_exact_is_refused_for_a_model_with_noise():
+    with pytest.raises(ga_mpi.InputError, match=r"model\.method: Bead is not exact"):
+        ga_mpi.evaluate(bead(method="exact"), "linear")
+    with pytest.raises(ga_mpi.InputError, match=r"model\.method"):
+        ga_mpi.load_config("nestbench_ising", {"model.method": "exact"})
+
+
+@pytest.mark.parametrize("name", ["nestbench_ising", "quickstart", "abp_feedback"])
+def test_no_kernel_gets_arrays_that_it_would_overrun(name):
+    config, rng = ga_mpi.load_config(name), np.random.default_rng(0)
+    controls = config.setting.initial
+    state = {key: array[None] for key, array in config.model.start(controls, 3, rng).items()}
+    with pytest.raises(ValueError, match="and not 3"):
+        config.model.advance(state, np.ones(1), controls[None, :, None, None], rng)
