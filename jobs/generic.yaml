@@ -11,8 +11,8 @@ most_restarts: 50
 needs_account: false
 account:
 qos:
-queues: {}                # each QOS's rules: longest_time, most_ranks, requeue, and shared if it
-                          # charges only the cores asked for. See perlmutter.yaml
+queues: {}                # each QOS's rules: longest_time, most_ranks, most_jobs, batch, requeue,
+                          # and shared if it charges only the cores asked for. See perlmutter.yaml
 partition:
 constraint:
 srun_options: [--cpu-bind=cores, --mpi=pmi2]   # `srun --mpi=list`; Open MPI needs pmix

@@ -22,7 +22,8 @@ export GA_MPI_STOP_MARK="$PWD/.stopped-$SLURM_JOB_ID"
 export MPICH_GPU_SUPPORT_ENABLED=0
 export MPI4PY_RC_RECV_MPROBE=0
 export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 NUMBA_NUM_THREADS=1
-export NUMBA_CACHE_DIR="${NUMBA_CACHE_DIR:-/tmp/ga-mpi-$UID-$SLURM_JOB_ID}"  # on each node
+cache=$(mktemp --dry-run /tmp/ga-mpi-XXXXXXXXXXXX)  # made on each node, under a name none can guess
+export NUMBA_CACHE_DIR="${NUMBA_CACHE_DIR:-$cache}"
 
 # MPICH names its shared memory by job and step, and fails on what killed ranks have left there.
 # Steps count from 0 in each life of a job, so use up the numbers of its earlier lives.
@@ -40,6 +41,7 @@ while [[ $interrupted ]]; do
     wait "$step"
     status=$?
 done
+srun --nodes=2 --ntasks=2 --ntasks-per-node=1 rm -rf "$cache" || rm -rf "$cache"
 
 # The ranks leave the mark if they stop early and can continue. srun's status does not always say
 # so, and a signal during start-up (128 + USR1 or TERM) leaves no mark.

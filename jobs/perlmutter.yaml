@@ -8,9 +8,11 @@ longest_time: 48:00:00    # check NERSC's queue policy, which changes
 needs_account: true
 qos: regular              # without one, a job lands in debug
 queues:
+  regular: {}
   shared: {shared: true, most_ranks: 64}
-  debug: {longest_time: 00:30:00, most_ranks: 1024, requeue: false}
-  interactive: {longest_time: 04:00:00, most_ranks: 512, requeue: false}
+  debug: {longest_time: 00:30:00, most_ranks: 1024, most_jobs: 5, requeue: false}
+  interactive: {batch: false}
+  preempt: {}
 constraint: cpu
 srun_options: [--cpu-bind=cores]
 setup:

@@ -48,7 +48,8 @@ def job_script(
     if not plan.mode.simulated:
         problem = "model.kind: an experiment needs no job"
         raise InputError(f"{plan.origin.label}: {problem}; use `ga-mpi ask`")
-    tasks = min(len(plan.runs), machine.largest_array) if array else 0
+    most_tasks = min(machine.largest_array, machine.queue.most_jobs or machine.largest_array)
+    tasks = min(len(plan.runs), most_tasks) if array else 0
     load = Load(sweep_costs(runs[:: math.ceil(len(runs) / _TIMED)]), len(runs), tasks)
     machine = fitted(machine, load, profile, choices)
     environment = jinja2.Environment(

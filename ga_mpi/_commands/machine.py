@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import Field
 
 from ga_mpi._config import Section, read_yaml, validate
-from ga_mpi._ground import InputError, counted, find_file, format_seconds, parse_time
+from ga_mpi._ground import InputError, counted, find_file, format_seconds, parse_time, suggest
 from ga_mpi._workflows import Cost
 
 _BUSY, _IDLE = 0.75, 0.5  # the share of its cores that a job should use, and that draws a warning
@@ -16,6 +16,8 @@ _BUSY, _IDLE = 0.75, 0.5  # the share of its cores that a job should use, and th
 class Queue(Section):
     longest_time: str | float | None = None
     most_ranks: int | None = Field(default=None, ge=1)
+    most_jobs: int | None = Field(default=None, ge=1)  # submitted at once; an array's tasks count
+    batch: bool = True
     shared: bool = False
     requeue: bool = True
 
@@ -86,9 +88,17 @@ def read_machine(profile: str, choices: dict[str, Any]) -> Machine:
     """`choices` override the profile's keys."""
     given = read_yaml(find_file(profile, "jobs"))
     try:
-        return validate(Machine, given | choices)
+        machine = validate(Machine, given | choices)
     except ValueError as error:
         raise InputError(f"{profile}: {error}") from None
+    if not machine.queue.batch:
+        fix = "choose another, or start the run by hand within salloc"
+        raise InputError(f"--qos: sbatch takes no job in the QOS {machine.qos}; {fix}")
+    hint = suggest(machine.qos, machine.queues)
+    if "qos" in choices and machine.qos not in machine.queues and hint.startswith("did you"):
+        fix = f"{hint} If it exists, add it to the profile's queues"
+        raise InputError(f"--qos: {profile} has no QOS {machine.qos}; {fix}")
+    return machine
 
 
 def fitted(machine: Machine, load: Load, profile: str, choices: dict[str, Any]) -> Machine:
@@ -131,6 +141,10 @@ def charge_notes(machine: Machine, load: Load) -> list[str]:
         f"{size}, in the QOS {machine.qos}." if machine.qos else f"{size}.",
         f"It is charged for {counted(cores, 'core')}: {expected}, and {limit}.",
     ]
+    if machine.queues and machine.qos and machine.qos not in machine.queues:
+        notes.append(f"warning: the profile does not know the QOS {machine.qos}; check its name")
+    if load.tasks == machine.queue.most_jobs and load.runs > load.tasks:
+        notes.append(f"This QOS takes {load.tasks} jobs at once, so a task does several runs.")
     if (used := load.busy(machine.ranks) * machine.ranks / cores) < _IDLE:
         fix = "leave --ranks and --qos out, or choose a shared QOS"
         notes.append(f"warning: about {1 - used:.0%} of the charged cores would idle; {fix}")

@@ -6,6 +6,8 @@ import sys
 import pytest
 from support import ROOT
 
+from sims._kernels import keep, recall
+
 # Prints a result, and how often the kernel came from the cache.
 PROBE = """
 import sims, sims._kernels.trap as trap
@@ -38,3 +40,15 @@ def test_no_state_of_the_cache_stops_or_changes_a_result(tmp_path):
     options = tmp_path / "sims/_kernels/compile.py"
     options.write_text(options.read_text().replace('"nogil": True', '"nogil": False'))
     assert probe(tmp_path) == (value, 0)
+
+
+def test_only_the_users_own_entries_are_read(tmp_path, monkeypatch):
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
+    for opened in ("ga-mpi/entry", "ga-mpi"):
+        keep("entry", b"code")
+        assert recall("entry") == b"code"
+        (tmp_path / opened).chmod(0o777)
+        assert recall("entry") is None
+    keep("entry", b"code")
+    monkeypatch.setattr(os, "getuid", lambda uid=os.getuid(): uid + 1)  # noqa: B008
+    assert recall("entry") is None
