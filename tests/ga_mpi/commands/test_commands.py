@@ -1,3 +1,4 @@
+import contextlib
 import json
 import re
 import subprocess
@@ -42,6 +43,34 @@ def test_the_schema_takes_every_shipped_config_and_finds_mistakes(cli):
     good = read_yaml(ROOT / "configs/soft_crowd.yaml")
     for mistake in ({"potental": "x"}, {"particles": 0}, {"kind": "abp"}, {"pair": {"cutoff": 1}}):
         assert not checker.is_valid(good | {"model": good["model"] | mistake})
+
+
+def test_the_schema_agrees_with_the_product(cli):
+    schema = json.loads(cli("schema"))
+    checker, good = (
+        jsonschema.Draft202012Validator(schema),
+        read_yaml(ROOT / "configs/abp_sst.yaml"),
+    )
+    untimed = good | {"protocol": {"controls": good["protocol"]["controls"]}}
+    for config, valid in (
+        (good | {"objective": {"minimize": "work", "maximize": "r2"}}, False),
+        (good | {"objective": {}}, False),
+        (good | {"objective": {"minimize": "work", "maximize": None}}, True),
+        (untimed, False),
+        (untimed | {"sweep": {"seed": [1]}}, False),
+        (untimed | {"sweep": {"protocol.duration": [0.1, "pi / 20"]}}, True),
+        (good | {"objective": None, "sweep": {"objective.minimize": ["work", "r2"]}}, True),
+    ):
+        assert checker.is_valid(config) == valid
+        with contextlib.nullcontext() if valid else pytest.raises(ga_mpi.InputError):
+            ga_mpi.load_config(config)
+    plain = {"protocol": good["protocol"], "objective": {"minimize": "work"}}
+    for model in ({"kind": "abp"}, {"kind": "abp", "particles": 3}, {"kind": "external"}):
+        content = ga_mpi.load_config(plain | {"model": model}).to_dict()
+        for section in ("search", "network", "protocol", "evaluation"):
+            for key, entry in schema["$defs"][f"{section.title()}Section"]["properties"].items():
+                if entry.get("default") not in (None, "auto"):
+                    assert entry["default"] == content[section][key], key
 
 
 def test_the_cluster_config_names_the_laptop_one(cli):
@@ -129,6 +158,16 @@ def test_a_job_keeps_the_queues_rules(cli, capsys):
     script, _ = job(capsys, "aoup_heat", f"--set=sweep.seed={list(range(1003))}")
     assert "--array=0-1000\n" in script
     assert "--every=1001" in script
+
+
+def test_job_writes_no_script_that_sbatch_refuses(cli, capsys):
+    assert "salloc" in cli("job", "aoup_heat", "--qos=interactive", status=2)
+    assert "did you mean regular" in cli("job", "aoup_heat", "--qos=regualr", status=2)
+    assert "does not know the QOS xfer" in job(capsys, "aoup_heat", "--qos=xfer")[1]
+    script, notes = job(capsys, "aoup_heat", "--qos=debug", f"--set=sweep.seed={list(range(8))}")
+    assert "--array=0-4\n" in script
+    assert "--every=5" in script
+    assert "5 jobs at once" in notes
 
 
 def test_an_array_task_touches_no_more_files_in_a_larger_sweep(cli, monkeypatch):
