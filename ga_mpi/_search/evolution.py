@@ -13,7 +13,17 @@ from sims import State
 
 _NO_GAIN = 1e-4  # relative
 # The state's other arrays are the algorithm's.
-_OWN = ("base", "outputs", "span", "effort", "readings", "recent", "generation", "non_finite")
+_OWN = {
+    "base",
+    "outputs",
+    "span",
+    "effort",
+    "readings",
+    "recent",
+    "generation",
+    "non_finite",
+    "leader",
+}
 
 
 class Evolution:
@@ -85,6 +95,11 @@ class Evolution:
     def finalists(self) -> np.ndarray:
         return self.algorithm.finalists(self.state)
 
+    def best(self) -> Batch:
+        """The finalist of the family that ranked best in the last generation."""
+        finalists = self.finalists()
+        return self.protocols(finalists[[int(self.state.get("leader", 0)) % len(finalists)]])
+
     def ask(self) -> Brood:
         rng = generator(self._plan.seed, Purpose.MUTATION, self.generation)
         return self.algorithm.ask(self.state, rng)
@@ -103,6 +118,17 @@ class Evolution:
 
     def outcome(self, scores: Scores) -> Outcome:
         return Outcome(scores, self._plan.objective.grade(scores.means).ranking)
+
+    def _leading_family(self, brood: Brood, order: np.ndarray) -> int:
+        """With noise, the mean place of its members tells more than its best one."""
+        families = np.unique(brood.family)
+        if not len(order) or len(self.state.get("origin", ())) < len(families):
+            return 0  # the survivors of a halving are in the order of their merit
+        if not self._plan.noisy:
+            return int(brood.family[order[0]])
+        places = np.full(len(brood.family), len(order))
+        places[order] = np.arange(len(order))
+        return int(np.argmin([places[brood.family == family].mean() for family in families]))
 
     def tell(self, brood: Brood, batch: Batch, outcome: Outcome) -> State:
         """Move on by one generation, and return its record."""
@@ -129,6 +155,7 @@ class Evolution:
         state["generation"] = np.array(generation + 1)
         genes = {name: array for name, array in state.items() if name not in _OWN}
         self.state = state | self.algorithm.tell(genes, brood.genomes, order)
+        self.state["leader"] = np.array(self._leading_family(brood, order))
         return record | {
             "generation": np.array(generation),
             "violation": grades.violation,

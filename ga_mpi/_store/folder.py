@@ -27,6 +27,7 @@ from ga_mpi._protocol import Protocol, read_policy, read_protocol
 from ga_mpi._store.records import (
     DamagedError,
     generation_files,
+    protocol_from,
     read_file,
     read_making,
     stage_files,
@@ -72,6 +73,16 @@ def newest_refinement(run: "Run") -> State:
         with suppress(DamagedError):
             return read_file(path, "state")[0]
     return {}
+
+
+def _best_on_record(run: "Run") -> Protocol | None:
+    """Records of releases before the third do not hold it."""
+    refinement = stage_files(run.path, "refinement", run.generations)
+    for path in reversed([*generation_files(run.path), *refinement]):
+        with suppress(DamagedError):
+            (best,) = read_file(path, "best")
+            return protocol_from(best) if best else None
+    return None
 
 
 def planned_runs(folder: Path) -> list["Run"]:
@@ -123,14 +134,19 @@ class Run:
     @property
     def protocol(self) -> Protocol:
         """The learned protocol or policy; before the end, the best so far."""
-        if self.result and (self.path / "policy.json").exists():
+        if not self.result and (best := _best_on_record(self)):
+            return best
+        if (self.path / "policy.json").exists():
             return read_policy(self.path / "policy.json")
         if not (newest := newest_generations(self.path)):
             fix = "name one of its runs" if planned_runs(self.path) else "wait for a generation"
             raise InputError(f"{self.path}: holds no protocol; {fix}")
-        space = stored_plan(self.path).space
+        stored = stored_plan(self.path)
+        space = stored.space
         if self.result:
             return read_protocol(self.path / "protocol.csv", space, clip=False)
+        if stored.content.get("feedback"):
+            raise InputError(f"{self.path}: holds no policy yet; continue the run")
         if "best_protocol" in (refined := newest_refinement(self)):
             newest = refined
         edges = np.arange(space.slices + 1) / space.slices

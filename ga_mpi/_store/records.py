@@ -21,6 +21,7 @@ import numpy as np
 from ga_mpi import __version__
 from ga_mpi._config import DURATION, Plan, dump_yaml, parse_yaml
 from ga_mpi._ground import InputError, write_atomically
+from ga_mpi._protocol import Policy, Protocol
 from sims import State
 
 FORMAT_VERSION = 2
@@ -71,6 +72,19 @@ def _opened(path: Path) -> Iterator[h5py.File]:
         raise InputError(f"{path}: {problem}; mend its permissions") from None
     except (OSError, KeyError, RuntimeError, ValueError, OverflowError):
         raise DamagedError(f"{path}: is damaged or cut short") from None
+
+
+def arrays_of(protocol: Protocol) -> State:
+    """A protocol or a policy, as the group `best` holds it."""
+    arrays = {name: np.asarray(value) for name, value in vars(protocol).items()}
+    return {name: np.char.encode(a) if a.dtype.kind == "U" else a for name, a in arrays.items()}
+
+
+def protocol_from(arrays: State) -> Protocol:
+    fields: dict[str, Any] = dict(arrays)
+    for name in arrays.keys() & {"controls", "measurements"}:
+        fields[name] = tuple(np.char.decode(arrays[name]).tolist())
+    return (Policy if "gains" in fields else Protocol)(**fields)
 
 
 def read_file(path: Path, *groups: str) -> list[State]:

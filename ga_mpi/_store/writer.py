@@ -2,7 +2,7 @@
 
 import json
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -39,6 +39,7 @@ class Writer:
         self.folder, self._plan, self._lock = folder, plan, lock
         self._held: list[State] = []
         self._state: State = {}
+        self.best: Callable[[], Protocol] | None = None  # so far; every record holds it
         self._checkpoints: dict[str, tuple[str, State]] = {}
         self._written, self._added = -np.inf, time.monotonic()
 
@@ -82,6 +83,8 @@ class Writer:
 
     def _write(self, name: str, groups: dict[str, State]) -> None:
         self._lock.require()
+        if self.best:
+            groups = groups | {"best": records.arrays_of(self.best())}
         records.write_file(self.folder / "records" / f"{name}.h5", groups, self._plan)
 
     def write_protocol(self, protocol: Protocol) -> None:

@@ -14,7 +14,7 @@ import numpy as np
 
 from ga_mpi._config import DURATION, VARIANCE, Plan, load_plan
 from ga_mpi._ground import InputError, one_thread, write_atomically
-from ga_mpi._protocol import format_protocol
+from ga_mpi._protocol import Protocol, format_protocol
 from ga_mpi._scoring import Scores
 from ga_mpi._search import Evolution
 from ga_mpi._store import Run, Writer, as_begun, claim, open_run, read_file, state_files
@@ -36,9 +36,9 @@ class _Round:
         self.plan, self.evolution, self.writer = plan, evolution, writer
         self.brood = evolution.ask()
         genomes = self.brood.genomes
-        if evolution.done:
-            genomes = np.tile(evolution.finalists()[0], (len(genomes), 1))
         self.batch = evolution.protocols(genomes)
+        if evolution.done:
+            self.batch = evolution.best()[np.zeros(len(genomes), int)]
         name = f"{'final' if evolution.done else 'round'}{evolution.generation + 1:03d}"
         self.sheet = writer.folder / name / "results.csv"
         mark = self._mark()
@@ -74,9 +74,12 @@ class _Round:
     def learn_from(self, measured: State) -> None:
         evolution = self.evolution
         record = evolution.tell(self.brood, self.batch, evolution.outcome(Scores(measured)))
+        self.writer.best = self._best
         self.writer.add(record, evolution.state)
-        finalists = evolution.protocols(evolution.finalists())
-        self.writer.write_protocol(finalists.protocol(0, self.plan.space.controls))
+        self.writer.write_protocol(self._best())
+
+    def _best(self) -> Protocol:
+        return self.evolution.best().protocol(0, self.plan.space.controls)
 
     def conclude(self, measured: State) -> None:
         complete = np.isfinite(list(measured.values())).all(axis=0)

@@ -38,10 +38,8 @@ def is_finished(plan: Plan, folder: Path) -> bool:
 
 def _keep_best_so_far(work: Work) -> None:
     work.writer.flush()
-    run = Run(work.writer.folder)
-    if work.evolution.generation and not run.result:
-        has_gains = len(work.plan.space.measured_at)  # which the records do not hold
-        work.writer.write_protocol(work.protocol if has_gains else run.protocol)
+    if work.evolution.generation and not Run(work.writer.folder).result:
+        work.writer.write_protocol(work.protocol)
 
 
 def learn_one(team: Team, plan: Plan, folder: Path, alone: bool = True) -> None:
@@ -66,6 +64,7 @@ def learn_one(team: Team, plan: Plan, folder: Path, alone: bool = True) -> None:
         if alone:
             say(f"Expect {forecast(plan, measure_cost(plan), team.cores)}")
         work = Work(plan, scorer, writer, evolution, name, bar=alone)
+        writer.best = lambda: work.protocol
         stages = (recall, evaluate) if evolution.done and Run(folder).result else STAGES
         try:
             for stage in stages:

@@ -66,12 +66,17 @@ def choose(work: Work) -> None:
 def _polish(work: Work) -> None:
     finalists = work.evolution.protocols(work.genomes)
     first = partial(_search.first_refinement, finalists, work.finalists)
-    step = partial(_search.refine_once, work.plan.search, work.scorer)
-    state = work.carry_on("refinement", first, step)
-    grades = Grades(*state["grades"].T)
-    refined = Batch.in_equal_slices(state["durations"], state["values"], finalists.final)
-    work.best = refined[grades.ranking[:1]]
-    work.note("refinement", grades, rounds=int(state["rounds"]))
+
+    def keep_best(state: State) -> State:
+        refined = Batch.in_equal_slices(state["durations"], state["values"], finalists.final)
+        work.best = refined[Grades(*state["grades"].T).ranking[:1]]
+        return state
+
+    def step(state: State) -> State:
+        return keep_best(_search.refine_once(work.plan.search, work.scorer, state))
+
+    state = keep_best(work.carry_on("refinement", first, step))
+    work.note("refinement", Grades(*state["grades"].T), rounds=int(state["rounds"]))
 
 
 def _climb(work: Work) -> None:

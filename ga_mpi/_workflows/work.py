@@ -32,7 +32,7 @@ class Work:
 
     @property
     def protocol(self) -> Protocol:
-        best = self.best or self.evolution.protocols(self.evolution.finalists())
+        best = self.best or self.evolution.best()
         return best.protocol(0, self.plan.space.controls, self.plan.space.measurements)
 
     def carry_on(self, stage: str, first: Callable[[], State], step: Step) -> State:

@@ -2,7 +2,7 @@ import runpy
 
 import numpy as np
 import pytest
-from support import ROOT, learn, score
+from support import ROOT, fill_in, learn, score
 
 import ga_mpi
 
@@ -107,3 +107,18 @@ def test_an_observable_may_be_called_time(tmp_path):
     sheet = ga_mpi.ask(tmp_path)
     sheet.write_text(filled(sheet).replace("time\n", "time\n,ms\n"))
     assert ga_mpi.tell(tmp_path).history()["observables/time"][0, 1] == 2.25
+
+
+@pytest.mark.parametrize("best", range(3))
+def test_the_best_family_is_delivered(tmp_path, best):
+    changes = {"search.families": 3, "search.population": 12, "search.generations": 1}
+    sheet = ga_mpi.ask(learn("experiment", tmp_path, changes).path)
+    fill_in(sheet, [(row // 4 != best) + row / 100 for row in range(12)])
+    delivered = ga_mpi.tell(tmp_path).protocol.values
+    parents = [
+        ga_mpi.load_protocol("experiment", path).values
+        for path in sorted(sheet.parent.glob("round*"))[::4]
+    ]
+    assert np.argmin([np.abs(delivered - parent).sum() for parent in parents]) == best
+    final = min(ga_mpi.ask(tmp_path).parent.glob("final*"))
+    np.testing.assert_array_equal(ga_mpi.load_protocol("experiment", final).values, delivered)
