@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar, Literal, NamedTuple
+from typing import Any, ClassVar, Literal, NamedTuple, Self
 
 import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
@@ -24,6 +24,12 @@ class Setting:
     goal: frozenset[str] = frozenset()  # the observables that the objective names
     hold: float = 0  # for so long the final controls stay on before anything is observed
     periodic: bool = False  # then `initial` is the middle of the bounds, and `final` is free
+    shortest: float | None = None  # if the duration is sought; `duration` is then the longest
+
+    @property
+    def span(self) -> float:
+        """The duration with the hold."""
+        return self.duration + self.hold
 
 
 class Model(BaseModel):
@@ -153,14 +159,49 @@ class Discrete(Model):
 
 
 class Explained(Model):
-    """A model that can say what it simulates."""
+    """A model that can say what it simulates, and have its assumptions tried."""
 
     @abstractmethod
     def explanation(self) -> list[str]:
         """Lines on its equations and its start, once it is prepared."""
 
-    def doubt(self, setting: Setting) -> str | None:
-        """A warning that takes a simulation to find."""
+    @abstractmethod
+    def begin(self, state: State, span: float) -> None:
+        """A protocol or a period begins, and lasts so long with its hold."""
+
+    @abstractmethod
+    def on_shared_path(self, finer: bool) -> Self:
+        """A copy for comparing steps. The finer one takes 2n + 1 steps where the other takes n."""
+
+    @property
+    def settles_for(self) -> float:
+        """Before the protocol; 0 if its start is exact or given."""
+        return 0
+
+    @property
+    def far_starts(self) -> int:
+        """How many ways `move_far` knows."""
+        return 0
+
+    def move_far(self, state: State, way: int) -> None:
+        """Move a start, before it settles, to an extreme or into another well."""
+
+    @property
+    def unbounded(self) -> set[str]:
+        """The observables that grow for as long as the model settles."""
+        return set()
+
+    @property
+    def chances(self) -> set[str]:
+        """The observables that count an event."""
+        return set()
+
+    def doubts(self, setting: Setting) -> list[str]:
+        """Warnings, which may take a simulation to find."""
+        return []
+
+    def why_not_finite(self, setting: Setting, protocol: Table) -> str | None:
+        """The expression and the place, if they can be found."""
         return None
 
     def potential_at(self, position: np.ndarray, controls: np.ndarray) -> np.ndarray | None:
@@ -174,6 +215,10 @@ class Cyclic(Model):
     def memory(self, setting: Setting) -> float | None:
         """A time after which it has forgotten its past, under any controls within the bounds."""
         return None
+
+    def signs_of_memory(self, state: State) -> State:
+        """What a step of the controls may go on changing, but not without end."""
+        return state
 
     def close_cycle(self, state: State, durations: np.ndarray, controls: np.ndarray) -> None:
         """Without noise: set the state to the one that these slices lead back to."""

@@ -17,6 +17,7 @@ from sims._expressions import (
     order_of_definitions,
     parse,
     plain_text,
+    rewritten,
 )
 
 DURATION = "duration"  # a goal may name it like an observable
@@ -104,15 +105,15 @@ def mentioned(section: ObjectiveSection) -> list[str]:
 
 
 def _with_variances(tree: Tree, observables: Collection[str]) -> Tree:
-    if tree[0] == "variance":
-        if tree[1][0] != "name" or tree[1][1] not in observables:
-            raise ValueError(
-                f"variance takes the name of an observable; use one of: {', '.join(observables)}"
-            )
-        return "name", VARIANCE + tree[1][1]
-    if tree[0] in ("number", "name"):
-        return tree
-    return tree[0], *(_with_variances(each, observables) for each in tree[1:])
+    def named(node: Tree) -> Tree | None:
+        if node[0] != "variance":
+            return None
+        if node[1][0] != "name" or node[1][1] not in observables:
+            fix = f"use one of: {', '.join(observables)}"
+            raise ValueError(f"variance takes the name of an observable; {fix}")
+        return "name", VARIANCE + node[1][1]
+
+    return rewritten(tree, named)
 
 
 def objective_of(section: ObjectiveSection, model: Model, constants: dict[str, float]) -> Objective:

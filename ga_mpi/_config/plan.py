@@ -248,14 +248,17 @@ def _space(sections: Sections, model: Model, objective: Objective) -> Space:
     times, noise = (feedback.times, feedback.noise) if feedback else (0, 0.0)
     noise = noise if isinstance(noise, dict) else dict.fromkeys(model.measurements, noise)
     goal = frozenset(name.removeprefix(VARIANCE) for name in objective.names)
-    ends = protocol.longest, goal, protocol.hold or 0, bool(protocol.periodic)
+    shortest = (
+        ranged[0] if ranged else protocol.longest / 1000 if objective.seeks_duration else None
+    )
+    ends = protocol.longest, goal, protocol.hold or 0, bool(protocol.periodic), shortest
     return Space(
         controls=model.controls,
         columns=tuple(protocol.controls),
         setting=Setting(initial, final, lower, upper, *ends),
         slices=protocol.slices,
         rates=np.array([control.max_rate or np.inf for control in controls]),
-        timed=bool(ranged) or objective.seeks_duration,
+        timed=shortest is not None,
         least_duration=ranged[0] if ranged else None,
         measurements=model.measurements,
         measured_at=np.arange(min(times, protocol.slices)) * protocol.slices // max(times, 1),

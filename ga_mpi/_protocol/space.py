@@ -42,8 +42,7 @@ class Space:
         if not self.timed:
             return setting.duration
         needed = np.nan_to_num(np.abs(setting.final - setting.initial) / self.rates).max()
-        least = self.least_duration or setting.duration / 1000
-        return float(np.clip(needed, least, setting.duration))
+        return float(np.clip(needed, setting.shortest, setting.duration))
 
     @property
     def first_duration(self) -> float:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from sims._kernels import Lanes, cos_sin, inline, kernel, load, maximum, spread, store
-from sims._kernels.crowd import OWN, Near, X, Y, add_pair_forces, run_crowd
+from sims._kernels.crowd import KICK_X, KICK_Y, OWN, Near, X, Y, add_pair_forces, run_crowd
 from sims._kernels.lanes import nearest_integer
 
 TURNS = OWN  # the angle over 2π
@@ -55,7 +55,9 @@ def _moments(c: Any, body: Any, near: Near) -> tuple[Lanes, Lanes]:
 
 
 @inline
-def _swim(c: Any, body: Any, force: Any, noise: Any, i: int, turn: int, totals: Any) -> Any:
+def _swim(
+    c: Any, body: Any, force: Any, noise: Any, i: int, turn: int, step: int, totals: Any
+) -> Any:
     """The totals are the scores of κ and λ, and half of what the headings' noise adds to r·e."""
     x, y, turns = load(body, i, X), load(body, i, Y), load(body, i, TURNS)
     kick_x, kick_y = c[KICK] * load(noise, i, turn), c[KICK] * load(noise, i, 2 + turn)
@@ -68,7 +70,9 @@ def _swim(c: Any, body: Any, force: Any, noise: Any, i: int, turn: int, totals: 
     kappa_score = totals[0] - (x * kick_x + y * kick_y)
     speed_score = totals[1] + (cos * kick_x + sin * kick_y)
     turning = totals[2] + (cos * y - sin * x) * kick_angle
-    return drift_x, kick_x, drift_y, kick_y, (kappa_score, speed_score, turning)
+    move_x = drift_x + kick_x + load(body, i, KICK_X)
+    move_y = drift_y + kick_y + load(body, i, KICK_Y)
+    return move_x, kick_x, move_y, kick_y, (kappa_score, speed_score, turning)
 
 
 @kernel

@@ -1,6 +1,6 @@
 """A model from equations in the config.
 
-`spec` reads them, `derive` and `program` turn them into motion and kernels, once, and the models
+`reader` reads them, `derive` and `source` turn them into motion and kernels, once, and the models
 simulate those. SymPy is only imported for equations that the cache has not seen.
 """
 

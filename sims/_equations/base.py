@@ -1,16 +1,32 @@
-"""What the models from equations share: their checks, their start, and their words."""
+"""What the models from equations share: their checks, their clock, and the first law."""
 
+from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from sims._equations.spec import Equations, Spec
+from sims._equations import checks
+from sims._equations.spec import (
+    ALL_PROCESS_WORK,
+    DURATION,
+    FORCES_WORK,
+    HEAT_FLOW,
+    PROCESS_WORK,
+    TIME,
+    TIME_WORK,
+    Equations,
+    Spec,
+    driven,
+)
 from sims._equations.start import Start, start_of
-from sims._equations.survey import require_continuity, require_signs, settings_within, survey
+from sims._equations.survey import EACH, first_states, settings_within, survey
 from sims._equations.system import System
-from sims._expressions import Tree, evaluate, names_in
+from sims._expressions import Tree, degree, evaluate, names_in
 from sims._model import Cyclic, Explained, Setting, State
+
+RUNNING = "#running"  # 1 once the protocol has begun, and 0 while the start settles
+_SAME_TIME = 1e-9  # of the duration
 
 
 @dataclass(frozen=True)
@@ -21,40 +37,196 @@ class Form:
     system: System
     starts: dict[str, Tree]
     axes: tuple[str, ...]
-    box: list[Tree]
+
+
+def shared(array: np.ndarray) -> float:
+    """The value of something that all protocols and trajectories of a state have in common."""
+    return float(array.flat[0])
 
 
 class FromEquations(Spec, Explained, Cyclic):
     form: ClassVar[Form]
 
+    _setting: Setting
+    _constants: dict[str, float]
     _start: Start
     _visited: State
+    _finer: bool | None = None  # on a shared path
 
     def values(self, controls: Any) -> dict[str, Any]:
-        """Of the parameters, and of the controls, which are the first axis."""
-        return self.parameters | dict(zip(self.controls, controls, strict=True))
+        """Of the constants, and of the controls, which are the first axis. The time is 0."""
+        return self._constants | dict(zip(self.controls, controls, strict=True))
 
     def _start_in(self, setting: Setting, starts: dict[str, Tree]) -> Start:
-        values = self.values(setting.initial)
-        return start_of(self.form.equations, self.form.system, values, starts, self.settle_for)
+        equations, system, values = (
+            self.form.equations,
+            self.form.system,
+            self.values(setting.initial),
+        )
+        return start_of(equations, system, values, starts, self.settle_for, setting.periodic)
 
     def prepare(self, setting: Setting) -> str | None:
         equations, system = self.form.equations, self.form.system
-        require_signs(equations, self.values(settings_within(setting)))
+        self._setting = setting
+        self._constants = self.parameters | {TIME: 0.0, DURATION: setting.duration}
+        checks.require_signs(equations, self.values(settings_within(setting)))
         self._start = self._start_in(setting, self.form.starts)
-        self._visited = survey(equations, system, self.parameters, self._start.draw, setting)
-        require_continuity(equations, system, self._visited)
-        used = names_in(*equations.trees, *self.form.box, *self.form.starts.values())
-        used |= names_in(*equations.observables.values(), *equations.measurements.values())
-        if unused := sorted(self.parameters.keys() - used):
+        self.settle_for = self._start.settle or self.settle_for
+        first = first_states(equations, self._constants, self._start.draw, setting)
+        for x, period in equations.rings.items():
+            checks.require_periodic(equations, first, x, evaluate(period, self.parameters))
+        checks.require_signs(equations, first)
+        checks.require_finite_start(equations, system, first)
+        self._visited = survey(system, first, setting.duration)
+        checks.require_signs(equations, self._visited)
+        checks.require_continuity(equations, self._visited)
+        for flip in system.flip_rate:
+            does_work = not checks.keeps_detailed_balance(equations, flip, self._visited)
+            self._constants[driven(flip)] = float(does_work)
+            self._visited[driven(flip)] = np.full_like(self._visited[flip], does_work)
+        self._require_times_to_fit(setting)
+        return self._unused_name()
+
+    def _require_times_to_fit(self, setting: Setting) -> None:
+        for duration in {setting.duration, setting.shortest or setting.duration}:
+            for _, time in self.form.equations.snapshots.values():
+                when = evaluate(time, self._constants | {DURATION: duration})
+                if not 0 <= when <= (duration + setting.hold) * (1 + _SAME_TIME):
+                    problem = f"at(...) asks for t = {when:g}, outside a protocol of {duration:g}"
+                    raise ValueError(f"model.observables: {problem}; use a share of duration")
+        if not setting.shortest or setting.periodic:
+            return
+        at = {name: values[:EACH] for name, values in self._visited.items()}
+        for key, tree in (self.form.equations.by_key() | self.form.starts).items():
+            if DURATION in names_in(tree) and (
+                key in self.form.starts
+                or np.any(evaluate(tree, at) != evaluate(tree, at | {DURATION: setting.shortest}))
+            ):
+                problem = "makes the start depend on a duration that is sought"
+                raise ValueError(f"model: {key} {problem}; multiply that part by (t > 0)")
+
+    def _unused_name(self) -> str | None:
+        equations = self.form.equations
+        used = names_in(*equations.trees, *equations.box, *self.form.starts.values())
+        used |= names_in(*equations.observed, *equations.measurements.values())
+        if unused := sorted(self.parameters.keys() - used - self._setting.goal):
             return f"model.parameters.{unused[0]}: no equation uses it; check its spelling"
         return None
 
     def explanation(self) -> list[str]:
-        return [*self.form.system.text, f"Trajectories start {self._start.words}."]
+        equations = self.form.equations
+        lines = [*self.form.system.text]
+        for flip in sorted(self.form.system.flip_rate.keys() & names_in(equations.potential)):
+            does = "do process_work" if self._constants[driven(flip)] else "exchange heat"
+            lines.append(f"The flips of {flip} {does}.")
+        return [*lines, f"Trajectories start {self._start.words}."]
+
+    def doubts(self, setting: Setting) -> list[str]:
+        equations = self.form.equations
+        return [
+            f"model.observables.{name}: is not proportional to heat_flow, so it is a function of "
+            "the heat's mean rate and not of the heat; make it heat_flow times a weight"
+            for name, tree in equations.observables.items()
+            if any(degree(part, {HEAT_FLOW: 1}) > 1 for part in equations.written_out(tree))
+        ]
 
     def potential_at(self, position: np.ndarray, controls: np.ndarray) -> np.ndarray | None:
         at = self.values(controls) | dict(zip(self.form.axes, position, strict=True))
-        if not names_in(self.form.equations.potential) <= at.keys():
+        if not names_in(self.form.system.potential) <= at.keys() - {TIME}:
             return None
-        return np.asarray(evaluate(self.form.equations.potential, at) + 0 * position[0])
+        return np.asarray(evaluate(self.form.system.potential, at) + 0 * position[0])
+
+    def on_shared_path(self, finer: bool) -> Self:
+        copy = self.model_copy()
+        copy._finer = finer  # noqa: SLF001
+        return copy
+
+    def steps(self, durations: np.ndarray) -> np.ndarray:
+        steps = super().steps(durations)
+        return 2 * steps + (steps > 0) if self._finer else steps
+
+    @abstractmethod
+    def _mean(self, tree: Tree, state: State) -> np.ndarray:
+        """(protocols, count): over a crowd's particles, or over an exact distribution."""
+
+    @abstractmethod
+    def _record(self, state: State, snapshot: str) -> None:
+        """Set a snapshot to the present value of its expression."""
+
+    @abstractmethod
+    def _move(
+        self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator
+    ) -> Any:
+        """`advance`, but for the clock and the snapshots."""
+
+    def _energy(self, state: State) -> np.ndarray:
+        return self._mean(self.form.system.energy, state)
+
+    def _total(self, state: State, name: str) -> np.ndarray:
+        """A running total, for the whole system."""
+        return state[name]
+
+    def _new_state(self, controls: np.ndarray, count: int) -> State:
+        clock = {TIME: 0, DURATION: self._setting.duration, RUNNING: 0}
+        state = {name: np.full(count, value, float) for name, value in clock.items()}
+        return state | {"#controls": np.tile(controls, (count, 1))}
+
+    def open_books(self, state: State) -> None:
+        state |= {name: np.zeros_like(state[TIME]) for name in ("work", *self.form.system.rates)}
+        state["#energy"] = self._energy(state)
+        for snapshot in self.form.equations.snapshots:
+            self._record(state, snapshot)
+
+    def begin(self, state: State, span: float) -> None:
+        """Where t falls back to 0 in a cycle, U may jump. That is work, as for a control."""
+        clock = {TIME: 0, DURATION: span - self._setting.hold, RUNNING: 1}
+        before = dict(state)
+        state |= {name: np.full_like(state[TIME], value) for name, value in clock.items()}
+        if names_in(self.form.system.potential) & clock.keys():
+            state["work"] = state["work"] + (self._energy(state) - self._energy(before))
+        for snapshot in self.form.equations.snapshots:
+            self._record(state, snapshot)
+
+    def _run(
+        self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator
+    ) -> None:
+        self._move(state, durations, controls, rng)
+        state[TIME] = state[TIME] + state[RUNNING] * durations.sum()
+
+    def advance(
+        self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator
+    ) -> None:
+        """A snapshot follows its expression until its time has come, which is before any jump."""
+        snapshots = self.form.equations.snapshots if shared(state[RUNNING]) else {}
+        at = self._constants | {DURATION: shared(state[DURATION])}
+        slack = _SAME_TIME * at[DURATION]
+        times = {name: float(evaluate(time, at)) for name, (_, time) in snapshots.items()}
+        waiting = [name for name in times if times[name] > shared(state[TIME]) + slack]
+        for name in sorted(waiting, key=times.__getitem__):
+            ends = shared(state[TIME]) + np.cumsum(durations)
+            if times[name] > ends[-1] + slack:
+                break
+            k = int(np.searchsorted(ends, times[name] - slack))
+            rest = min(ends[k] - times[name], durations[k]) if ends[k] > times[name] + slack else 0
+            self._run(state, np.append(durations[:k], durations[k] - rest), controls[: k + 1], rng)
+            self._record(state, name)
+            durations, controls = np.append(rest, durations[k + 1 :]), controls[k:]
+            waiting.remove(name)
+        self._run(state, durations, controls, rng)
+        for name in waiting:
+            self._record(state, name)
+
+    def _books(self, state: State) -> State:
+        """The heat is what the first law leaves."""
+        work = state["work"] + self._total(state, TIME_WORK)
+        process_work = self._total(state, PROCESS_WORK)
+        stored = self._energy(state) - state["#energy"]
+        heat = work + self._total(state, FORCES_WORK) + process_work - stored
+        return {"work": work, "heat": heat, ALL_PROCESS_WORK: process_work}
+
+    def observe(self, state: State) -> State:
+        books = self._books(state)
+        found = books | {"process_work": books[ALL_PROCESS_WORK]}
+        for name, tree in self.form.equations.observables.items():
+            found[name] = self._mean(tree, state | books)
+        return {name: found[name] for name in self.observables}

@@ -5,17 +5,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from sims._equations.checks import jumps_with, require_periodic
 from sims._equations.packing import Lattice, Profile, rows_of
 from sims._equations.sampled import Sampled
+from sims._equations.spec import ALL_PROCESS_WORK, FORCES_WORK, TIME, unwrapped
 from sims._equations.start import Start
-from sims._equations.survey import (
-    has_odd_units,
-    jumps_with,
-    require_periodic,
-    settings_within,
-    usual_step,
-)
+from sims._equations.survey import settings_within
 from sims._equations.system import compiled
+from sims._equations.time_step import has_odd_units, usual_step
 from sims._expressions import Tree, evaluate, names_in, nodes, number
 from sims._kernels import LANES, aligned, new_streams
 from sims._kernels.crowd import SKIN, from_lanes, to_lanes
@@ -23,6 +20,7 @@ from sims._kernels.neighbours import periodic
 from sims._model import Setting, State, Trace, Traceable
 
 _WORK, _PAIR_ENERGY, _SLOPES = range(3)  # the kernel's first tallies
+_MOST_DECADES = 9  # from the cutoff inwards
 
 
 class Crowd(Sampled, Traceable):
@@ -33,8 +31,9 @@ class Crowd(Sampled, Traceable):
     _box: tuple[float, float] | None = None
     _reach: tuple[float, float]
     _diameter: float
+    _room: float  # the spread of a lone particle
+    _decades: int = 2
     _gives_slopes: bool = False
-    _core: Any = None  # where no control changes it
 
     def _typical(self, part: str, at: State) -> np.ndarray:
         """The size of a part of the positions' equations, at these states."""
@@ -46,29 +45,51 @@ class Crowd(Sampled, Traceable):
         """For controls all over the bounds. The first are the initial ones."""
         at = self.values(settings_within(setting))
         zeros = 0 * at[self.controls[0]]
-        return Profile(self.form.equations.pair, {name: each + zeros for name, each in at.items()})
+        at = {name: each + zeros for name, each in at.items()}
+        return Profile(self.form.equations.pair, at, self._decades)
+
+    def _deep_profile(self, setting: Setting, temperature: float) -> Profile:
+        """Down to the distances that matter, however far away the cutoff is."""
+        for decades in range(2, _MOST_DECADES + 1):
+            self._decades = decades
+            profile = self._profile(setting)
+            profile.require_sense()
+            hard = profile.above_well[-1] > 1e6 * temperature
+            within = (profile.r[-1] < 0.03 * self._room) & (
+                profile.r[-1] < 0.03 * profile.diameter(temperature, self._room)
+            )
+            flat = (
+                np.abs(profile.force[-1] * profile.r[-1])
+                < 3 * np.abs(profile.force * profile.r)[-200]
+            )
+            if (hard | (within & flat)).all():
+                break
+        return profile
 
     def _start_in(self, setting: Setting, starts: dict[str, Tree]) -> Start:
         if self.settle_for is None:
             problem = "is needed, since no crowd's steady state is known"
             raise ValueError(f"model.settle: {problem}; give a time to relax for")
-        profile, axes = self._profile(setting), self.form.axes
+        profile, axes, box = self._profile(setting), self.form.axes, self.form.equations.box
         profile.require_sense()
         cutoff = float(profile.cutoff.max())
-        if self.form.box:
-            width, height = (float(evaluate(side, self.parameters)) for side in self.form.box)
+        if box:
+            width, height = (float(evaluate(side, self.parameters)) for side in box)
             self._box = width, height
             if not 2 * cutoff <= min(width, height):
                 fix = f"lower it, or make each side of the box at least {2 * cutoff:g}"
                 raise ValueError(f"model.pair.cutoff: {cutoff:g} is above half the box; {fix}")
-            anywhere = [("uniform", number(0), side) for side in self.form.box]
+            anywhere = [("uniform", number(0), side) for side in box]
             starts = dict(zip(axes, anywhere, strict=True)) | starts
         alone = super()._start_in(setting, starts).draw
         lone = alone(4096, np.random.default_rng(0))
         at_first = self.values(setting.initial) | lone
         temperature = float(np.mean(self._typical("temperature", at_first)))
-        self._diameter = float(np.ravel(profile.diameter(temperature))[0])
-        self._reach = cutoff, SKIN * float(profile.diameter(temperature).max())
+        self._room = max(2 * float(lone[x].std()) for x in axes) or cutoff
+        profile = self._deep_profile(setting, temperature)
+        profile.require_continuity(temperature)
+        diameters = profile.diameter(temperature, self._room)
+        self._diameter, self._reach = float(diameters.flat[0]), (cutoff, SKIN * diameters.max())
         if self._box:
             profile.require_room(rows_of(np.array(self._box), self.particles)[2], temperature)
         points = np.column_stack([lone[x] for x in axes])
@@ -88,7 +109,8 @@ class Crowd(Sampled, Traceable):
         hard thermal collision on top of that pressure, at a little over 2 V″."""
         at, profile, axes = self._visited, self._profile(setting), self.form.axes
         if self._box:
-            require_periodic(self.form.equations, at, self._box)
+            for axis, side in zip(axes, self._box, strict=True):
+                require_periodic(self.form.equations, at, axis, side)
         trap = np.hypot(*(evaluate(self.form.system.gradient[x], at) for x in axes))
         # A force adds up over the layers of a cluster. In a box it breaks up beyond about ten.
         layers = math.sqrt(min(self.particles, 100) if self._box else self.particles)
@@ -102,8 +124,8 @@ class Crowd(Sampled, Traceable):
         rate = stiffness * self._mobility(0)
         if mass := self._typical("mass", at).max():
             rate = 4 * math.sqrt(stiffness / mass)
-        span = max(setting.duration + setting.hold, self._start.settle)
-        alone, stable = usual_step(self.form.system, at, 4 * span)
+        span = max(setting.span, self._start.settle)
+        alone, stable = usual_step(self.form.equations, self.form.system, at, 4 * span)
         # Work that is done on the pairs comes from those fastest modes, so they must be accurate.
         finer = 4 if names_in(*self.form.equations.pair.values()) & {*self.controls} else 1
         usual = 1 / (finer * rate / 1.3 + 4 / alone)  # the rest of a crowd's step is of first order
@@ -119,7 +141,10 @@ class Crowd(Sampled, Traceable):
 
     def _needs_float64(self, span: float) -> bool:
         at = self._visited | {"r": np.array(self._diameter)}
-        return has_odd_units(self.form.equations.trees, at) or not 0.1 < self._diameter < 30
+        return (
+            has_odd_units([*self.form.equations.trees, *self.form.system.trees], at)
+            or not 0.1 < self._diameter < 30
+        )
 
     def prepare(self, setting: Setting) -> str | None:
         warning = super().prepare(setting)
@@ -142,13 +167,14 @@ class Crowd(Sampled, Traceable):
 
     def _is_simple(self, setting: Setting) -> bool:
         """Of the goal. The kernel knows how the work depends on the controls, and nothing else."""
-        system, works = self.form.system, ("work", "work_per_particle")
-        goal = [system.observables.get(name, ("name", name)) for name in setting.goal]
-        used = names_in(*(tree for tree in goal if tree[1] not in works))
-        used |= names_in(*(system.rates[name] for name in used & system.rates.keys()))
+        equations, works = self.form.equations, ("work", "work_per_particle")
+        if equations.snapshots or TIME in names_in(equations.potential):
+            return False
+        goal = [equations.observables.get(name, ("name", name)) for name in setting.goal - {*works}]
+        used = names_in(*(part for tree in goal for part in equations.written_out(tree)))
         if np.isnan(setting.final).any() and "pair_energy" in used:
             used |= names_in(*self.form.equations.pair.values())
-        return not used & {*self.controls, *works, "heat"}
+        return not used & {*self.controls, *works, "heat", "process_work", ALL_PROCESS_WORK}
 
     @property
     def gives_slopes(self) -> bool:
@@ -158,36 +184,42 @@ class Crowd(Sampled, Traceable):
         return self.settle_for or None
 
     @property
-    def looks(self) -> int:
-        """None where that would hold up the start for more than some seconds."""
-        return 16 if self._start.settle / self.dt * self.particles < 3e7 else 0
+    def far_starts(self) -> int:
+        return 0
 
-    def _signs_of_settling(self, state: State) -> State:
-        signs = {"the energy": state["#energy"]}
-        if not self._box:
-            signs |= {f"the spread of {x}": state[x].var(axis=-1) for x in self.form.axes}
-        return signs
+    def names_at(self, state: State) -> dict[str, Any]:
+        dimensions = state[self.form.axes[0]].ndim
+        at = {n: a if a.ndim == dimensions else a[..., None] for n, a in state.items()}
+        return self.values(np.moveaxis(state["#controls"], -1, 0)[..., None]) | at
 
-    def _value(self, tree: Tree, state: State) -> np.ndarray:
-        """The mean over the particles."""
-        controls = np.moveaxis(state["#controls"], -1, 0)[..., None]
-        shape = state[self.form.axes[0]].shape
-        at = {n: a if a.ndim == len(shape) else a[..., None] for n, a in state.items()}
-        return np.broadcast_to(evaluate(tree, self.values(controls) | at), shape).mean(axis=-1)
+    def _mean(self, tree: Tree, state: State) -> np.ndarray:
+        return self._values(tree, state).mean(axis=-1)
 
     def _energy(self, state: State) -> np.ndarray:
-        return self.particles * (self._value(self.form.system.energy, state) + state["pair_energy"])
+        return self.particles * (super()._energy(state) + state["pair_energy"])
+
+    def _total(self, state: State, name: str) -> np.ndarray:
+        """The kernel keeps some running totals for each particle."""
+        return state[name].sum(axis=-1) if state[name].ndim > state["work"].ndim else state[name]
+
+    def _books(self, state: State) -> State:
+        books = super()._books(state)
+        return books | {
+            "work_per_particle": books["work"] / self.particles,
+            "pair_energy": state["pair_energy"],
+        }
 
     def open_books(self, state: State) -> None:
-        state |= {name: np.zeros_like(state[self.form.axes[0]]) for name in self.form.system.rates}
-        state |= {name: np.zeros_like(state["pair_energy"]) for name in ("work", "#0")}
-        state["#energy"] = self._energy(state)
+        state |= {unwrapped(x): state[x] for x in self.form.axes if unwrapped(x) in self._code.own}
+        super().open_books(state)
+        for name in self.form.system.rates.keys() & self._code.own:
+            state[name] = np.zeros_like(state[self.form.axes[0]])
 
     def start(self, controls: np.ndarray, count: int, rng: np.random.Generator) -> State:
         drawn = self._start.draw(count * self.particles, rng)
         state: State = {name: array.reshape(count, -1) for name, array in drawn.items()}
         state |= {f"#kick {x}": np.zeros((count, self.particles)) for x in self.form.axes}
-        state |= {"#controls": np.tile(controls, (count, 1)), "pair_energy": np.zeros(count)}
+        state |= self._new_state(controls, count) | {"pair_energy": np.zeros(count)}
         self.open_books(state)
         return state
 
@@ -197,43 +229,38 @@ class Crowd(Sampled, Traceable):
         self.open_books(state)
 
     def _more_constants(self, at: State) -> State:
-        pair = self.form.equations.pair
-        core = self._core or Profile(pair, at).core(self._mobility(self.dt) * self.dt)
-        self._core = None if np.ndim(core) else core
-        return {"#core": core}
+        """The pair force stops growing inside a core, which shrinks with the step."""
+        pair, dt = self.form.equations.pair, self.dt / 2 if self._finer else self.dt
+        return {"#core": Profile(pair, at, self._decades).core(self._mobility(dt) * dt)}
 
     def _move(
         self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
         """Returns the tallies and the totals as (slices + 1, sums, 1, count)."""
-        system, count = self.form.system, state["work"].shape[1]
+        code, count = self._code, state["work"].shape[1]
         durations, controls = np.append(durations, 0), np.concatenate([controls, controls[-1:]])
         steps = self.steps(durations)
-        table = self._table(state, durations / np.maximum(steps, 1), controls)[:, 0]
+        table = self._table(state, durations, controls)[:, 0]
         table, sums = np.broadcast_to(table, (*table.shape[:2], count)), []
-        fields = np.array([state[name][0] * (name not in system.rates) for name in system.own])
+        adds_up = {*self.form.system.rates, *map(unwrapped, self.form.axes)}
+        fields = np.array([state[name][0] * (name not in adds_up) for name in code.own])
         box = periodic(self._box, self._real)
         for lanes in (slice(first, first + LANES) for first in range(0, count, LANES)):
             body = to_lanes([*fields[:, lanes]], self._real)
             streams = new_streams(rng, self.particles)
-            own_table, advance = aligned(table[..., lanes], self._real), compiled(system.sources[0])
+            own_table, advance = aligned(table[..., lanes], self._real), compiled(code.sources[0])
             sums.append(advance(body, streams, own_table, steps, self._reach, box))
             fields[:, lanes] = from_lanes(body)
         if self._box:
             fields[:2] %= np.reshape(self._box, (2, 1, 1))
-        for name, moved in zip(system.own, fields[:, None], strict=True):
-            state[name] = state[name] + moved if name in system.rates else moved
+        for name, moved in zip(code.own, fields[:, None], strict=True):
+            state[name] = state[name] + moved if name in adds_up else moved
         tallies = np.concatenate([each[0] for each in sums], axis=-1)[:, :, None]
         totals = np.concatenate([each[1] for each in sums], axis=-1)[:, :, None]
         state["work"] = state["work"] + tallies[:, _WORK].sum(axis=0)
-        state["#0"] = state["#0"] + totals[:, 0].sum(axis=0)
+        state[FORCES_WORK] = state[FORCES_WORK] + totals[:, 0].sum(axis=0)
         state["pair_energy"] = tallies[-1, _PAIR_ENERGY] / self.particles
         return tallies, totals
-
-    def advance(
-        self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator
-    ) -> None:
-        self._move(state, durations, controls, rng)
 
     def trace(
         self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator
@@ -258,21 +285,13 @@ class Crowd(Sampled, Traceable):
             {"work": direct, "work_per_particle": direct / n},
         )
 
-    def observe(self, state: State) -> State:
-        books = {
-            "work": state["work"],
-            "heat": state["work"] + state["#0"] - (self._energy(state) - state["#energy"]),
-            "work_per_particle": state["work"] / self.particles,
-            "pair_energy": state["pair_energy"],
-        }
-        trees = self.form.system.observables
-        return books | {name: self._value(tree, state | books) for name, tree in trees.items()}
-
     def snapshot(self, state: State) -> State:
         position = np.stack([state[x] for x in self.form.axes], axis=-1)
         at = self.values(np.moveaxis(state["#controls"], -1, 0)[..., None])
         temperature = float(self._typical("temperature", self._visited).mean())
-        diameter = Profile(self.form.equations.pair, at).diameter(temperature)
+        diameter = Profile(self.form.equations.pair, at, self._decades).diameter(
+            temperature, self._room
+        )
         seen = {"position": position, "diameter": np.broadcast_to(diameter, position.shape[:-1])}
         for node in nodes(self.form.equations.coordinates[self.form.axes[0]]["force"]):
             if node[0] == "cos" and node[1][0] == "name" and node[1][1] in self.processes:

@@ -11,20 +11,85 @@ from typing import ClassVar, Literal
 import numpy as np
 from scipy.linalg import expm
 
-from sims._equations.base import FromEquations
+from sims._equations.base import RUNNING, FromEquations, shared
+from sims._equations.checks import jumps_with
+from sims._equations.spec import ALL_PROCESS_WORK, DURATION, TIME, Equations
 from sims._equations.start import gaussian, is_linear
 from sims._equations.system import System
-from sims._expressions import Tree, degree, evaluate
+from sims._equations.time_step import usual_step
+from sims._expressions import Tree, degree, evaluate, names_in
 from sims._model import Setting, State
 
 _MOST_VARIABLES = 8
+_BOOKS = ("work", "heat", ALL_PROCESS_WORK)
+_GAUSS_POINTS = 0.5 + np.array([-1, 1]) * 3**0.5 / 6
 
 
-def is_solvable(system: System) -> bool:
-    degrees = dict.fromkeys(system.variables, 1) | dict.fromkeys([*system.rates, "work", "heat"], 2)
-    trees = [system.energy, *system.rates.values(), *system.observables.values()]
-    small = len(system.variables) <= _MOST_VARIABLES
-    return small and is_linear(system) and all(degree(tree, degrees) <= 2 for tree in trees)
+def _degrees(equations: Equations, system: System) -> dict[str, float]:
+    """Of each name in the variables. One of degree 2 is known only by its mean."""
+    degrees: dict[str, float] = dict.fromkeys(system.variables, 1)
+    degrees |= dict.fromkeys([*system.rates, *_BOOKS], 2)
+    return degrees | {
+        name: max(degree(f, degrees), 1) for name, (f, _) in equations.snapshots.items()
+    }
+
+
+def is_solvable(equations: Equations, system: System) -> bool:
+    degrees = _degrees(equations, system)
+    trees = [system.energy, *system.rates.values(), *equations.observables.values()]
+    small = [*degrees.values()].count(1) <= _MOST_VARIABLES
+    smooth = not jumps_with(equations.potential, {TIME})  # or its rate would miss some work
+    return small and smooth and is_linear(system) and all(degree(t, degrees) <= 2 for t in trees)
+
+
+class Probes:
+    """The points, and the monomials z_i z_j on them, where z_0 = 1 and z = (x − centre) / unit."""
+
+    def __init__(self, centre: State, unit: State) -> None:
+        self._centre, self._unit, size = centre, unit, len(centre)
+        pairs = itertools.combinations_with_replacement(range(size + 1), 2)
+        self._i, self._j = np.array([*pairs]).T
+        axes = np.vstack([np.zeros(size), np.eye(size)])
+        z = np.where((self._i == self._j)[:, None], -axes[self._i], axes[self._i] + axes[self._j])
+        self.points = {name: centre[name] + unit[name] * z[:, k] for k, name in enumerate(centre)}
+        self._to_weights = np.linalg.inv(self._monomials(self.points))
+        # The monomials' first derivatives and half their second ones, for Itô's formula.
+        full = self._scaled(self.points)
+        self.slopes, self.curvatures = {}, {}
+        for k, name in enumerate(centre, 1):
+            is_i, is_j = (self._i == k)[:, None], (self._j == k)[:, None]
+            self.slopes[name] = (
+                self._to_weights @ (is_i * full[self._j] + is_j * full[self._i]) / unit[name]
+            )
+            self.curvatures[name] = self._to_weights @ (is_i * is_j * full[0]) / unit[name] ** 2
+
+    def __len__(self) -> int:
+        return len(self._i)
+
+    def _scaled(self, points: State) -> np.ndarray:
+        z = [(points[name] - self._centre[name]) / self._unit[name] for name in self._centre]
+        return np.stack(np.broadcast_arrays(1.0, *z), axis=-2)
+
+    def _monomials(self, points: State) -> np.ndarray:
+        z = self._scaled(points)
+        return np.asarray(z[..., self._i, :] * z[..., self._j, :])
+
+    def gaussian(self, covariance: np.ndarray) -> np.ndarray:
+        """The weights of one about the centre. Variables beyond the covariance have no spread."""
+        unit = np.array([*self._unit.values()])
+        second = np.pad(covariance, (0, len(unit) - len(covariance))) / np.outer(unit, unit)
+        second = np.pad(second, (1, 0))
+        second[0, 0] = 1
+        return np.asarray(self._to_weights @ second[self._i, self._j])
+
+    def mapping(self, moved: State) -> np.ndarray:
+        """The matrix on the weights that sets some variables to linear functions of all."""
+        return np.asarray(self._to_weights @ self._monomials(self.points | moved))
+
+
+def _exponentials(matrices: np.ndarray) -> np.ndarray:
+    sound = np.isfinite(matrices).all(axis=(-2, -1), keepdims=True)
+    return np.where(sound, expm(np.where(sound, matrices, 0)), np.nan)
 
 
 class Exact(FromEquations):
@@ -32,120 +97,156 @@ class Exact(FromEquations):
 
     method: Literal["langevin", "exact"] = "exact"
 
-    _probes: State
+    _probes: Probes
     _first_weights: np.ndarray
-    _generator_parts: tuple[np.ndarray, np.ndarray]
+
+    @property
+    def _changes_with_time(self) -> bool:
+        return TIME in names_in(*self.form.system.trees, *self.form.system.rates.values())
 
     def prepare(self, setting: Setting) -> str | None:
-        warning, system = super().prepare(setting), self.form.system
+        warning, equations, system = super().prepare(setting), self.form.equations, self.form.system
         if not (moments := gaussian(system, self.values(setting.initial))):
             fix = "add friction or a trap, or give starts and use method: langevin"
             problem = "exact needs a steady state at the initial controls"
             raise ValueError(f"model.method: {problem}; {fix}")
         mean, covariance = moments
-        reach = np.array([self._visited[name].std() for name in system.drift])
-        unit, size = np.where(reach > 0, reach, 1), len(mean)
-        # In these units, and about the mean, the monomials are z_i z_j, where z_0 is 1.
-        pairs = np.array([*itertools.combinations_with_replacement(range(size + 1), 2)])
-        axes = np.vstack([np.zeros(size), np.eye(size)])
-        z = np.array([-axes[i] if i == j else axes[i] + axes[j] for i, j in pairs])
-        self._probes = dict(zip(system.drift, (mean + unit * z).T, strict=True))
-        full, (i, j) = np.column_stack([np.ones(len(z)), z]), pairs.T
-        to_weights = np.linalg.inv((full[:, i] * full[:, j]).T)
-        second = np.pad(covariance / np.outer(unit, unit), (1, 0))
-        second[0, 0] = 1
-        self._first_weights = to_weights @ second[i, j]
-        # The monomials' first and second derivatives at the probes, for Itô's formula.
-        is_i, is_j = axes.T[:, i, None], axes.T[:, j, None]
-        slopes = (is_i * full[:, j].T + is_j * full[:, i].T) / unit[:, None, None]
-        curvatures = is_i * is_j * np.ones(len(z)) / unit[:, None, None] ** 2
-        self._generator_parts = to_weights @ slopes, to_weights @ curvatures
+        centre = dict(zip(system.drift, mean, strict=True))
+        visited = {name: self._visited[name] for name in centre}
+        # A linear snapshot is one more variable, which stands still. So products with it are known.
+        for name, (tree, _) in equations.snapshots.items():
+            if _degrees(equations, system)[name] == 1:
+                centre[name] = evaluate(tree, self.values(setting.initial) | centre)
+                visited[name] = evaluate(tree, self._visited)
+        self._probes = Probes(
+            centre, {name: np.array(np.std(visited[name]) or 1) for name in centre}
+        )
+        self._first_weights = self._probes.gaussian(covariance)
+        if self._changes_with_time:
+            # The steps are of fourth order, so they may be longer than those of trajectories.
+            usual = 3 * usual_step(equations, system, self._visited, setting.span)[0]
+            return self.choose_dt(usual, 3 * usual) or warning
         return warning
 
     def explanation(self) -> list[str]:
         return [*super().explanation(), "They are linear, so means and covariances are solved for."]
 
-    def _at_probes(self, tree: Tree, controls: np.ndarray, more: State | None = None) -> np.ndarray:
-        """(…, probes), for controls of shape (…, controls)."""
-        at = self.values(np.moveaxis(controls, -1, 0)[..., None]) | self._probes | (more or {})
-        return np.broadcast_to(evaluate(tree, at), (*controls.shape[:-1], len(self._first_weights)))
+    def _at_probes(self, tree: Tree, controls: np.ndarray, more: State) -> np.ndarray:
+        """(…, probes), for controls of shape (…, controls) and further values of shape (…)."""
+        at = self.values(np.moveaxis(controls, -1, 0)[..., None])
+        at |= {
+            name: np.asarray(array)[..., None] for name, array in more.items()
+        } | self._probes.points
+        return np.broadcast_to(evaluate(tree, at), (*controls.shape[:-1], len(self._probes)))
 
-    def _mean(self, tree: Tree, state: State, books: State | None = None) -> np.ndarray:
-        more = {name: array[..., None] for name, array in (books or {}).items()}
-        return (self._at_probes(tree, state["#controls"], more) * state["#weights"]).sum(axis=-1)
+    def _mean(self, tree: Tree, state: State) -> np.ndarray:
+        return (self._at_probes(tree, state["#controls"], state) * state["#weights"]).sum(axis=-1)
+
+    def _copying(self, state: State, snapshot: str) -> np.ndarray:
+        tree = self.form.equations.snapshots[snapshot][0]
+        return self._probes.mapping({snapshot: self._at_probes(tree, state["#controls"], state)})
+
+    def _record(self, state: State, snapshot: str) -> None:
+        if snapshot in self._probes.points:
+            copying = self._copying(state, snapshot)
+            state["#weights"] = (copying * state["#weights"][..., None, :]).sum(axis=-1)
+        else:
+            tree = self.form.equations.snapshots[snapshot][0]
+            state[snapshot] = self._mean(tree, state | self._books(state))
 
     def start(self, controls: np.ndarray, count: int, rng: np.random.Generator) -> State:
-        state = {"#controls": controls[None], "#weights": self._first_weights[None]}
+        state = self._new_state(controls, 1) | {"#weights": self._first_weights[None]}
         self.open_books(state)
         return state
-
-    def open_books(self, state: State) -> None:
-        state["#energy"] = self._mean(self.form.system.energy, state)
-        state |= dict.fromkeys(("work", *self.form.system.rates), 0 * state["#energy"])
 
     def memory(self, setting: Setting) -> float:
         return 0
 
-    def _propagators(self, durations: np.ndarray, controls: np.ndarray) -> np.ndarray:
-        """For rows of controls: from the weights to the later ones, and to the integrals."""
-        system, size = self.form.system, len(self._first_weights)
-        generator = np.zeros((len(controls), size + len(system.rates), size + len(system.rates)))
-        for name, slope, curvature in zip(system.drift, *self._generator_parts, strict=True):
-            drift = self._at_probes(system.drift[name], controls)[:, None]
-            noise = self._at_probes(system.noise[name], controls)[:, None]
-            generator[:, :size, :size] += slope * drift
-            generator[:, :size, :size] += curvature * noise**2
-        rates = np.stack([self._at_probes(rate, controls) for rate in system.rates.values()], 1)
-        scale = np.abs(rates).max(axis=2, keepdims=True) * durations[:, None, None]
-        scale = np.where(scale > 0, scale, 1)  # so that the integrals' units do not matter
-        generator[:, size:, :size] = rates / scale
-        generator *= durations[:, None, None]
-        sound = np.isfinite(generator).all(axis=(1, 2), keepdims=True)
-        found = np.where(sound, expm(np.where(sound, generator, 0)), np.nan)[..., :size]
-        found[:, size:] *= scale
-        return found
+    def _generators(self, controls: np.ndarray, clock: State) -> np.ndarray:
+        """The matrices G of d(weights, running totals)/dt = G (weights, running totals)."""
+        system, size = self.form.system, len(self._probes)
+        width = size + len(system.rates)
+        generators = np.zeros((*controls.shape[:-1], width, width))
+        for name in system.drift:
+            drift = self._at_probes(system.drift[name], controls, clock)[..., None, :]
+            noise = self._at_probes(system.noise[name], controls, clock)[..., None, :]
+            generators[..., :size, :size] += self._probes.slopes[name] * drift
+            generators[..., :size, :size] += self._probes.curvatures[name] * noise**2
+        for k, rate in enumerate(system.rates.values(), size):
+            generators[..., k, :size] = self._at_probes(rate, controls, clock)
+        return generators
 
-    def _slices(self, durations: np.ndarray, path: np.ndarray) -> Iterator[np.ndarray]:
+    def _propagators(self, exponents: np.ndarray) -> np.ndarray:
+        """exp(G h), with the running totals scaled meanwhile so that their units do not matter."""
+        size, exponents = len(self._probes), exponents.copy()
+        scale = np.abs(exponents[..., size:, :]).max(axis=-1, keepdims=True)
+        scale = np.where(scale > 0, scale, 1)
+        exponents[..., size:, :] /= scale
+        propagators = _exponentials(exponents)
+        propagators[..., size:, :size] *= scale
+        return propagators
+
+    def _through_driven_slice(
+        self, controls: np.ndarray, clock: State, duration: float
+    ) -> np.ndarray:
+        """By Magnus's steps of fourth order (Blanes, Casas, Oteo and Ros, 2009)."""
+        steps = max(int(self.steps(np.array([duration]))[0]), 1)
+        h, product = duration / steps, np.eye(len(self._probes) + len(self.form.system.rates))
+        for step in range(steps):
+            times = clock[TIME] + clock[RUNNING] * h * (step + _GAUSS_POINTS)
+            early, late = (self._generators(controls, clock | {TIME: t}) for t in times)
+            exponent = h / 2 * (early + late) + h**2 * 3**0.5 / 12 * (late @ early - early @ late)
+            product = self._propagators(exponent) @ product
+        return product
+
+    def _slices(
+        self, clock: State, durations: np.ndarray, path: np.ndarray
+    ) -> Iterator[np.ndarray]:
         """Each slice's propagators, for controls (slices, protocols, controls)."""
+        if self._changes_with_time:
+            for controls, begins, duration in zip(path, clock[TIME][:, 0], durations, strict=True):
+                yield self._through_driven_slice(controls, clock | {TIME: begins}, duration)
+            return
         rows = np.dstack([np.broadcast_to(durations[:, None], path.shape[:2]), path])
         as_bytes = np.ascontiguousarray(rows).view(f"V{8 * rows.shape[2]}").ravel()
         _, first, which = np.unique(as_bytes, return_index=True, return_inverse=True)
         distinct = rows.reshape(len(as_bytes), -1)[first]  # protocols share most of their slices
-        propagators = self._propagators(distinct[:, 0], distinct[:, 1:])
-        return (propagators[chosen] for chosen in which.reshape(path.shape[:2]))
+        generators = self._generators(distinct[:, 1:], {DURATION: clock[DURATION]})
+        propagators = self._propagators(generators * distinct[:, :1, None])
+        yield from (propagators[chosen] for chosen in which.reshape(path.shape[:2]))
+
+    def _clock(self, state: State, durations: np.ndarray) -> State:
+        """With the time (slices, 1) at which each slice begins."""
+        clock = {name: np.array(shared(state[name])) for name in (TIME, DURATION, RUNNING)}
+        elapsed = np.cumsum(durations) - durations
+        return clock | {TIME: clock[TIME] + clock[RUNNING] * elapsed[:, None]}
 
     def close_cycle(self, state: State, durations: np.ndarray, controls: np.ndarray) -> None:
-        size = len(self._first_weights)
+        size, path = len(self._probes), controls[..., 0].swapaxes(1, 2)
         cycle = np.eye(size)
-        for propagator in self._slices(durations, controls[..., 0].swapaxes(1, 2)):
-            cycle = propagator[:, :size] @ cycle
+        for snapshot in sorted(self.form.equations.snapshots.keys() & self._probes.points.keys()):
+            cycle = self._copying(state, snapshot)[:, 0] @ cycle  # or it would never forget
+        for propagator in self._slices(self._clock(state, durations), durations, path):
+            cycle = propagator[:, :size, :size] @ cycle
         # The weights sum to 1, which is the multiplier 1. All others must be smaller.
         damped = np.nan_to_num(cycle - self._first_weights[:, None], nan=2, posinf=2, neginf=2)
         stable = np.abs(np.linalg.eigvals(damped)).max(axis=1) < 1 - 1e-9
         closed = np.linalg.solve(np.eye(size) - damped * stable[:, None, None], self._first_weights)
         state["#weights"] = np.where(stable[:, None], closed, np.nan)[:, None]
 
-    def advance(
+    def _move(
         self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator
     ) -> None:
-        path, size = controls[..., 0].swapaxes(1, 2), len(self._first_weights)
-        levels = np.concatenate([state["#controls"].swapaxes(0, 1), path])
-        jumps = np.diff(self._at_probes(self.form.equations.potential, levels), axis=0)
-        weights, work, integrals = state["#weights"][:, 0], 0, 0
-        for jump, propagator in zip(jumps, self._slices(durations, path), strict=True):
+        path, size = controls[..., 0].swapaxes(1, 2), len(self._probes)
+        clock, potential = self._clock(state, durations), self.form.system.potential
+        before = np.concatenate([state["#controls"].swapaxes(0, 1), path[:-1]])
+        jumps = self._at_probes(potential, path, clock) - self._at_probes(potential, before, clock)
+        weights, work, totals = state["#weights"][:, 0], 0, 0
+        for jump, propagator in zip(jumps, self._slices(clock, durations, path), strict=True):
             work = work + (jump * weights).sum(axis=-1)
-            moved = (propagator * weights[:, None]).sum(axis=-1)
-            weights, integrals = moved[:, :size], integrals + moved[:, size:]
+            moved = (propagator[..., :size] * weights[:, None]).sum(axis=-1)
+            weights, totals = moved[:, :size], totals + moved[:, size:]
         state |= {"#weights": weights[:, None], "#controls": path[-1][:, None]}
-        gains = [work, *np.transpose(integrals)]
+        gains = [work, *np.transpose(totals)]
         for name, gain in zip(["work", *self.form.system.rates], gains, strict=True):
             state[name] = state[name] + np.reshape(gain, (-1, 1))
-
-    def observe(self, state: State) -> State:
-        system = self.form.system
-        stored = self._mean(system.energy, state) - state["#energy"]
-        books = {"work": state["work"], "heat": state["work"] + state["#0"] - stored}
-        known = books | {name: state[name] for name in system.rates}
-        return books | {
-            name: self._mean(tree, state, known) for name, tree in system.observables.items()
-        }

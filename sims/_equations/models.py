@@ -8,9 +8,11 @@ from pydantic import ValidationError
 from sims._equations.base import Form
 from sims._equations.crowd import Crowd
 from sims._equations.exact import Exact, is_solvable
+from sims._equations.reader import Reader, books_of
 from sims._equations.sampled import Sampled
-from sims._equations.spec import Reader, Spec, books_of
+from sims._equations.spec import Spec
 from sims._equations.system import system_of
+from sims._expressions import names_in
 from sims._model import Model
 
 _classes: dict[str, type[Model]] = {}
@@ -32,15 +34,20 @@ def equations_model(
     reader = Reader(spec, controls)
     equations, starts = reader.equations(), reader.starts()
     system = system_of(equations)
-    solvable = not spec.pair and is_solvable(system) and (bool(spec.settle_for) or not starts)
+    solvable = (
+        not spec.pair and is_solvable(equations, system) and (bool(spec.settle_for) or not starts)
+    )
     if section.get("method") == "exact" and not solvable:
         needs = "one particle, linear equations, a steady start and observables at most quadratic"
         raise ValueError(f"model.method: exact needs {needs}; use langevin")
     base = Exact if exact and solvable else Crowd if spec.pair else Sampled
+    observables = [*books_of(spec), *equations.observables]
+    if names_in(equations.potential) & equations.processes.keys():
+        observables.append("process_work")
     members = {
-        "form": Form(equations, system, starts, spec.axes, reader.box()),
+        "form": Form(equations, system, starts, spec.axes),
         "controls": controls,
-        "observables": (*books_of(spec), *equations.observables),
+        "observables": tuple(dict.fromkeys(observables)),
         "measurements": () if base is Exact else tuple(equations.measurements),
         "__module__": __name__,
     }

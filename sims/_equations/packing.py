@@ -6,19 +6,34 @@ from typing import Any
 
 import numpy as np
 
-from sims._expressions import Tree, evaluate
+from sims._equations.checks import find_jump
+from sims._expressions import Tree, evaluate, number, rewritten
 
-_SHARES = np.geomspace(1, 0.01, 400)  # of the cutoff, inwards
+_PER_DECADE = 200  # distances that are looked at
+
+
+def with_real_powers(potential: Tree) -> Tree:
+    """In (1 − r/σ)^2.5 the base may round to below 0 at the cutoff."""
+
+    def clipped(node: Tree) -> Tree | None:
+        is_whole = node[0] == "^" and node[2][0] == "number" and node[2][1] % 1 == 0
+        if node[0] not in ("^", "sqrt") or is_whole or node[1][0] not in ("+", "-"):
+            return None
+        return node[0], ("max", number(0), rewritten(node[1], clipped)), *node[2:]
+
+    return rewritten(potential, clipped)
 
 
 class Profile:
     """A pair potential from its cutoff inwards. The first axis is r, and the rest are settings."""
 
-    def __init__(self, pair: dict[str, Tree], at: Mapping[str, Any]) -> None:
+    def __init__(self, pair: dict[str, Tree], at: Mapping[str, Any], decades: int) -> None:
+        self._potential, self._at = pair["potential"], at
         with np.errstate(all="ignore"):
             shape = np.shape(evaluate(pair["potential"], {**at, "r": 1.0}))
             self.cutoff = evaluate(pair["cutoff"], at) + np.zeros(shape)
-            self.r = np.multiply.outer(_SHARES, self.cutoff)
+            shares = np.geomspace(1 - 1e-9, 10.0**-decades, _PER_DECADE * decades)
+            self.r = np.multiply.outer(shares, self.cutoff)
             self.energy = evaluate(pair["potential"], {**at, "r": self.r}) + 0 * self.r
             spacing = np.gradient(self.r, axis=0)
             self.force = -np.gradient(self.energy, axis=0) / spacing
@@ -30,10 +45,13 @@ class Profile:
         index = np.where(where.any(axis=0), where.argmax(axis=0), len(where) - 1)
         return np.take_along_axis(of, np.asarray(index)[None], axis=0)[0]
 
-    def diameter(self, temperature: float) -> np.ndarray:
-        """Where the repulsion reaches the temperature. Softer particles get half their range."""
+    def diameter(self, temperature: float, room: float) -> np.ndarray:
+        """Where the repulsion reaches the temperature. Softer particles get half their range, and
+        a long tail does not count beyond the `room` that a trap leaves a lone particle."""
         hard = self.above_well > temperature
-        return np.where(hard.any(axis=0), self.first(hard, self.r), self.cutoff / 2)
+        reach = np.where(hard.any(axis=0), self.first(hard, self.r), self.cutoff / 2)
+        beats_trap = self.force * self.r > temperature * (self.r / room) ** 2
+        return np.minimum(reach, np.maximum(self.first(beats_trap, 2 * self.r), room))
 
     def stiffness(self, force: np.ndarray) -> np.ndarray:
         """The largest curvature that a pair meets when it is pressed with this force."""
@@ -54,9 +72,18 @@ class Profile:
         if np.isnan(self.energy).any():
             fix = "define it for every r up to the cutoff"
             raise ValueError(f"model.pair.potential: is not a number for some r; {fix}")
-        if (self.force[-1] < -20 * np.abs(self.force[: len(_SHARES) // 4]).max(axis=0)).any():
+        if (self.force[-1] < 5 * np.minimum(self.force[-_PER_DECADE], 0)).any(
+            where=self.force[-1] * self.r[-1] < -1e-3 * np.ptp(self.energy, axis=0)
+        ):
             fix = "add a repulsive core"
             raise ValueError(f"model.pair.potential: attracts without limit at small r; {fix}")
+
+    def require_continuity(self, temperature: float) -> None:
+        """The derivative of a step is an infinite force, which no time step feels."""
+        tree = "+", self._potential, ("*", number(0), ("name", "r"))
+        if (k := find_jump(tree, {**self._at, "r": self.r}, temperature)) is not None:
+            fix = "make it continuous, for example with tanh in place of a step"
+            raise ValueError(f"model.pair.potential: jumps near r = {self.r[k].flat[0]:.3g}; {fix}")
 
     def require_room(self, spacing: float, temperature: float) -> None:
         """Soft particles may overlap as much as they like."""

@@ -11,10 +11,23 @@ from functools import cache
 import sympy
 
 from sims._equations.symbols import Expr, call, is_constant, real
+from sims._expressions import COMPARISONS
 
 _STEERED, _COMMON, _OWN = 1, 2, 4  # what an expression depends on
-_ON_LANES = {"abs": "absolute", "min": "minimum", "max": "maximum", "whole": ""}
+_ON_LANES = {"abs": "absolute", "min": "minimum", "max": "maximum", "whole": "", "frozen": ""}
 _ON_LANES |= {"<": "less", "<=": "less_or_equal", "==": "equal"}
+
+
+def _operation(expr: Expr) -> str:
+    return getattr(expr, "operation", "")
+
+
+def _may_be_undefined(expr: Expr) -> bool:
+    return any(
+        (each.is_Pow and not (each.exp.is_Integer and each.exp > 0))
+        or _operation(each) in ("log", "power", "exp", "asin", "acos")
+        for each in sympy.preorder_traversal(expr)
+    )
 
 
 def _collected(form: dict[Expr, Expr]) -> dict[Expr, Expr]:
@@ -84,6 +97,14 @@ class Program:
         half = int(exponent / 2) if exponent.is_Integer else int(exponent)
         return f"{value(half)} * {value(exponent - half)}"
 
+    def _product(self, expr: Expr, common: bool) -> str:
+        """A comparison that fails makes it 0, even where another factor is not a number."""
+        code = " * ".join(self.value(each, common) for each in expr.args)
+        if _may_be_undefined(expr):
+            for factor in filter(lambda each: _operation(each) in COMPARISONS, expr.args):
+                code = f"if_less(0, {self.value(factor, common)}, {code}, 0)"
+        return code
+
     def _code(self, expr: Expr, common: bool) -> str:
         if expr in self._loads:
             return self._loads[expr]
@@ -94,7 +115,7 @@ class Program:
             return f"{_ON_LANES.get(expr.operation, expr.operation)}({arguments})"
         form = _collected(self._linear_form(expr))
         if form == {expr: 1}:
-            return " * ".join(self.value(each, common) for each in expr.args)
+            return self._product(expr, common)
         terms = [[each for each in term if each != 1] or [sympy.S.One] for term in form.items()]
         terms.sort(key=lambda term: (self._depends(term[0]), len(term)))  # constants come first
         return " + ".join(" * ".join(self.value(each, common) for each in term) for term in terms)

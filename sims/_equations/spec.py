@@ -1,20 +1,29 @@
 """The keys of `model.kind: equations`, and their expressions as trees."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from sims._expressions import Number, Tree, names_in, nodes, order_of_definitions, parse
+from sims._expressions import Number, Tree, names_in
 from sims._model import Model
 
 Expression = float | str
-MOST_VARIABLES, MOST_NODES_IN_ALL = 16, 2000
-HEAT_FLOW = "heat_flow"  # within an integral: the mean rate at which the baths get heat
-_BOOKS = ("work", "heat")
-CROWD_BOOKS = ("work_per_particle", "pair_energy")
-_DRAWS = {"normal": 0, "uniform": 2}
+MOST_VARIABLES = 16
+# Names that begin with # are ours, so that none can clash with a user's.
+TIME, DURATION, HEAT_FLOW = "#t", "#duration", "#heat flow"
+FORCES_WORK, PROCESS_WORK, TIME_WORK = "#work of forces", "#work of processes", "#work of time"
+ALL_PROCESS_WORK = "#process_work"  # of a whole crowd, where the three above are a particle's
+
+
+def unwrapped(position: str) -> str:
+    """The name of a position in a box that is followed across the edges."""
+    return f"#unwrapped {position}"
+
+
+def driven(flip: str) -> str:
+    """The name of a constant: 1 if these flips do work, and 0 if they exchange heat."""
+    return f"#driven {flip}"
 
 
 class _Entry(BaseModel):
@@ -26,6 +35,7 @@ class Coordinate(_Entry):
     friction: Expression = 1
     force: Expression = 0
     temperature: Expression | None = None
+    period: Expression | None = None
     start: Expression | None = None
 
 
@@ -68,12 +78,15 @@ class Equations:
     controls: tuple[str, ...]
     parameters: tuple[str, ...]
     potential: Tree
-    coordinates: dict[str, dict[str, Tree]]  # mass, if any, friction, force and temperature
+    coordinates: dict[str, dict[str, Tree]]  # friction, force, temperature; mass and period, if any
     processes: dict[str, dict[str, Tree]]  # drift and noise, or flip_rate
-    observables: dict[str, Tree]
+    observables: dict[str, Tree]  # with a name in the place of each integral(f) and at(f, time)
+    integrands: dict[str, Tree]
+    snapshots: dict[str, tuple[Tree, Tree]]  # f and its time
     measurements: dict[str, Tree]
     pair: dict[str, Tree]  # a crowd's potential and cutoff
     plane: tuple[str, ...]  # and the coordinates of its positions
+    box: tuple[Tree, ...]  # and the sides of its box
 
     @property
     def trees(self) -> list[Tree]:
@@ -81,156 +94,30 @@ class Equations:
         entries = [*self.coordinates.values(), *self.processes.values(), self.pair]
         return [self.potential, *(tree for entry in entries for tree in entry.values())]
 
+    @property
+    def rings(self) -> dict[str, Tree]:
+        """The periods of the coordinates that have one."""
+        return {x: entry["period"] for x, entry in self.coordinates.items() if "period" in entry}
 
-def books_of(spec: Spec) -> tuple[str, ...]:
-    """The observables that come free."""
-    return _BOOKS + (CROWD_BOOKS if spec.pair else ())
+    @property
+    def observed(self) -> list[Tree]:
+        """All the trees of the observables."""
+        parts = [tree for snapshot in self.snapshots.values() for tree in snapshot]
+        return [*self.observables.values(), *self.integrands.values(), *parts]
 
+    def written_out(self, tree: Tree) -> list[Tree]:
+        """An observable's tree, with those of its integrals and snapshots."""
+        inner = self.integrands | {name: f for name, (f, _) in self.snapshots.items()}
+        parts = [self.written_out(inner[name]) for name in sorted(names_in(tree) & inner.keys())]
+        return [tree, *(each for part in parts for each in part)]
 
-def _require_a_plane(spec: Spec) -> None:
-    if not spec.pair:
-        if spec.particles > 1 or spec.box is not None:
-            fix = "give {potential: an expression of r, cutoff: a distance}"
-            raise ValueError(f"model.pair: is needed with particles or a box; {fix}")
-        return
-    if len(spec.coordinates) < 2 or "z" in spec.coordinates.keys() - spec.axes:
-        raise ValueError("model.coordinates: a crowd has two dimensions; give x and y, and no z")
-    if spec.box is not None and len(spec.box) != 2:
-        raise ValueError("model.box: a crowd has two dimensions; give [width, height]")
-
-
-def _declared(spec: Spec, controls: tuple[str, ...]) -> dict[str, str]:
-    """Each name with the key that declares it."""
-    velocities = [f"{name}_dot" for name, each in spec.coordinates.items() if each.mass is not None]
-    declared: dict[str, str] = {}
-    for section, names in {
-        "model.pair": ["r"] if spec.pair else [],
-        "protocol.controls": controls,
-        "model.parameters": spec.parameters,
-        "model.definitions": spec.definitions,
-        "model.coordinates": [*spec.coordinates, *velocities],
-        "model.processes": spec.processes,
-    }.items():
-        for name in names:
-            if not name.isidentifier():
-                raise ValueError(f"{section}.{name}: is no name; use letters, digits and _")
-            if name in books_of(spec):
-                raise ValueError(f"{section}.{name}: the name {name} is reserved; use another")
-            if name in declared:
-                raise ValueError(f"{section}.{name}: is also in {declared[name]}; rename one")
-            declared[name] = section
-    return declared
-
-
-class Reader:
-    """Parses a spec's expressions, with its definitions written out."""
-
-    def __init__(self, spec: Spec, controls: tuple[str, ...]) -> None:
-        _require_a_plane(spec)
-        self._spec, self._controls, self._names = spec, controls, _declared(spec, controls)
-        self._defined: dict[str, Tree] = {}
-        texts = spec.definitions
-        unexpanded = {name: self.read(f"definitions.{name}", texts[name]) for name in texts}
-        for name in order_of_definitions(unexpanded, "model.definitions"):
-            self._defined[name] = self.read(f"definitions.{name}", texts[name])
-
-    def read(
-        self, key: str, text: Expression, more: Collection[str] = (), calls: Mapping[str, int] = {}
-    ) -> Tree:
-        def meaning(name: str) -> Tree:
-            return self._defined.get(name, ("name", name))
-
-        try:
-            tree = parse(text, [*self._names, *more], calls, meaning)
-        except ValueError as error:
-            raise ValueError(f"model.{key}: {error}") from None
-        may_use_r = key == "pair.potential" or key.startswith("definitions")
-        if self._spec.pair and "r" in names_in(tree) and not may_use_r:
-            raise ValueError(f"model.{key}: r is a pair's distance; use it in pair.potential only")
-        return tree
-
-    def read_only(self, key: str, text: Expression, sections: Collection[str], **more: Any) -> Tree:
-        """An expression that may only use the names of these sections."""
-        tree = self.read(key, text, **more)
-        for name in sorted(names_in(tree) & self._names.keys()):
-            if self._names[name].split(".")[1] not in sections:
-                fix = f"use only {' and '.join(sections)}"
-                raise ValueError(f"model.{key}: cannot depend on {name}; {fix}")
-        return tree
-
-    def _coordinate(self, name: str, given: Coordinate) -> dict[str, Tree]:
-        key, own = f"coordinates.{name}", given.temperature
-        entry = {"friction": self.read(f"{key}.friction", given.friction)}
-        entry["force"] = self.read(f"{key}.force", given.force)
-        common = self.read("temperature", self._spec.temperature)
-        entry["temperature"] = common if own is None else self.read(f"{key}.temperature", own)
-        if given.mass is not None:
-            entry["mass"] = self.read_only(f"{key}.mass", given.mass, ["parameters"])
-        return entry
-
-    def _process(self, name: str, given: Process) -> dict[str, Tree]:
-        key, parts = f"processes.{name}", given.model_dump(exclude={"start"}, exclude_none=True)
-        if not parts or ("flip_rate" in parts and len(parts) > 1):
-            raise ValueError(f"model.{key}: give it a drift and a noise, or else a flip_rate")
-        parts = parts if "flip_rate" in parts else {"drift": 0, "noise": 0} | parts
-        return {part: self.read(f"{key}.{part}", text) for part, text in parts.items()}
-
-    def _observable(self, name: str, text: Expression) -> Tree:
-        key, books = f"observables.{name}", books_of(self._spec)
-        if name in books:
-            raise ValueError(f"model.{key}: {name} comes free; remove it, or use another name")
-        rates = [] if self._spec.pair else [HEAT_FLOW]
-        tree = self.read(key, text, [*books, *rates], {"integral": 1})
-        integrands = [node[1] for node in nodes(tree) if node[0] == "integral"]
-        inner = [node for integrand in integrands for node in nodes(integrand)]
-        if any(node[0] == "integral" for node in inner) or names_in(*integrands) & {*books}:
-            raise ValueError(
-                f"model.{key}: an integral cannot hold work, heat or an integral; take it out"
-            )
-        flow = ("name", HEAT_FLOW)
-        if HEAT_FLOW not in self._names and inner.count(flow) < [*nodes(tree)].count(flow):
-            raise ValueError(f"model.{key}: {HEAT_FLOW} is a rate; put it in integral(...)")
-        return tree
-
-    def starts(self) -> dict[str, Tree]:
-        found = {}
+    def parts(self) -> Iterator[tuple[str, dict[str, Tree], str]]:
+        """Of all variables: the part's key in the config, the variable's entry, and the part."""
         for section in ("coordinates", "processes"):
-            for name, entry in sorted(getattr(self._spec, section).items()):
-                if entry.start is not None:
-                    key, allowed = f"{section}.{name}.start", ["parameters", "controls"]
-                    found[name] = self.read_only(key, entry.start, allowed, calls=_DRAWS)
-        return found
+            for name, entry in getattr(self, section).items():
+                yield from ((f"{section}.{name}.{part}", entry, part) for part in entry)
 
-    def box(self) -> list[Tree]:
-        return [self.read_only("box", side, ["parameters"]) for side in self._spec.box or ()]
-
-    def equations(self) -> Equations:
-        spec = self._spec
-        equations = Equations(
-            controls=self._controls,
-            parameters=tuple(sorted(spec.parameters)),
-            potential=self.read("potential", spec.potential),
-            coordinates={
-                n: self._coordinate(n, spec.coordinates[n]) for n in sorted(spec.coordinates)
-            },
-            processes={n: self._process(n, spec.processes[n]) for n in sorted(spec.processes)},
-            observables={n: self._observable(n, spec.observed[n]) for n in sorted(spec.observed)},
-            measurements={
-                n: self.read(f"measurements.{n}", spec.measured[n]) for n in sorted(spec.measured)
-            },
-            pair={
-                part: self.read_only(f"pair.{part}", text, ["parameters", "controls", "pair"])
-                for part, text in spec.pair or ()
-            },
-            plane=spec.axes if spec.pair else (),
-        )
-        velocities = {f"{name}_dot" for name in spec.coordinates}
-        if used := velocities & names_in(equations.potential):
-            raise ValueError(f"model.potential: cannot depend on {min(used)}; make that a force")
-        every = [*equations.trees, *equations.observables.values()]
-        if sum(1 for tree in every for _ in nodes(tree)) > MOST_NODES_IN_ALL:
-            raise ValueError(f"model: is past the limit of {MOST_NODES_IN_ALL} terms; simplify it")
-        if unused := sorted(set(self._controls) - names_in(*every)):
-            fix = "use it in the potential or a force, or remove it"
-            raise ValueError(f"protocol.controls.{unused[0]}: no equation uses it; {fix}")
-        return equations
+    def by_key(self) -> dict[str, Tree]:
+        """The trees of one particle's motion, by their keys in the config."""
+        parts = {key: entry[part] for key, entry, part in self.parts()}
+        return {"potential": self.potential} | parts

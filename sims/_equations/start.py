@@ -7,13 +7,13 @@ from functools import partial
 import numpy as np
 from scipy.linalg import matrix_balance, solve_continuous_lyapunov
 
-from sims._equations.boltzmann import MOST_DIMENSIONS, Boltzmann, UnconfinedError
+from sims._equations.boltzmann import MOST_DIMENSIONS, Boltzmann, Line, Space, UnconfinedError
 from sims._equations.spec import Equations
 from sims._equations.system import System
 from sims._expressions import Tree, degree, evaluate, names_in, number
 from sims._model import State
 
-Values = dict[str, float]  # of the parameters and the initial controls
+Values = dict[str, float]  # of the constants and the initial controls
 Draw = Callable[[int, np.random.Generator], State]
 
 
@@ -96,16 +96,42 @@ def _in_equilibrium(equations: Equations, values: Values) -> bool:
     return unforced and len(levels) == 1 and min(levels) > 0
 
 
-def _weights(equations: Equations, at: Values, group: list[str]) -> Boltzmann:
+def _terms_with(tree: Tree, names: set[str]) -> Tree:
+    """A sum without its other terms, which may be infinite where their own variables are 0."""
+    if tree[0] == "+":
+        return "+", *(_terms_with(term, names) for term in tree[1:])
+    return tree if names_in(tree) & names else number(0)
+
+
+def _weights(equations: Equations, system: System, at: Values, group: list[str]) -> Boltzmann:
     """Of the potential alone, with all other variables at their values in `at`."""
-    temperature = float(evaluate(equations.coordinates[group[0]]["temperature"], at)) or 1e-300
+    temperature = float(evaluate(equations.coordinates[group[0]]["temperature"], at)) or 1e-100
+    potential = _terms_with(system.potential, set(group))
+    periods = {x: evaluate(period, at) for x, period in equations.rings.items() if x in group}
 
     def energy(point: list[np.ndarray]) -> np.ndarray:
-        found = evaluate(equations.potential, at | dict(zip(group, point, strict=True)))
-        return np.asarray(found) / temperature
+        place = dict(zip(group, point, strict=True))
+        found = np.asarray(evaluate(potential, at | place)) / temperature
+        for x, period in periods.items():
+            found = np.where((place[x] >= 0) & (place[x] < period), found, np.inf)
+        return found
 
     with np.errstate(all="ignore"):
-        return Boltzmann(energy, len(group))
+        return Line(energy) if len(group) == 1 else Space(energy, len(group))
+
+
+def _time_around_rings(equations: Equations, draw: Draw, values: Values) -> float:
+    """A first guess of how long they take to settle: eight times that of free diffusion."""
+    at, times = values | draw(256, np.random.default_rng(0)), [0.0]
+    for x, period in equations.rings.items():
+        sizes = {
+            part: np.mean(evaluate(tree, at)) for part, tree in equations.coordinates[x].items()
+        }
+        if sizes["temperature"] > 0 and sizes["friction"] > 0:
+            diffusion = sizes["temperature"] / sizes["friction"]
+            times.append((evaluate(period, at) / (2 * np.pi)) ** 2 / diffusion)
+            times.append(sizes.get("mass", 0) / sizes["friction"])
+    return float(f"{8 * max(times):.2g}")
 
 
 def _guess(
@@ -135,17 +161,19 @@ def start_of(
     values: Values,
     starts: dict[str, Tree],
     settle: float | None,
+    periodic: bool,
 ) -> Start:
     """Raises ValueError if there is no steady state, or no way to it."""
     means_steady = bool(settle) or not starts
     if means_steady and is_linear(system) and (moments := gaussian(system, values)):
-        exact = _gaussian_draw([*system.drift], *moments)
-        return Start(exact, 0, "from the exact Gaussian steady state")
+        return Start(
+            _gaussian_draw([*system.drift], *moments), 0, "from the exact Gaussian steady state"
+        )
     at = values | dict.fromkeys(system.drift, 0.0) | dict.fromkeys(system.flip_rate, 1.0)
     groups, weights = _groups(system, [x for x in equations.coordinates if x not in starts]), {}
     for group in (each for each in groups if len(each) <= MOST_DIMENSIONS):
         try:
-            weights[tuple(group)] = _weights(equations, at, group)
+            weights[tuple(group)] = _weights(equations, system, at, group)
         except UnconfinedError as error:
             name = group[error.args[0]]
             if equations.coordinates[name]["force"] == number(0):
@@ -153,9 +181,13 @@ def start_of(
                 problem = f"does not confine {name} at the initial controls"
                 raise ValueError(f"model.potential: {problem}; {fix}") from None
     draw = partial(_guess, equations, system, values, starts, weights=weights)
-    if not starts and len(weights) == len(groups) and _in_equilibrium(equations, values):
+    exact = len(weights) == len(groups) and all(each.exact for each in weights.values())
+    if exact and not starts and _in_equilibrium(equations, values):
         return Start(draw, 0, "from Boltzmann's weights, exactly")
-    if settle is None and not starts.keys() >= {*equations.coordinates, *equations.processes}:
+    all_given = starts.keys() >= {*equations.coordinates, *equations.processes}
+    if settle is None and not all_given and not periodic:  # a cycle settles by itself
+        settle = _time_around_rings(equations, draw, values) or None
+    if settle is None and not all_given and not periodic:
         problem = "is needed, since the steady state of these equations is not known"
         fix = "give a time to relax for, or a start for every variable"
         raise ValueError(f"model.settle: {problem}; {fix}")

@@ -1,48 +1,24 @@
-"""The kernel for one system of equations: its time step, and the loops around that.
+"""One time step of a system of equations, and the work and the heat in it.
 
 Overdamped coordinates and processes take Heun's step. A coordinate with a mass drifts for half a
-step, is kicked and meets its bath, and drifts again (ABOBA). Both are of second order in dt, as
-long as no noise depends on a variable.
+step, is kicked and meets its bath, and drifts again (ABOBA; Leimkuhler and Matthews, 2013). Both
+are of second order in dt, as long as no noise depends on a variable.
 """
-
-import textwrap
 
 import sympy
 
-from sims._equations.derive import Motion
-from sims._equations.program import Program
-from sims._equations.symbols import Expr, call, tree_of
+from sims._equations import spec
+from sims._equations.derive import HEAT_FLOW, TIME, Motion, is_driven
+from sims._equations.symbols import Expr, call
 
+Values = dict[Expr, Expr]
 H = sympy.Symbol("#h")
-_KERNEL = """
-def advance(body, common, streams, table, steps, protocols):
-    feed = np.empty((CHUNK * TILE, {feeds}, LANES), body.dtype)
-    normals = np.empty((TILE, CHUNK * {normals}, LANES), np.float32)
-    uniforms = np.empty((TILE, CHUNK * {uniforms}, LANES), np.float32)
-    for top in range(0, len(streams), TILE):
-        rows = min(TILE, len(streams) - top)
-        for s in range(len(steps)):
-            for p in range(protocols):
-                at = (s * protocols + p) * {coefficients}
-                for row in range(top, top + rows):
-{jump}
-            for done in range(0, steps[s], CHUNK):
-                chunk, at = min(CHUNK, steps[s] - done), s * protocols * {coefficients}
-                draw(streams[top : top + rows], normals, (chunk * {normals} + 1) // 2 * 2)
-                draw_uniform(streams[top : top + rows], uniforms, chunk * {uniforms})
-{common_coefficients}
-                for k in range(chunk):
-                    for i in range(rows):
-                        row, turn = top + i, k * TILE + i
-{common}
-                for p in range(protocols):
-                    at = (s * protocols + p) * {coefficients}
-{own_coefficients}
-                    for k in range(chunk):
-                        for i in range(rows):
-                            row, turn = top + i, k * TILE + i
-{own}
-"""
+TICK = sympy.Symbol("#tick")  # by which t advances in a step: h, or 0 while the start settles
+STEP = sympy.Symbol("#step")  # its number within the slice
+ALONG = sympy.Symbol("#along")  # a uniform random number
+FORCES_WORK, PROCESS_WORK, TIME_WORK = map(
+    sympy.Symbol, (spec.FORCES_WORK, spec.PROCESS_WORK, spec.TIME_WORK)
+)
 
 
 def noise_of(variable: Expr) -> Expr:
@@ -53,9 +29,16 @@ def before(control: Expr) -> Expr:
     return sympy.Symbol(f"#before {control}")
 
 
+def within_slice(expr: Expr) -> Expr:
+    """A kernel's t is the slice's start. Counting the steps from there adds up no rounding."""
+    return sympy.sympify(expr).xreplace({TIME: call("whole", TIME + TICK * STEP)})
+
+
 def flipped(variable: Expr, rate: Expr) -> Expr:
-    """After a step, in which it flips an odd number of times with this chance."""
-    chance = -call("expm1", -2 * rate * H) / 2
+    """After a step, by the master equation of two states."""
+    both_ways = rate + rate.xreplace({variable: -variable})
+    share = rate / (both_ways + 1e-30 / H) if rate.has(variable) else sympy.S.Half
+    chance = -share * call("expm1", -both_ways * H)
     return call("whole", variable * call("whole", 1 - 2 * call("<", noise_of(variable), chance)))
 
 
@@ -65,12 +48,26 @@ def bath_kick(velocity: Expr, damping: Expr) -> Expr:
     return sympy.sqrt(time) * noise_of(velocity)
 
 
-def one_step(motion: Motion) -> dict[Expr, Expr]:
+def pushes_of(motion: Motion, walls: bool) -> Values:
+    """The drifts without the damping, which is integrated exactly.
+
+    Close to a wall a force is too stiff for any step, and would fling the particle away. There it
+    is scaled down to what is stable, like the tamed drift of Hutzenthaler, Jentzen and Kloeden.
+    """
+    pushes = {y: f + motion.damping.get(y, 0) * y for y, f in motion.drift.items()}
+    pushes = {y: push for y, push in pushes.items() if y not in motion.velocity}
+    if walls:
+        position = {v: x for x, v in motion.velocity.items()}
+        for y, push in pushes.items():
+            stiffness = H**2 * push.diff(position[y]) if y in position else H * push.diff(y)
+            pushes[y] = call("whole", push) / call("max", call("abs", stiffness), 1)
+    return pushes
+
+
+def one_step(motion: Motion, walls: bool) -> Values:
     """Each variable's change."""
     middle = {x: call("whole", x + H / 2 * v) for x, v in motion.velocity.items()}
-    pushes = {
-        y: f + motion.damping.get(y, 0) * y for y, f in motion.drift.items() if y not in middle
-    }
+    pushes = pushes_of(motion, walls)
 
     def change(y: Expr, push: Expr) -> Expr:
         noise = motion.noise[y].xreplace(middle)
@@ -83,6 +80,7 @@ def one_step(motion: Motion) -> dict[Expr, Expr]:
     first = {y: push.xreplace(middle) for y, push in pushes.items()}
     guess = {y: y + change(y, push) for y, push in first.items()}
     guess |= {y: flipped(y, rate.xreplace(middle)) for y, rate in motion.flip_rate.items()}
+    guess[TIME] = TIME + TICK
     for y, push in pushes.items():  # a guess that is already right is computed once
         if not push.free_symbols & guess.keys():
             guess[y] = call("whole", y + call("whole", change(y, first[y])))
@@ -92,87 +90,79 @@ def one_step(motion: Motion) -> dict[Expr, Expr]:
     return changes | {y: guess[y] - y for y in motion.flip_rate}
 
 
-def _work_of_forces(motion: Motion, changes: dict[Expr, Expr], after: dict[Expr, Expr]) -> Expr:
-    """force ∘ dx in one step. Where a process shakes a force, the square of its mean over the step
-    is less than the mean of its square, which the last term makes up for."""
-    moved = {*motion.force, *motion.damping}
-    processes, terms = {y: new for y, new in after.items() if y not in moved}, []
+def stopped_at_walls(motion: Motion, changes: Values, steered: set[Expr]) -> Values:
+    """A step that ends where the equations are undefined is not taken, and a velocity reverses.
+
+    Variables that no control reaches are shared by the protocols, so only their own walls count.
+    """
+    after = {y: call("whole", y + change) for y, change in changes.items()}
+    stopped = dict(changes)
+    for own in (steered, changes.keys() - steered):
+        group = [y for y in changes if y in own and y in motion.drift]
+        parts = [motion.noise[y] + motion.drift[y] for y in group]
+        if own is steered and motion.potential.free_symbols & set(group):
+            parts.append(motion.potential)
+        size = call("abs", sympy.Add(*parts).xreplace(after))
+        for y in group:
+            bounce = -2 * y if y in motion.damping else 0
+            stopped[y] = call("if_less", size, sympy.Symbol("#infinity"), changes[y], bounce)
+    return stopped
+
+
+def change_through(expr: Expr, moving: list[Expr], after: Values, share_before: Expr) -> Expr:
+    """What some variables change in a step, with the others as they were before it or after."""
+    new = {y: after[y] for y in moving}
+    others = {y: value for y, value in after.items() if y not in moving}
+    early = expr.xreplace(new) - expr
+    late = expr.xreplace(after) - expr.xreplace(others)
+    return share_before * early + (1 - share_before) * late
+
+
+def through_processes(motion: Motion, expr: Expr, after: Values, share_before: Expr) -> Expr:
+    """What they change, but for flips that exchange heat."""
+    total = change_through(expr, motion.processes, after, share_before)
+    for s in motion.flip_rate:
+        total += is_driven(s) * change_through(expr, [s], after, share_before)
+    return total
+
+
+def work_in_step(motion: Motion, changes: Values, after: Values) -> Values:
+    """That of the forces, force ∘ dx, and what processes and t put into U."""
+    forces = sympy.S.Zero
+    processes = through_processes(motion, motion.potential, after, sympy.S.Half)
+    shaken = {y: after[y] for y in (*motion.processes, *motion.flip_rate)}
     for x, force in motion.force.items():
-        terms.append((force + force.xreplace(after)) * changes[x] / 2)
-        if x in motion.mobility:
-            shake = sympy.factor_terms(force.xreplace(processes) - force)
-            terms.append(motion.mobility[x] * H / 4 * shake**2)
-    return sympy.Add(*terms)
+        forces += (force + force.xreplace(after)) * changes[x] / 2
+        if x not in motion.mobility:
+            continue
+        # Heun's step moves x by a force's mean over the step. Where a process shakes the force,
+        # the square of that mean is less than the mean of the square, and these terms make it up.
+        pull = -motion.potential.diff(x)
+        shake = sympy.factor_terms(force.xreplace(shaken) - force)
+        missed = motion.mobility[x] * H / 4 * (shake + pull.xreplace(shaken) - pull)
+        forces += missed * shake
+        processes += missed * through_processes(motion, pull, after, sympy.S.One)
+    time = change_through(motion.potential, [TIME], after, sympy.S.Half)
+    return {FORCES_WORK: forces, PROCESS_WORK: processes, TIME_WORK: time}
 
 
-def _common_variables(motion: Motion, controls: list[Expr]) -> list[Expr]:
-    """Those that no control reaches."""
-    steered = set(controls)
-    for _ in motion.variables:
-        for part in (motion.drift, motion.noise, motion.flip_rate):
-            steered |= {y for y, expr in part.items() if expr.free_symbols & steered}
-    return [y for y in motion.variables if y not in steered]
-
-
-def block(lines: list[str], depth: int) -> str:
-    return textwrap.indent("\n".join(lines or ["pass"]), "    " * depth)
-
-
-def kernel_of(motion: Motion, integrands: list[Expr], names: tuple[str, ...]) -> dict[str, object]:
-    """Its source with and without feedback, its fields and its coefficients."""
-    controls, changes = [sympy.Symbol(name) for name in names], one_step(motion)
-    after = {
-        y: call("whole", y + change) if y in motion.drift else y + change
-        for y, change in changes.items()
-    }
-    forced = _work_of_forces(motion, changes, after)
-    integrals = [forced, *(H / 2 * (each + each.xreplace(after)) for each in integrands)]
-    books = {sympy.Symbol(f"#{k}"): each for k, each in enumerate(integrals) if each != 0}
-    common, work = _common_variables(motion, controls), sympy.Symbol("work")
-    own = [*(y for y in motion.variables if y not in common), *books, work]
-    places = {y: f"body, p * {len(own)} + {k}, row" for k, y in enumerate(own)}
-    places |= {y: f"common, {k}, row" for k, y in enumerate(common)}
-    loads = {y: f"load({place})" for y, place in places.items()}
-
-    noisy = [y for y, noise in motion.noise.items() if noise != 0]
-    noises: dict[Expr, str] = {}
-    for array, variables in (("normals", noisy), ("uniforms", [*motion.flip_rate])):
-        for n, y in enumerate(variables):
-            noises[noise_of(y)] = f"load({array}, i, k * {len(variables)} + {n})"
-    coefficients: list[Expr] = []
-    own_loads, common_loads = {y: loads[y] for y in own}, {y: loads[y] for y in common}
-    step = Program(coefficients, controls, own_loads, common_loads | noises)
-    results = after | {book: book + gain for book, gain in books.items()}
-    stores = {
-        y: f"store({places[y]}, {step.value(new, y in common)})" for y, new in results.items()
-    }
-    jump = Program(coefficients, [*controls, *map(before, controls)], loads)
-    raised = motion.potential - motion.potential.xreplace({u: before(u) for u in controls})
-    jumped = f"store({places[work]}, {jump.value(work + raised)})"
-
-    def source(feedback: bool) -> str:
-        """With feedback, each trajectory has coefficients of its own."""
-
-        def fetch(used: list[int], row: str) -> list[str]:
-            return [f"c{k} = load(table, {row}, at + {k})" for k in used]
-
-        hand_over = [f"store(feed, turn, {k}, {name})" for k, name in enumerate(step.handed_over)]
-        own_lines = [*step.lines[False], *(line for y, line in stores.items() if y not in common)]
-        jump_lines = [*fetch(jump.used[False], "row" if feedback else "0"), *jump.lines[False]]
-        return _KERNEL.format(
-            feeds=len(hand_over),
-            normals=len(noisy),
-            uniforms=len(motion.flip_rate),
-            coefficients=len(coefficients),
-            jump=block([*jump_lines, jumped], 5),
-            common_coefficients=block(fetch(step.used[True], "0"), 4),
-            common=block([*step.lines[True], *hand_over, *(stores[y] for y in common)], 6),
-            own_coefficients=block([] if feedback else fetch(step.used[False], "0"), 5),
-            own=block(fetch(step.used[False], "row") * feedback + own_lines, 7),
-        )
-
-    fields = {"own": [*map(str, own)], "common": [*map(str, common)]}
-    return fields | {
-        "sources": [source(False), source(True)],
-        "coefficients": [*map(tree_of, coefficients)],
-    }
+def integrals_in_step(motion: Motion, changes: Values, after: Values, work: Values) -> Values:
+    """By the trapezoidal rule. A weight on the heat is averaged along the step (Stratonovich)."""
+    heat = call("whole", sum(work.values()) - (motion.energy.xreplace(after) - motion.energy))
+    # Two random points give that mean without bias, even for a weight that has a step.
+    early = {y: call("whole", y + ALONG / 2 * changes[y]) for y in motion.drift}
+    late = after | {y: call("whole", after[y] - ALONG / 2 * changes[y]) for y in motion.drift}
+    # The heat is not spread evenly along the step.
+    uneven = sympy.S.Zero
+    for y in [*motion.force, *motion.damping]:
+        heat_per_move = motion.force.get(y, sympy.S.Zero) - motion.energy.diff(y)
+        uneven += (heat_per_move.xreplace(early) - heat_per_move.xreplace(late)) * changes[y] / 4
+    gains = {}
+    for name, integrand in motion.integrands.items():
+        weight, rest = integrand.diff(HEAT_FLOW), integrand.xreplace({HEAT_FLOW: sympy.S.Zero})
+        if weight.has(HEAT_FLOW) or integrand.has(HEAT_FLOW) != (weight != 0):
+            weight, rest = sympy.S.Zero, integrand.xreplace({HEAT_FLOW: motion.heat_flow})
+        gains[name] = H / 2 * (rest + rest.xreplace(after))
+        first, second = weight.xreplace(early), weight.xreplace(late)
+        gains[name] += (first + second) / 2 * heat + (first - second) * call("whole", uneven)
+    return gains

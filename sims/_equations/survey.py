@@ -1,20 +1,21 @@
-"""A rough look at where the bounds can drive a system: for its checks, step and precision."""
+"""A rough look at where the bounds can drive a system, by coarse trajectories in NumPy."""
 
 import itertools
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 import numpy as np
 
-from sims._equations.spec import Equations
+from sims._equations.spec import TIME, Equations
 from sims._equations.start import Draw
 from sims._equations.system import System
-from sims._expressions import Tree, evaluate, names_in, nodes
+from sims._expressions import evaluate, names_in
 from sims._model import Setting, State
 
-_SETTINGS, _EACH, _STEPS = 32, 16, 60  # of the controls; trajectories for each; steps of theirs
-_ACCURACY = 0.07  # the step, in units of the fastest time
-_NEVER_NEGATIVE = ("mass", "friction", "temperature", "flip_rate")
-_JUMPS = {"sign", "floor", "<", "<=", "=="}
+SETTINGS, EACH = 32, 16  # of the controls, and trajectories for each
+_STEPS = 60
+_COARSE = 0.3  # a step, in units of the fastest time
+_RUNAWAY = 1000  # times the stiffness at the start
+_HOT, _HOT_STEPS = 4, 300  # times the noise, with which barriers are crossed; and for so long
 
 
 def settings_within(setting: Setting) -> np.ndarray:
@@ -24,139 +25,88 @@ def settings_within(setting: Setting) -> np.ndarray:
         corners = np.array([*itertools.product((0, 1), repeat=count)])
     else:
         corners = rng.integers(2, size=(16, count))
-    shares = np.vstack([corners, rng.random((_SETTINGS - 1 - len(corners), count))])
+    shares = np.vstack([corners, rng.random((SETTINGS - 1 - len(corners), count))])
     return np.vstack([setting.initial, setting.lower + shares * (setting.upper - setting.lower)]).T
 
 
-def jumps_with(tree: Tree, names: set[str]) -> bool:
-    return any(node[0] in _JUMPS and names_in(node) & names for node in nodes(tree))
-
-
-def _parts(equations: Equations) -> Iterator[tuple[str, dict[str, Tree], str]]:
-    """Of all variables: the part's key in the config, the variable's entry, and the part."""
-    for section in ("coordinates", "processes"):
-        for name, entry in getattr(equations, section).items():
-            yield from ((f"{section}.{name}.{part}", entry, part) for part in entry)
-
-
-def require_signs(equations: Equations, at: Mapping[str, np.ndarray | float]) -> None:
-    """For the expressions whose names all have values."""
-    for key, entry, part in _parts(equations):
-        used = sorted(names_in(entry[part]))
-        if part not in _NEVER_NEGATIVE or not at.keys() >= {*used}:
-            continue
-        values = np.atleast_1d(evaluate(entry[part], at))
-        positive = part == "mass" or (part == "friction" and "mass" not in entry)
-        good = np.isfinite(values) & (values > 0 if positive else values >= 0)
-        if not good.all():
-            k = good.argmin()
-            where = ", ".join(f"{n} = {np.resize(at[n], len(values))[k]:g}" for n in used)
-            found = f"{values[k]:g} at {where}" if where else f"{values[k]:g}"
-            fix = f"keep it {'above' if positive else 'at least'} 0 within the bounds"
-            raise ValueError(f"model.{key}: the {part} is {found}; {fix}")
+def is_defined(system: System, at: State) -> np.ndarray:
+    """Whether the equations are finite at each of these states."""
+    size = sum(np.abs(evaluate(tree, at)) for tree in system.trees)
+    return np.isfinite(size + np.zeros(at[system.variables[0]].shape))
 
 
 def _fastest(system: System, at: State) -> np.ndarray:
     rates = [evaluate(tree, at) for tree in system.stiffness.values()]
-    rates += [2 * evaluate(tree, at) for tree in system.flip_rate.values()]
-    return np.nan_to_num(np.max(np.broadcast_arrays(*rates, np.zeros(_SETTINGS * _EACH)), axis=0))
+    zeros = np.zeros(at[system.variables[0]].shape)
+    return np.nan_to_num(np.max(np.broadcast_arrays(*rates, zeros), axis=0))
 
 
-def survey(
-    equations: Equations, system: System, parameters: dict[str, float], draw: Draw, setting: Setting
+def _wander(
+    system: System, at: State, longest_step: float, loudness: float, rng: np.random.Generator
+) -> Iterator[State]:
+    """Euler's steps without end. One that leaves the range of the equations is not taken."""
+    shape = at[system.variables[0]].shape
+    while True:
+        fastest = _fastest(system, at)
+        # A step that shrank towards a wall would keep a trajectory there, so only its drift does.
+        typical = np.median(fastest.reshape(-1, EACH), axis=1).repeat(EACH)
+        h, moved = np.minimum(_COARSE / typical, longest_step), dict(at)
+        stable = np.minimum(h, 2 * _COARSE / fastest)
+        for name in reversed(system.drift):  # a velocity before its position, which is stable
+            push, noise = evaluate(system.drift[name], moved), evaluate(system.noise[name], moved)
+            kick = loudness * noise * np.sqrt(h) * rng.standard_normal(shape)
+            moved[name] = at[name] + stable * push + kick
+        for name in system.flip_rate:  # both signs are looked at, however rare one is
+            moved[name] = at[name] * rng.choice([-1, 1], shape, p=[0.05, 0.95])
+        taken = is_defined(system, moved)
+        at = at | {name: np.where(taken, moved[name], at[name]) for name in system.variables}
+        yield at
+
+
+def first_states(
+    equations: Equations, constants: dict[str, float], draw: Draw, setting: Setting
 ) -> State:
-    """Parameters, controls and states that occur, from coarse trajectories at fixed controls."""
-    rng, count = np.random.default_rng(0), _SETTINGS * _EACH
-    at: State = {name: np.full(count, value) for name, value in parameters.items()}
-    at |= zip(equations.controls, settings_within(setting).repeat(_EACH, axis=1), strict=True)
-    require_signs(equations, at)
-    at |= draw(count, rng)
-    needed = [("model.potential: it", equations.potential)]
-    for name, tree in (*system.drift.items(), *system.noise.items()):
-        needed.append((f"model: the motion of {name}", tree))
-    for what, tree in needed:
-        if not np.isfinite(np.atleast_1d(evaluate(tree, at))[:_EACH]).all():
-            fix = "mend it, or give a start"
-            raise ValueError(f"{what} is not finite where trajectories start; {fix}")
-    visited = [dict(at)]
-    with np.errstate(all="ignore"):
-        for _ in range(_STEPS):
-            h = np.minimum(0.3 / _fastest(system, at), setting.duration / _STEPS)
-            for name in reversed(system.drift):  # a velocity before its position, which is stable
-                push, noise = evaluate(system.drift[name], at), evaluate(system.noise[name], at)
-                moved = at[name] + h * push + noise * np.sqrt(h) * rng.standard_normal(count)
-                at[name] = np.where(np.isfinite(moved), moved, at[name])
-            visited.append(dict(at))
-    found = {name: np.concatenate([each[name] for each in visited[::10]]) for name in at}
-    require_signs(equations, found)
-    return found
-
-
-def require_continuity(equations: Equations, system: System, visited: State) -> None:
-    """A step in the potential would be an infinite force, which no time step feels."""
-    for name, gradient in system.gradient.items():
-        if not jumps_with(equations.potential, {name}):
-            continue
-        low, high = visited[name].min(), visited[name].max()
-        x = np.linspace(1.2 * low - 0.2 * high, 1.2 * high - 0.2 * low, 4000)[:, None]
-        at = {key: values[: _SETTINGS * _EACH : _EACH] for key, values in visited.items()}
-        at[name] = x
-        zeros = np.zeros((len(x), _SETTINGS))
-        u, slope = evaluate(equations.potential, at) + zeros, evaluate(gradient, at) + zeros
-        with np.errstate(all="ignore"):
-            allowed = 2 * np.maximum(np.abs(slope[1:]), np.abs(slope[:-1])) * (x[1] - x[0])
-            steps = np.abs(np.diff(u, axis=0)) > allowed + 1e-4 * np.ptp(u, axis=0)
-        if steps.any():
-            place = x[np.argwhere(steps)[0, 0], 0]
-            fix = "make it continuous, for example with tanh in place of a step"
-            raise ValueError(f"model.potential: jumps near {name} = {place:.3g}; {fix}")
+    """The start, under controls all over the bounds. The first EACH have the initial ones."""
+    count = SETTINGS * EACH
+    at: State = {name: np.full(count, value) for name, value in constants.items()}
+    at |= zip(equations.controls, settings_within(setting).repeat(EACH, axis=1), strict=True)
+    at[TIME][EACH:] = np.random.default_rng(1).uniform(0, setting.span, count - EACH)
+    return at | draw(count, np.random.default_rng(0))
 
 
 @np.errstate(all="ignore")
-def usual_step(system: System, visited: State, duration: float) -> tuple[float, float]:
-    """The step to choose, and the largest that is stable."""
-    rates = [evaluate(tree, visited) for tree in system.stiffness.values()]
-    rates += [2 * evaluate(tree, visited) for tree in system.flip_rate.values()]
-    fastest = max(float(np.quantile(np.nan_to_num(rate), 0.99)) for rate in rates)
-    stable = 2 / fastest if fastest else np.inf
-    for name, drift in system.drift.items():
-        size = np.nanmean(np.abs(evaluate(drift, visited)))
-        change = np.nanmean(np.abs(evaluate(system.bending[name], visited)))
-        fastest = max(fastest, change / size if size else 0)
-    step = min(_ACCURACY / fastest if fastest else np.inf, duration / 100)
-    # Where a force jumps, the error is of first order.
-    rough = any(jumps_with(drift, {*system.drift}) for drift in system.drift.values())
-    return step / 3 if rough else step, stable
+def survey(system: System, first: State, duration: float) -> State:
+    """States that occur, with their constants, controls and times."""
+    steps = _wander(system, first, duration / _STEPS, 1, np.random.default_rng(2))
+    visited, stiffest = [first], _RUNAWAY * np.quantile(_fastest(system, first), 0.99)
+    for at in itertools.islice(steps, 9, _STEPS, 10):
+        # Controls that do not confine it give no result, so they must not set the step.
+        lost = (_fastest(system, at) > stiffest) & (stiffest > 0)
+        visited.append({name: np.where(lost, visited[-1][name], at[name]) for name in at})
+    return {name: np.concatenate([each[name] for each in visited]) for name in first}
 
 
-def has_odd_units(trees: list[Tree], at: Mapping[str, np.ndarray | float]) -> bool:
-    """Whether any term is so far from 1 that its powers would leave float32's range."""
-    sizes = [np.median(np.abs(evaluate(node, at))) for tree in trees for node in nodes(tree)]
-    return not all(1e-12 < size < 1e12 for size in sizes if size > 0)
+@np.errstate(all="ignore")
+def scattered(system: System, visited: State, duration: float) -> State:
+    """States at the initial controls that were heated and then quenched, and so lie in any well."""
+    at = {name: np.resize(values[:EACH], SETTINGS * EACH) for name, values in visited.items()}
+    rng = np.random.default_rng(3)
+    for loudness, steps in ((_HOT, _HOT_STEPS), (1, _STEPS)):
+        at = next(
+            itertools.islice(_wander(system, at, duration / _STEPS, loudness, rng), steps, None)
+        )
+    return at
 
 
-def needs_float64(system: System, visited: State, dt: float, duration: float) -> bool:
-    """Whether float32 would spoil anything: units far from 1, an offset, or very many steps."""
-    trees = [system.energy, *system.drift.values(), *system.rates.values()]
-    if duration / dt > 2e5 or has_odd_units(trees, visited):
-        return True
-    for name, drift in system.drift.items():
-        push, noise = evaluate(drift, visited), evaluate(system.noise[name], visited)
-        move = np.abs(push) * dt + np.abs(noise) * dt**0.5
-        if 0 < np.nanmedian(move) < 1e-4 * np.median(np.abs(visited[name])):
-            return True
-    energy = (evaluate(system.energy, visited) + np.zeros(len(visited[name])))[:_EACH]
-    return bool(np.abs(energy).max() > 1e3 * energy.std() > 0)
-
-
-def require_periodic(equations: Equations, visited: State, box: tuple[float, float]) -> None:
-    trees = {"potential": equations.potential}
-    trees |= {key: entry[part] for key, entry, part in _parts(equations)}
-    for key, tree in trees.items():
-        here = evaluate(tree, visited)
-        for axis, side in zip(equations.plane, box, strict=True):
-            there = evaluate(tree, visited | {axis: visited[axis] + side})
-            if np.nanquantile(np.abs(there - here), 0.99) > 1e-3 * np.ptp(np.nan_to_num(here)):
-                periodic = f"cos(2*pi*{axis}/{side:g})"
-                fix = f"write it with terms such as {periodic}, and a tilt as a force"
-                raise ValueError(f"model.{key}: is not periodic in the box along {axis}; {fix}")
+def free_variables(equations: Equations, system: System, visited: State) -> list[str]:
+    """Those that nothing pulls back from far away, so that they have no steady state."""
+    at, free = {name: values[:EACH] for name, values in visited.items()}, []
+    for name in (*equations.coordinates, *equations.processes):
+        if name not in system.drift or (equations.box and name in equations.plane):
+            continue
+        push = system.drift.get(f"{name}_dot", system.drift[name])
+        far = (np.abs(visited[name]).max() or 1) * np.geomspace(1e3, 1e4, 20)[:, None]
+        outwards = [side * evaluate(push, at | {name: side * far}) >= 0 for side in (-1, 1)]
+        if name not in names_in(push) or max(map(np.mean, outwards)) > 0.1:
+            free.append(name)
+    return free

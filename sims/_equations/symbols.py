@@ -11,9 +11,10 @@ from typing import Any
 import sympy
 from sympy.printing.str import StrPrinter
 
-from sims._expressions import FUNCTIONS, Tree, number
+from sims._expressions import COMPARISONS, FUNCTIONS, Tree, number
 
 Expr = Any
+_LARGEST_SPLIT_POWER = 12  # (σ/r)¹² needs no square root once it is taken apart
 _DERIVATIVES: dict[str, Callable[..., list[Expr]]] = {
     "sin": lambda x: [call("cos", x)],
     "cos": lambda x: [-call("sin", x)],
@@ -48,17 +49,24 @@ def _opaque(name: str) -> Any:
     return type(f"{name}_", (sympy.Function,), members | {"is_number": False})
 
 
-_CLASSES = {name: _opaque(name) for name in (*FUNCTIONS, *_DERIVATIVES, "<", "<=", "==")}
+_CLASSES = {name: _opaque(name) for name in (*FUNCTIONS, *_DERIVATIVES, *COMPARISONS, "frozen")}
 
 
 def call(name: str, *arguments: Expr) -> Expr:
-    """`whole` is its argument, which a program then computes once and does not take apart."""
+    """`whole` is its argument, which a program then computes once and does not take apart.
+    `frozen` is too, but counts as a constant in derivatives."""
     return _CLASSES[name](*arguments)
 
 
-def symbolic(tree: Tree, special: Callable[[Tree], Expr | None] = lambda _: None) -> Expr:
-    if (meant := special(tree)) is not None:
-        return meant
+def _power(base: Expr, exponent: Expr) -> Expr:
+    """SymPy takes the power of a product apart. The parts of (σ/r)⁵⁰ overflow, the derivative of
+    (x/a)^2.5 becomes 0/0, and (x²)^1.25 becomes a function that we do not know."""
+    harmless = exponent.is_Integer and abs(exponent) <= _LARGEST_SPLIT_POWER
+    is_product = base.is_Mul or base.is_Pow
+    return (call("whole", base) if is_product and not harmless else base) ** exponent
+
+
+def symbolic(tree: Tree) -> Expr:
     kind, *arguments = tree
     if kind == "name":
         return sympy.Symbol(arguments[0])
@@ -66,14 +74,16 @@ def symbolic(tree: Tree, special: Callable[[Tree], Expr | None] = lambda _: None
         value = arguments[0]
         simple = abs(value) < 1e6 and value % 0.5 == 0
         return sympy.Rational(value) if simple else sympy.Float(value)
-    a, *rest = (symbolic(each, special) for each in arguments)
+    a, *rest = (symbolic(each) for each in arguments)
     if kind in ("+", "*"):
         return (sympy.Add if kind == "+" else sympy.Mul)(a, *rest)
     if kind in ("-", "/"):
         return a - rest[0] if kind == "-" else a / rest[0]
     if kind == "^" and arguments[1][0] == "number":
-        return a ** rest[0]
-    return sympy.sqrt(a) if kind == "sqrt" else call("power" if kind == "^" else kind, a, *rest)
+        return _power(a, rest[0])
+    if kind == "sqrt":
+        return _power(a, sympy.S.Half)
+    return call("power" if kind == "^" else kind, a, *rest)
 
 
 def real(value: Expr) -> float:
@@ -90,7 +100,7 @@ def tree_of(expr: Expr) -> Tree:
     if expr.is_Atom:
         return ("name", expr.name) if expr.is_Symbol else number(real(expr))
     kind = "+" if expr.is_Add else "*" if expr.is_Mul else "^" if expr.is_Pow else expr.operation
-    if kind == "whole":
+    if kind in ("whole", "frozen"):
         return tree_of(expr.args[0])
     return kind.replace("power", "^"), *map(tree_of, expr.args)
 
@@ -99,13 +109,15 @@ class _Printer(StrPrinter):
     def _print_Function(self, expr: Expr) -> str:
         arguments = [self._print(each) for each in expr.args]
         if expr.operation == "power":
-            return "({})^({})".format(*arguments)
+            return "(({})^({}))".format(*arguments)
+        if expr.operation == "whole":
+            return f"({arguments[0]})"
         if expr.operation.isalnum():
             return f"{expr.operation}({', '.join(arguments)})"
         return f"({f' {expr.operation} '.join(arguments)})"
 
     def _print_Float(self, expr: Expr) -> str:
-        return f"{float(expr):.7g}"
+        return f"{float(expr):.15g}"
 
 
 def text_of(expr: Expr) -> str:

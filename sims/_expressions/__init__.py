@@ -17,4 +17,5 @@ from sims._expressions.trees import (
     names_in,
     nodes,
     number,
+    rewritten,
 )

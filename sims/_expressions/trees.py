@@ -59,19 +59,37 @@ def number(value: float) -> Tree:
     return "number", float(value)
 
 
+def _product_with_zeros(*factors: Any) -> Any:
+    has_zero = functools.reduce(np.logical_or, [np.equal(factor, 0) for factor in factors])
+    return np.where(has_zero, 0.0, functools.reduce(np.multiply, factors))
+
+
+def _value(tree: Tree, values: Mapping[str, Any], operations: Mapping[str, Any]) -> Any:
+    kind, *arguments = tree
+    if kind == "number":
+        return arguments[0]
+    if kind == "name":
+        return values[arguments[0]]
+    return operations[kind](*(_value(each, values, operations) for each in arguments))
+
+
 def evaluate(tree: Tree, values: Mapping[str, Any]) -> Any:
     """Arrays broadcast. What cannot be computed is NaN or infinite, without a warning."""
-
-    def value(tree: Tree) -> Any:
-        kind, *arguments = tree
-        if kind == "number":
-            return arguments[0]
-        if kind == "name":
-            return values[arguments[0]]
-        return OPERATIONS[kind](*map(value, arguments))
-
     with np.errstate(all="ignore"):
-        return value(tree)
+        found = _value(tree, values, OPERATIONS)
+        if np.isnan(found).any() and any(node[0] in COMPARISONS for node in nodes(tree)):
+            # (x > 0) * log(x) means 0 where x is negative.
+            return _value(tree, values, OPERATIONS | {"*": _product_with_zeros})
+        return found
+
+
+def rewritten(tree: Tree, rule: Callable[[Tree], Tree | None]) -> Tree:
+    """With the outermost nodes replaced for which `rule` gives a tree."""
+    if (replacement := rule(tree)) is not None:
+        return replacement
+    if tree[0] in ("number", "name"):
+        return tree
+    return tree[0], *(rewritten(argument, rule) for argument in tree[1:])
 
 
 def nodes(tree: Tree) -> Iterator[Tree]:

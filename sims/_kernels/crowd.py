@@ -5,12 +5,13 @@ one's. It costs the same, and its error in a steady state is of second order in 
 
 A model gives four inline functions. `c` is what its `constants` has read for the slice.
 
-    constants(table, s)                            → c
-    tally(c, body, near)                           → sums at the start of a slice
-    interact(c, force, body, near)                   adds the forces between particles
-    drive(c, body, force, noise, i, turn, totals)  → drift and kick along x and y, and totals
+    constants(table, s)                                  → c
+    tally(c, body, near)                                 → sums at the start of a slice
+    interact(c, force, body, near)                         adds the forces between particles
+    drive(c, body, force, noise, i, turn, step, totals)  → move and kick along x and y, and totals
 
-`drive` also moves particle i's other variables. Its n-th random number is noise[i, 2 n + turn].
+A move holds this step's kick and the last one's, which the engine keeps. `drive` also moves
+particle i's other variables. Its n-th random number is noise[i, 2 n + turn].
 """
 
 from collections.abc import Callable
@@ -117,8 +118,8 @@ def _sort(body: np.ndarray, streams: np.ndarray, noise: np.ndarray, box: Box) ->
 
 
 @inline
-def _move(body: np.ndarray, i: int, axis: int, drift: Lanes, kick: Lanes) -> Lanes:
-    moved = load(body, i, axis) + (drift + kick + load(body, i, KICK_X + axis))
+def _move(body: np.ndarray, i: int, axis: int, move: Lanes, kick: Lanes) -> Lanes:
+    moved = load(body, i, axis) + move
     store(body, i, axis, moved)
     store(body, i, KICK_X + axis, kick)
     return moved
@@ -171,11 +172,11 @@ def run_crowd(
             interact(c, force, body, (pairs, count, box))
             gained, farthest = no_totals, no_totals[0]
             for i in range(n):
-                drift_x, kick_x, drift_y, kick_y, gained = drive(
-                    c, body, force, noise, i, turn, gained
+                move_x, kick_x, move_y, kick_y, gained = drive(
+                    c, body, force, noise, i, turn, step, gained
                 )
-                dx = _move(body, i, X, drift_x, kick_x) - load(listed, i, X)
-                dy = _move(body, i, Y, drift_y, kick_y) - load(listed, i, Y)
+                dx = _move(body, i, X, move_x, kick_x) - load(listed, i, X)
+                dy = _move(body, i, Y, move_y, kick_y) - load(listed, i, Y)
                 farthest = maximum(dx * dx + dy * dy, farthest)
                 for k in range(forces):
                     store(force, i, k, 0)

@@ -21,6 +21,7 @@ from sims._kernels.lanes import (
     from_bits,
     if_less,
     less,
+    maximum,
     minimum,
     nearest_integer,
     one_by_one,
@@ -63,14 +64,20 @@ def _turns(x: Lanes) -> Lanes:
     return (x - whole * _TURN - whole * _REST_OF_TURN) * (0.5 / math.pi)
 
 
+@inline
+def _within_one(x: Lanes) -> Lanes:
+    """The polynomials overshoot a little, and the root of 1 + cos(x) must exist."""
+    return maximum(-1, minimum(1, x))
+
+
 @_quick("cos", -2e4, 2e4)
 def cos(x: Lanes) -> Lanes:
-    return cos_sin(_turns(x))[0]
+    return _within_one(cos_sin(_turns(x))[0])
 
 
 @_quick("sin", -2e4, 2e4)
 def sin(x: Lanes) -> Lanes:
-    return cos_sin(_turns(x))[1]
+    return _within_one(cos_sin(_turns(x))[1])
 
 
 @inline

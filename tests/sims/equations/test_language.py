@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from sims._equations.program import Program
-from sims._equations.stepping import block
+from sims._equations.source import block
 from sims._equations.symbols import symbolic, tree_of
 from sims._equations.system import compiled
 from sims._expressions import FUNCTIONS, evaluate, parse

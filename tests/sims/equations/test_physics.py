@@ -113,7 +113,7 @@ def test_the_first_law_against_the_baths_own_account():
         "settle": 12,
     }
     found = score(config(model | SAMPLED, {"c": (0.5, 6, [0, 6])}, 2), "initial_jump")
-    assert found["flow"] == pytest.approx(found["bath"], rel=1e-3)
+    assert found["flow"] == pytest.approx(found["heat"], rel=1e-4)
     assert abs(found["heat"][0] - found["bath"][0]) < 3.5 * np.hypot(
         found["heat"][1], found["bath"][1]
     )

@@ -5,14 +5,34 @@ half drifts (BAOAB, with the velocity half a step ahead). All else steps as for 
 """
 
 from dataclasses import replace
+from typing import Any
 
 import sympy
 
-from sims._equations.derive import Motion
+from sims._equations.derive import TIME, Motion, motion_of
+from sims._equations.overflow import without_overflow
+from sims._equations.packing import with_real_powers
 from sims._equations.program import Program
-from sims._equations.spec import Equations
-from sims._equations.stepping import H, bath_kick, before, block, noise_of, one_step
-from sims._equations.symbols import Expr, call, symbolic, text_of, tree_of
+from sims._equations.source import block
+from sims._equations.spec import Equations, unwrapped
+from sims._equations.stepping import (
+    PROCESS_WORK,
+    STEP,
+    TICK,
+    TIME_WORK,
+    H,
+    Values,
+    bath_kick,
+    before,
+    change_through,
+    noise_of,
+    one_step,
+    pushes_of,
+    stopped_at_walls,
+    through_processes,
+    within_slice,
+)
+from sims._equations.symbols import Expr, call, symbolic, tree_of
 from sims._kernels.crowd import KICK_X, OWN
 
 R, R2, CORE = sympy.Symbol("r"), sympy.Symbol("#r2", positive=True), sympy.Symbol("#core")
@@ -33,7 +53,7 @@ def interact(c, force, body, near):
 {interact}
 
 @inline
-def drive(c, body, force, noise, i, turn, totals):
+def drive(c, body, force, noise, i, turn, step, totals):
 {drive}
 
 def advance(body, streams, table, steps, reach, box):
@@ -56,7 +76,8 @@ def _last_kick(x: Expr) -> Expr:
 
 def _pair(equations: Equations) -> tuple[Expr, Expr]:
     """Of r²: the energy, shifted to 0 at the cutoff, and the force over r, which a core caps."""
-    potential, cutoff = (symbolic(equations.pair[part]) for part in ("potential", "cutoff"))
+    potential = symbolic(without_overflow(with_real_powers(equations.pair["potential"]), ["r"]))
+    cutoff = symbolic(equations.pair["cutoff"])
     energy = (potential - potential.xreplace({R: cutoff})).xreplace({R: sympy.sqrt(R2)})
     push = sympy.expand_mul(-potential.diff(R) / R, deep=False).xreplace({R: sympy.sqrt(R2)})
     terms = sympy.Add.make_args(push)
@@ -67,25 +88,55 @@ def _pair(equations: Equations) -> tuple[Expr, Expr]:
     return call("if_less", R2, cutoff**2, energy, 0), call("if_less", R2, cutoff**2, capped, 0)
 
 
-def _step(motion: Motion, plane: list[Expr]) -> tuple[dict[Expr, Expr], dict[Expr, Expr]]:
-    """The drift and the kick of each position in a step, and the change of all other variables."""
+def _step(motion: Motion, plane: list[Expr], walls: bool) -> tuple[Values, Values]:
+    """Each variable's change in a step, and the part of a position's kick that comes next time."""
     placed = {*plane, *(motion.velocity.get(x) for x in plane)}
     rest = replace(
         motion,
         drift={y: f for y, f in motion.drift.items() if y not in placed},
         velocity={x: v for x, v in motion.velocity.items() if x not in placed},
     )
-    moves, changes = {}, one_step(rest)
+    changes, kicks, pushes = one_step(rest, walls), {}, pushes_of(motion, walls)
+    # A force that depends on the velocities, such as a magnetic one, gets the midpoint rule.
+    halfway = {v: call("whole", v + H / 2 * pushes[v]) for v in motion.damping if v in placed}
     for x in plane:
         if (v := motion.velocity.get(x)) is None:
-            kick = motion.noise[x] * sympy.sqrt(H) / 2 * noise_of(x)
-            moves[x] = call("whole", H * motion.drift[x]), call("whole", kick)
+            kicks[x] = call("whole", motion.noise[x] * sympy.sqrt(H) / 2 * noise_of(x))
+            changes[x] = call("whole", call("whole", H * pushes[x]) + kicks[x] + _last_kick(x))
             continue
         damping = motion.damping[v]
-        kicked = call("whole", v + H * (motion.drift[v] + damping * v))
+        kicked = call("whole", v + H * pushes[v].xreplace(halfway))
         bathed = call("exp", -damping * H) * kicked + motion.noise[v] * bath_kick(v, damping)
-        moves[x], changes[v] = (H / 2 * (kicked + bathed), sympy.S.Zero), bathed - v
-    return moves, changes
+        changes[x], changes[v] = call("whole", H / 2 * (kicked + bathed)), bathed - v
+        kicks[x] = sympy.S.Zero
+    if walls:
+        changes = stopped_at_walls(motion, changes, set(changes))
+    return changes, kicks
+
+
+def _work_of_forces(motion: Motion, changes: Values) -> Expr:
+    """force ∘ dx in one step. A velocity is that of the step, so a magnetic force does no work."""
+    during = {v: changes[x] / H for x, v in motion.velocity.items()}
+    moved = {x: x + changes[x] for x in motion.force}
+    terms = [
+        (force.xreplace(during) + force.xreplace(during | moved)) / 2 * changes[x]
+        for x, force in motion.force.items()
+    ]
+    return sympy.Add(*terms)
+
+
+def _gains(equations: Equations, motion: Motion, changes: Values) -> Values:
+    """Of a particle's running totals in one step."""
+    sides = dict(zip(map(sympy.Symbol, equations.plane), equations.box, strict=False))
+    wrapped = {x: x - symbolic(L) * call("floor", x / symbolic(L)) for x, L in sides.items()}
+    gains = {name: H * each.xreplace(wrapped) for name, each in motion.integrands.items()}
+    # A position feels a process, or the time, only from the next step on.
+    after = {y: call("whole", y + change) for y, change in changes.items()} | {TIME: TIME + TICK}
+    gains[PROCESS_WORK] = through_processes(motion, motion.potential, after, sympy.S.Zero)
+    gains[TIME_WORK] = change_through(motion.potential, [TIME], after, sympy.S.Zero)
+    if equations.snapshots:
+        gains |= {sympy.Symbol(unwrapped(x.name)): changes[x] for x in sides}
+    return {name: gain for name, gain in gains.items() if gain != 0}
 
 
 def _omens(motion: Motion, plane: list[Expr], controls: list[Expr]) -> list[Expr]:
@@ -110,19 +161,20 @@ def _with_pair_forces(motion: Motion, equations: Equations) -> Motion:
     return replace(motion, drift=drift)
 
 
-def plugs_of(equations: Equations, alone: Motion, integrands: list[Expr]) -> dict[str, object]:
-    """The kernel's source, fields and coefficients.
+def crowd_code(equations: Equations, walls: bool) -> dict[str, Any]:
+    """The fields of a `Code`.
 
     Its tallies are the jump's work, the pair energy, ∂U/∂u after and before the jump, and omens.
     Its totals are the forces' work, the score of each control, and what noise adds to the omens.
     """
     plane, controls = ([*map(sympy.Symbol, each)] for each in (equations.plane, equations.controls))
-    motion, (energy, push) = _with_pair_forces(alone, equations), _pair(equations)
+    motion, (energy, push) = _with_pair_forces(motion_of(equations), equations), _pair(equations)
     earlier = {u: before(u) for u in controls}
     pushes = {None: push} | {u: push.diff(u) for u in controls if push.has(u)}
-    moves, changes = _step(motion, plane)
+    steps, kicks = _step(motion, plane, walls)
+    changes = {y: change for y, change in steps.items() if y not in plane}
     noisy = [y for y, noise in motion.noise.items() if noise != 0]
-    books = {sympy.Symbol(f"#{k}"): H * each for k, each in enumerate(integrands, 1)}
+    books = _gains(equations, motion, steps)
     fields = {y: OWN + k for k, y in enumerate([*changes, *books])}
     places = {x: k for k, x in enumerate(plane)} | fields
     places |= {_last_kick(x): KICK_X + k for k, x in enumerate(plane)}
@@ -131,12 +183,13 @@ def plugs_of(equations: Equations, alone: Motion, integrands: list[Expr]) -> dic
         loads[noise_of(y)] = f"load(noise, i, {2 * k} + turn)"
     for k, force in enumerate(_pair_force(x, u) for u in pushes for x in plane):
         loads[force] = f"load(force, i, {k})"
+    counters = {R2: "r2", STEP: "spread(step)"}
     coefficients: list[Expr] = []
     pair_terms: list[str] = []
 
     def code(expressions: list[Expr]) -> tuple[list[str], list[str]]:
         """Lines that compute them, and their names."""
-        program = Program(coefficients, [*controls, *earlier.values()], loads | {R2: "r2"})
+        program = Program(coefficients, [*controls, *earlier.values()], loads | counters)
         names = [program.value(each) for each in expressions]
         return [*(f"c{k} = c[{k}]" for k in program.used[False]), *program.lines[False]], names
 
@@ -164,13 +217,11 @@ def plugs_of(equations: Equations, alone: Motion, integrands: list[Expr]) -> dic
     shocks = [
         sympy.Add(*(omen.diff(y) * noise_of(y) for y in noisy if y not in plane)) for omen in omens
     ]
-    steps = changes | {x: call("whole", sum(moves[x]) + _last_kick(x)) for x in plane}
-    moved = {y: y + steps[y] for y in motion.force}
-    forced = sympy.Add(*((f + f.xreplace(moved)) / 2 * steps[x] for x, f in motion.force.items()))
+    forced = _work_of_forces(motion, steps)
     gains = [forced, *map(score, controls), *(each for each in shocks if each != 0)]
-    results = [*moves[plane[0]], *moves[plane[1]], *gains]
-    results += [y + change for y, change in (changes | books).items()]
-    drive, names = code(results)
+    results = [part for x in plane for part in (steps[x], kicks[x])]
+    results += [*gains, *(y + change for y, change in (changes | books).items())]
+    drive, names = code([within_slice(each) for each in results])
     for k, name in zip(fields.values(), names[4 + len(gains) :], strict=True):
         drive.append(f"store(body, i, {k}, {name})")
     gained = ", ".join(f"totals[{k}] + {name}" for k, name in enumerate(names[4 : 4 + len(gains)]))
@@ -204,9 +255,3 @@ def plugs_of(equations: Equations, alone: Motion, integrands: list[Expr]) -> dic
         "sources": [source],
         "coefficients": [*map(tree_of, coefficients)],
     }
-
-
-def pair_in_words(equations: Equations) -> str:
-    potential = text_of(symbolic(equations.pair["potential"]))
-    cutoff = text_of(symbolic(equations.pair["cutoff"]))
-    return f"Each pair closer than {cutoff} adds V(r) − V({cutoff}) to U, with V = {potential}"
