@@ -71,9 +71,10 @@ def trust(run: Run) -> Iterator[str]:
     yield from describe_starts(result)
     if not result["trajectories"]:
         return
-    if "half_step" not in result:
-        yield "The time step was not checked for this run."
+    if "half_step" not in result or run.config.to_dict()["model"]["kind"] == "ising":
+        if result["format_version"] == 1:
+            yield "The time step was not checked for this run."
         return
-    small = not any("half the time step" in warning for warning in result["warnings"])
+    small = not any("time step changes" in warning for warning in result["warnings"])
     values = " against ".join(format_estimate(**result[key]) for key in ("half_step", "objective"))
     yield f"The time step is {'small enough' if small else 'too large'}: half of it gives {values}."

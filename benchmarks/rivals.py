@@ -18,7 +18,7 @@ from ga_mpi._protocol import Batch
 from ga_mpi._scoring import Purpose
 from ga_mpi._search import Evolution
 from ga_mpi._store import claim, starting_values
-from ga_mpi._workflows.one_run import scorer_for
+from ga_mpi._workflows.mending import scorer_for
 from ga_mpi._workflows.stages import STAGES
 from ga_mpi._workflows.work import Work
 

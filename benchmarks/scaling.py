@@ -18,7 +18,7 @@ from ga_mpi._ground import Team
 from ga_mpi._scoring import Purpose, Scorer, share, steady_state
 from ga_mpi._scoring.block import merged
 from ga_mpi._scoring.shares import Task, simulate_share
-from ga_mpi._workflows.one_run import scorer_for
+from ga_mpi._workflows.mending import scorer_for
 
 BIN = Path(sys.executable).parent
 LATENCY, BANDWIDTH = 20e-6, 1e9  # assumed of the network, for each hop of a collective

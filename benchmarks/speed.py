@@ -14,7 +14,7 @@ from ga_mpi._config import load_plan
 from ga_mpi._ground.team import Team
 from ga_mpi._protocol.protocols import Batch
 from ga_mpi._scoring.block import Purpose, copies, steady_state
-from ga_mpi._workflows.one_run import scorer_for
+from ga_mpi._workflows.mending import scorer_for
 
 ROUNDS, DT = 5, 1e-4
 CONTROLS, DURATION = (5.0, 11.0), 1.0  # from the passive steady state, as in the paper's problem

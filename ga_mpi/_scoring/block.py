@@ -14,7 +14,7 @@ from ga_mpi._protocol import Batch, Feedback
 from ga_mpi._scoring.cycles import Cycling
 from ga_mpi._scoring.slopes import slope_sums
 from sims import Model, State
-from sims._model import Cyclic, Traceable
+from sims._model import Cyclic, Explained, Traceable
 
 
 class Purpose(IntEnum):
@@ -34,6 +34,7 @@ class Purpose(IntEnum):
     REFINE = 11
     HALF_STEP = 12
     LONGER = 13
+    TRIAL = 14
 
 
 def generator(seed: int, purpose: Purpose, step: int = 0, block: int = 0) -> np.random.Generator:
@@ -44,10 +45,33 @@ def copies(state: State, protocols: int) -> State:
     return {name: np.repeat(array[None], protocols, axis=0) for name, array in state.items()}
 
 
-def steady_state(model: Model, controls: np.ndarray, count: int, rng: np.random.Generator) -> State:
+class Variant(NamedTuple):
+    """A change to a simulation that should not change its results."""
+
+    finer: bool | None = None  # which of two steps on one Brownian path
+    longer: bool = False  # it settles for twice as long
+    far: int | None = None  # the way in which its start is moved far away
+
+
+def steady_state(
+    model: Model,
+    controls: np.ndarray,
+    count: int,
+    rng: np.random.Generator,
+    variant: Variant = Variant(),  # noqa: B008
+) -> State:
     state = copies(model.start(controls, mode_of(model).padded(count), rng), 1)
+    if variant.far is not None and isinstance(model, Explained):
+        model.move_far(state, variant.far)
+    if variant.longer:  # first, and on other noise, so that the rest has the usual noise
+        model.settle(state, controls, rng.spawn(1)[0])
     model.settle(state, controls, rng)
     return {name: array[0] for name, array in state.items()}
+
+
+def _begin(model: Model, batch: Batch, state: State) -> None:
+    if isinstance(model, Explained):
+        model.begin(state, batch.times[0, -1])
 
 
 def _response(feedback: Feedback, slices: slice, readings: np.ndarray) -> np.ndarray:
@@ -69,6 +93,7 @@ def play(
     """
     feedback, durations = batch.feedback, np.diff(batch.times[0])
     measured_at = set(feedback.measured_at.tolist()) if feedback else set()
+    _begin(model, batch, state)
     for first, last in pairwise(sorted({0, len(durations), *measured_at, *pauses})):
         if not feedback:
             controls = batch.values[:, first:last].transpose(1, 2, 0)[..., None]
@@ -117,6 +142,7 @@ class Wanted(NamedTuple):
     """What a block is to give beyond the observables."""
 
     distances: bool = False
+    tails: bool = False  # the fourth moments of the observables
     slopes: tuple[str, ...] = ()  # of these observables
     response: np.ndarray | None = None  # theirs to the noise, as far as known, for each protocol
     cycling: Cycling | None = None  # for a periodic protocol
@@ -138,6 +164,7 @@ def settle_in_cycle(
     if not cycling:
         return {}
     if isinstance(model, Cyclic):
+        _begin(model, batch, state)
         model.close_cycle(state, *_slices_of(batch))
     # Counted back from the period that is scored, so that periods of any length share their noise.
     seed = int(rng.integers(2**63))
@@ -159,9 +186,11 @@ def _traced(
     wanted: Wanted,
 ) -> State:
     """Advance the state, and return the sums for slopes."""
+    _begin(model, batch, state)
     trace, outcome = model.trace(state, *_slices_of(batch), rng), model.observe(state)
     if wanted.cycling:  # what a change does to the next period, it has had from the last one
         later = copy.deepcopy(state)
+        _begin(model, batch, later)
         sequel, then = model.trace(later, *_slices_of(batch), rng), model.observe(later)
         outcome = {name: then[name] + (name not in trace.booked) * outcome[name] for name in then}
         trace = trace.followed_by(sequel)
@@ -184,7 +213,11 @@ def simulate(
         state = {name: array[:, :count] for name, array in state.items()}
         observed = model.observe(state)
         observed |= {name: observed[name] - total[:, :count] for name, total in before.items()}
-        sums["observables"] = _sum_and_scatter(np.array([observed[n] for n in model.observables]))
+        samples = np.array([observed[name] for name in model.observables], float)
+        sums["observables"] = _sum_and_scatter(samples)
+        if wanted.tails:
+            squares = np.square(samples - samples.mean(axis=-1, keepdims=True))
+            sums["fourth"] = np.square(squares).sum(axis=-1).T
         if wanted.distances:
             sums["tally"] = np.asarray(model.tally(state), float)
     return sums

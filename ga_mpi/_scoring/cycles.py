@@ -7,9 +7,10 @@ import numpy as np
 
 from ga_mpi._config import blame, mode_of
 from sims import Model, Setting, State
-from sims._model import Cyclic
+from sims._model import Cyclic, Explained
 
 _PROBES, _DOUBLINGS = 512, 20  # trajectories, and times that are looked at
+_MOST_STEPS = 100_000  # of a probe; a slower memory is left to the trials
 
 
 class Cycling(NamedTuple):
@@ -24,9 +25,13 @@ def _first_state(model: Model, setting: Setting, rng: np.random.Generator) -> St
     return state
 
 
-def _departures(state: State, first: State, names: list[str]) -> np.ndarray:
+def _signs(model: Model, state: State) -> State:
+    return model.signs_of_memory(state) if isinstance(model, Cyclic) else state
+
+
+def _departures(signs: State, first: State, names: list[str]) -> np.ndarray:
     """(trajectories, numbers): the arrays of these names, less their first means."""
-    arrays = [state[name][0] - first[name][0].mean() for name in names]
+    arrays = [signs[name][0] - first[name][0].mean() for name in names]
     return np.hstack([array.reshape(len(array), -1) for array in arrays])
 
 
@@ -36,9 +41,12 @@ def _memory(model: Model, setting: Setting, towards: np.ndarray) -> float:
     A twin without the step has the same noise, so that neither noise nor a drift of its own shows.
     """
     rng = np.random.default_rng(0)
-    first = _first_state(model, setting, rng)
-    names = [name for name, array in first.items() if array.any() and array.dtype.kind == "f"]
-    twins = [(copy.deepcopy(first), controls) for controls in (setting.initial, towards)]
+    start = _first_state(model, setting, rng)
+    first = _signs(model, start)
+    # Running totals begin at 0. A model from equations has left them out itself.
+    is_sign = {name: array.any() or isinstance(model, Explained) for name, array in first.items()}
+    names = [name for name, array in first.items() if is_sign[name] and array.dtype.kind == "f"]
+    twins = [(copy.deepcopy(start), controls) for controls in (setting.initial, towards)]
     forgotten = 0.01 if mode_of(model).noisy else 1e-4  # of the largest response
     time, last, largest, last_change = 0.0, None, 0, 0.0
     for doubling in range(_DOUBLINGS):
@@ -47,7 +55,7 @@ def _memory(model: Model, setting: Setting, towards: np.ndarray) -> float:
             same_noise = np.random.default_rng(noise)
             model.advance(state, np.array([step]), controls[None, :, None, None], same_noise)
         time += step
-        steady, stepped = (_departures(state, first, names) for state, _ in twins)
+        steady, stepped = (_departures(_signs(model, state), first, names) for state, _ in twins)
         response = np.hstack([stepped - steady, stepped**2 - steady**2])
         largest = np.maximum(largest, np.abs(response.mean(axis=0)))
         if doubling:
@@ -55,7 +63,8 @@ def _memory(model: Model, setting: Setting, towards: np.ndarray) -> float:
             noticed = np.abs(change.mean(axis=0)) - 4 * change.std(axis=0) / np.sqrt(len(change))
             if (noticed > forgotten * largest).any():
                 last_change = time
-        if time >= (4 * last_change or 16 * setting.duration):
+        too_long = mode_of(model).noisy and time > _MOST_STEPS * model.dt
+        if too_long or time >= (4 * last_change or 16 * setting.duration):
             break
         last = response
     return 2 * last_change

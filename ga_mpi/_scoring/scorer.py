@@ -9,13 +9,15 @@ from ga_mpi._config import COUNT_MULTIPLE, DURATION, VARIANCE, Objective, blame,
 from ga_mpi._ground import StoppedError, Team
 from ga_mpi._protocol import Batch
 from ga_mpi._scoring import shares
-from ga_mpi._scoring.block import Purpose, Wanted, merged
+from ga_mpi._scoring.block import Purpose, Variant, Wanted, merged
 from ga_mpi._scoring.cycles import Cycling
 from ga_mpi._scoring.scores import Scores
 from ga_mpi._scoring.shares import Task
 from ga_mpi._scoring.slopes import slopes_from
+from ga_mpi._scoring.tails import doubtful_errors
 from ga_mpi._scoring.trial import try_model
 from sims import Model, Setting, State
+from sims._model import Explained
 
 _GROUPS = 32  # of trajectories, for the jackknife
 
@@ -83,31 +85,48 @@ class Scorer:
         """`score`, with the errors of differences."""
         task = self._filling(self.task(purpose, step, trajectories), batch)
         task = self._in_blocks(task, _GROUPS // 4)
-        return self._with_errors(in_groups(self._sums(task, batch)), batch)
+        return self.with_errors(in_groups(self._sums(task, batch)), batch)
 
-    def sample(self, batch: Batch, purpose: Purpose, step: int, count: int) -> State:
+    def sample(
+        self,
+        batch: Batch,
+        purpose: Purpose,
+        step: int,
+        count: int,
+        variant: Variant = Variant(),  # noqa: B008
+    ) -> State:
         """For publication: sums over trajectories that each have a starting state of their own.
 
         To check a result, HALF_STEP halves each time step, whether the model takes it from dt or
         from the slices, and LONGER lets a cycle settle for twice as long.
         """
         task, cycling = replace(self.task(purpose, step, count), pooled=False), self.cycling
-        if purpose == Purpose.HALF_STEP:
+        if purpose == Purpose.HALF_STEP or (
+            variant.finer and not isinstance(self._model, Explained)
+        ):
             task, edges = replace(task, stretch=0.5), batch.times[0]
             batch = batch.cut_at((edges[1:] + edges[:-1]) / 2) if self._mode.noisy else batch
-        if purpose == Purpose.LONGER and cycling:
+        if (purpose == Purpose.LONGER or variant.longer) and cycling:
             cycling = cycling._replace(settle=2 * max(cycling.settle, batch.times[0, -1]))
-        wanted = Wanted(distances=bool(self._model.distances) and not cycling, cycling=cycling)
-        return in_groups(self._sums(self._in_blocks(replace(task, wanted=wanted), _GROUPS), batch))
+        distances = bool(self._model.distances) and not cycling
+        wanted = Wanted(
+            distances, tails=purpose in (Purpose.FINAL, Purpose.EVALUATE), cycling=cycling
+        )
+        task = replace(task, wanted=wanted, variant=variant)
+        groups = _GROUPS // 2 if purpose == Purpose.TRIAL else _GROUPS
+        return in_groups(self._sums(self._in_blocks(task, groups), batch))
 
     def report(self, sample: State, batch: Batch) -> dict[str, Any]:
         """Every observable of one protocol with its error, in the form of result.json."""
-        scores, total = self._with_errors(sample, batch), merged(sample)
+        scores, total = self.with_errors(sample, batch), merged(sample)
         count, errors = int(total["count"][0]), {}
         if count > 1:  # for a plain mean, the trajectories tell more than the groups do
             variances = total["observables"][0, 1] / count / (count - 1)
             errors = dict(zip(self._model.observables, np.sqrt(variances), strict=True))
-        return scores.report(self._objective, errors) | {"trajectories": count if count > 1 else 0}
+        report = scores.report(self._objective, errors) | {
+            "trajectories": count if count > 1 else 0
+        }
+        return report | {"warnings": [*doubtful_errors(self._model, total)]}
 
     def _in_blocks(self, task: Task, least: int) -> Task:
         block = max(task.trajectories // least, 1)
@@ -115,7 +134,7 @@ class Scorer:
             block = self._mode.padded(block)
         return replace(task, block=min(task.block, block))
 
-    def _with_errors(self, groups: State, batch: Batch) -> Scores:
+    def with_errors(self, groups: State, batch: Batch) -> Scores:
         rests, count = [], len(groups["count"])
         for k in range(count if count > 1 else 0):
             rest = merged({name: np.delete(array, k, axis=0) for name, array in groups.items()})

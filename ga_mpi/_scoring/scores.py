@@ -35,12 +35,16 @@ class Scores:
             values = np.array([function(rest) for rest in self.rests])
             return np.std(values - values[0], axis=0) * np.sqrt(len(values) - 1)
 
-    def report(self, objective: Objective, errors: dict[str, float]) -> dict[str, Any]:
-        """Of one protocol, in the form of result.json. `errors` has those that are known better."""
+    def quantities(self, objective: Objective) -> dict[str, Callable[[State], np.ndarray]]:
+        """All that is reported, as functions of the means."""
         functions: dict[str, Callable[[State], np.ndarray]] = {}
         for name in self.means:
             functions[re.sub(f"^{VARIANCE}(.*)", r"variance(\1)", name)] = itemgetter(name)
-        functions |= {label: partial(objective.of, label) for label in objective.quantities}
+        return functions | {label: partial(objective.of, label) for label in objective.quantities}
+
+    def report(self, objective: Objective, errors: dict[str, float]) -> dict[str, Any]:
+        """Of one protocol, in the form of result.json. `errors` has those that are known better."""
+        functions = self.quantities(objective)
         found = {
             label: _estimate(function(self.means)[0], errors.get(label, self.error(function)[0]))
             for label, function in functions.items()

@@ -14,9 +14,18 @@ import numpy as np
 from ga_mpi._config import blame, build_model, mode_of
 from ga_mpi._ground import Team, requests
 from ga_mpi._protocol import Batch
-from ga_mpi._scoring.block import Purpose, Wanted, generator, merged, simulate, steady_state
+from ga_mpi._scoring.block import (
+    Purpose,
+    Variant,
+    Wanted,
+    generator,
+    merged,
+    simulate,
+    steady_state,
+)
 from ga_mpi._scoring.trial import try_model
 from sims import Model, Setting, State
+from sims._model import Explained
 
 _ALIKE = 3  # durations that differ by less than this factor
 
@@ -29,6 +38,7 @@ class Task:
     wanted: Wanted = Wanted()  # noqa: RUF009
     pooled: bool = False
     stretch: float = 1  # of the model's dt
+    variant: Variant = Variant()  # noqa: RUF009
 
     def part_count(self, protocols: int) -> int:
         """Capped, to bound the memory of rank 0."""
@@ -76,10 +86,10 @@ def keep_pool(team: Team, pool: State) -> None:
     team.memory["pool"] = pool
 
 
-def _start(team: Team, task: Task, count: int, rng: np.random.Generator) -> State:
-    model, pool = team.memory["model"], team.memory.get("pool")
+def _start(team: Team, model: Model, task: Task, count: int, rng: np.random.Generator) -> State:
+    pool = team.memory.get("pool")
     if not task.pooled or not pool:
-        return steady_state(model, team.memory["setting"].initial, count, rng)
+        return steady_state(model, team.memory["setting"].initial, count, rng, task.variant)
     size = len(next(iter(pool.values())))
     chosen = rng.integers(size, size=mode_of(model).padded(count))
     return {name: array[chosen] for name, array in pool.items()}
@@ -96,7 +106,13 @@ def _simulate_block(
     team: Team, task: Task, batch: Batch, rows: np.ndarray, block: int, count: int
 ) -> State | str:
     model, durations, rng = team.memory["model"], batch.times[:, -1], generator(*task.key, block)
-    start, calls, sums = _start(team, task, count, rng), list(_calls(model, durations, rows)), []
+    if task.variant.finer is not None and isinstance(model, Explained):
+        model = model.on_shared_path(task.variant.finer)
+    start, calls, sums = (
+        _start(team, model, task, count, rng),
+        list(_calls(model, durations, rows)),
+        [],
+    )
     for some in calls:
         if reason := _interrupted(team):
             return reason

@@ -1,11 +1,14 @@
 """The public functions. Under mpirun every rank makes the same call and gets the same answer."""
 
+import json
 from pathlib import Path
 from typing import Any
 
+from ga_mpi import __version__
 from ga_mpi._config import EXTERNAL, ConfigSource, Plan, load_plan
 from ga_mpi._ground import (
     InputError,
+    RunError,
     Team,
     counted,
     one_thread,
@@ -27,9 +30,18 @@ from ga_mpi._store import (
     starting_values,
 )
 from ga_mpi._workflows.costs import forecast, sweep_costs
-from ga_mpi._workflows.one_run import learn_one, scorer_for
-from ga_mpi._workflows.soundness import explanation, model_warnings, report_on, require_stable
+from ga_mpi._workflows.mending import Tried, mended, scorer_for
+from ga_mpi._workflows.one_run import learn_one, prepared
+from ga_mpi._workflows.soundness import (
+    explanation,
+    model_warnings,
+    report_on,
+    require_stable,
+    why_not_finite,
+)
 from ga_mpi._workflows.sweep import learn_sweep
+from sims._kernels import digest, keep, recall
+from sims._model import Explained
 
 
 def show_warnings(plan: Plan) -> None:
@@ -62,15 +74,44 @@ def lead_evaluation(team: Team, plan: Plan, source: ProtocolSource, clip: bool) 
     if protocol.duration > plan.space.setting.duration * (1 + 1e-9):
         warn(f"this protocol takes {protocol.duration:g}, which is longer than protocol.duration")
         plan = plan.changed({"protocol.duration": protocol.duration})
-    show_warnings(plan)
-    scorer, batch = scorer_for(team, plan), Batch.of(protocol, plan.space.setting)
+    elif (
+        isinstance(plan.model, Explained)
+        and not plan.space.timed
+        and protocol.duration < plan.space.setting.duration * (1 - 1e-9)
+    ):
+        plan = plan.changed({"protocol.duration": protocol.duration})  # the equations may name it
+    scorer, count = scorer_for(team, plan), plan.model.trajectories
     require_stable(plan, scorer, protocol)
-    report = report_on(scorer, batch, Purpose.EVALUATE, plan.model.trajectories)
-    report["warnings"] = model_warnings(plan)
+    tried = mended(team, Tried(plan, scorer, []), protocol, count)
+    report = report_on(
+        tried.scorer, Batch.of(protocol, plan.space.setting), Purpose.EVALUATE, count
+    )
+    if problem := why_not_finite(tried.plan, protocol, report):
+        raise RunError(f"{plan.origin.label}: {problem}")
+    report["warnings"] = [*model_warnings(tried.plan), *tried.warnings, *report["warnings"]]
+    for warning in report["warnings"]:
+        warn(f"{plan.origin.label}: {warning}")
     if names := plan.space.too_fast(protocol):
         warn(f"{' and '.join(names)}: faster than max_rate, so this protocol is infeasible")
         report["feasible"] = False
     return report
+
+
+def _checked(plan: Plan) -> Plan:
+    """As a run would mend it. The outcome is cached, since a config is often checked again."""
+    name = f"trials-{digest(__version__, plan.content, plan.origin.content)}.json"
+    if content := recall(name):
+        outcome = json.loads(content)
+    else:
+        tried = prepared(Team(), plan)
+        changes = {"model.dt": tried.plan.model.dt, "protocol.settle": tried.plan.settle}
+        changes["model.settle"] = tried.plan.content["model"].get("settle")
+        same = tried.plan.content == plan.content
+        outcome = {"changes": {} if same else changes, "warnings": tried.warnings}
+        keep(name, json.dumps(outcome).encode())
+    for warning in outcome["warnings"]:
+        warn(f"{plan.origin.label}: at the corners of the bounds, {warning}")
+    return plan.changed(outcome["changes"]) if outcome["changes"] else plan
 
 
 def check_plan(plan: Plan, cores: int) -> str:
@@ -81,11 +122,12 @@ def check_plan(plan: Plan, cores: int) -> str:
     show_warnings(plan)
     if not plan.mode.simulated:
         return f"{search.generations + 1} rounds of {search.population} measurements"
-    costs = sweep_costs(runs)
     if not plan.runs:
+        if isinstance(plan.model, Explained):
+            plan = _checked(plan)
         lines = [f"  {line}" for line in explanation(plan.model)]
-        return "\n".join([forecast(plan, costs[0], cores), *lines])
-    hours = sum(cost.total for cost in costs) / 3600
+        return "\n".join([forecast(plan, sweep_costs([plan])[0], cores), *lines])
+    hours = sum(cost.total for cost in sweep_costs(runs)) / 3600
     return f"{counted(len(runs), 'run')}, about {hours:.2g} core-hours"
 
 

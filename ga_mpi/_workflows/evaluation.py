@@ -3,11 +3,14 @@
 from collections.abc import Iterator
 from typing import Any
 
+from ga_mpi._config import Plan
 from ga_mpi._ground import say
 from ga_mpi._protocol import Batch
 from ga_mpi._scoring import Purpose, in_groups
-from ga_mpi._workflows.soundness import FEW, change, model_warnings, require_sense
+from ga_mpi._workflows.mending import trial_warnings
+from ga_mpi._workflows.soundness import FEW, change, model_warnings, require_sense, why_not_finite
 from ga_mpi._workflows.work import Work
+from sims._model import Discrete, Explained
 
 _SAME_OPTIMUM = 0.01  # relative
 _TELLING = 400  # trajectories, for a check to see a bias of a few per cent
@@ -23,7 +26,9 @@ def _fresh_report(work: Work, purpose: Purpose, total: int) -> dict[str, Any]:
     sample, done = {}, 0
     for kept in (writer.resume(name, generations) for name in (stage, f"{stage}_end")):
         count = int(kept["count"].sum()) if kept else 0
-        if kept and (count == total or (count < total and count % size == 0)):
+        # An earlier release may have had fewer observables.
+        fits = kept and kept["observables"].shape[-1] == len(plan.model.observables)
+        if kept and fits and (count == total or (count < total and count % size == 0)):
             sample, done = kept, count
     while done < total:
         count = min(size, total - done)
@@ -49,21 +54,40 @@ def _doubts(work: Work) -> Iterator[str]:
             break
 
 
+def _steady_part(plan: Plan, report: dict[str, Any]) -> dict[str, Any]:
+    """A sampled distance has a floor that depends on the number of trajectories."""
+    means = {k: each for k, each in report["observables"].items() if k not in plan.model.distances}
+    return report | {"observables": means}
+
+
 def evaluate(work: Work) -> None:
     """Score the winner afresh, also with half the time step, and write the result."""
     plan, total = work.plan, work.plan.fresh_trajectories
     say(f"{work.name}: scoring the learned protocol")
     report = _fresh_report(work, Purpose.FINAL, total)
+    sampling = report.pop("warnings")
     fewer = max(total // (16 if plan.model.pool else 1), min(total, _TELLING), FEW)
-    halved, warnings = _fresh_report(work, Purpose.HALF_STEP, fewer), model_warnings(plan)
+    warnings = model_warnings(plan)
+    halved = (
+        report
+        if isinstance(plan.model, Discrete)
+        else _fresh_report(work, Purpose.HALF_STEP, fewer)
+    )
     require_sense(plan, work.scorer, work.protocol, report, halved)
-    if found := change(report, halved):
-        warnings.append(f"half the time step changes the objective {found}; use a smaller model.dt")
-    if cycling := work.scorer.cycling:
-        if found := change(report, _fresh_report(work, Purpose.LONGER, max(fewer, total // 4))):
-            problem = f"settling for longer than {cycling.settle:.3g} changes the objective {found}"
+    warnings += filter(None, [why_not_finite(plan, work.protocol, report)])
+    if found := change(_steady_part(plan, report), halved):
+        warnings.append(f"half the time step changes {found}; use a smaller model.dt")
+    if isinstance(plan.model, Explained):
+        warnings += trial_warnings(plan, work.scorer, work.protocol, plan.mode.ensemble(total))
+    elif cycling := work.scorer.cycling:
+        longer = _fresh_report(work, Purpose.LONGER, max(fewer, total // 4))
+        if found := change(report, longer):
+            problem = f"settling for longer than {cycling.settle:.3g} changes {found}"
             warnings.append(f"the cycle is not yet periodic: {problem}; raise protocol.settle")
+    if cycling := work.scorer.cycling:
         report["settled_for"] = cycling.settle
     result = report | {"stages": work.reached, "starts": work.starts}
-    result |= {"half_step": halved["objective"], "warnings": [*warnings, *_doubts(work)]}
+    if not isinstance(plan.model, Discrete):
+        result["half_step"] = halved["objective"]
+    result["warnings"] = [*warnings, *sampling, *_doubts(work)]
     work.writer.write_result(work.protocol, result | work.evolution.extent)

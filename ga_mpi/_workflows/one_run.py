@@ -5,27 +5,26 @@ from pathlib import Path
 import numpy as np
 
 from ga_mpi._config import Plan
-from ga_mpi._ground import InputError, StoppedError, Team, counted, say
-from ga_mpi._scoring import Scorer, cycling_of
+from ga_mpi._ground import StoppedError, Team, counted, say, warn
 from ga_mpi._search import Evolution
 from ga_mpi._store import Run, as_begun, claim, kept_settings, starting_values
 from ga_mpi._workflows.costs import forecast, measure_cost
 from ga_mpi._workflows.evaluation import evaluate
+from ga_mpi._workflows.mending import Tried, mended, scorer_for, through_corners
 from ga_mpi._workflows.soundness import require_stable
 from ga_mpi._workflows.stages import STAGES, recall
 from ga_mpi._workflows.work import Work
+from sims._model import Explained
 
 
-def scorer_for(team: Team, plan: Plan) -> Scorer:
-    scorer = Scorer(team, plan.model, plan.space.setting, plan.objective, plan.seed)
-    scorer.least = plan.search.settings.step_trajectories or 0
-    try:
-        scorer.install(plan.content["model"])
-    except InputError as error:
-        raise InputError(f"{plan.origin.label}: {error}") from None
-    if plan.space.setting.periodic:
-        scorer.cycling = cycling_of(plan.model, plan.space.setting, plan.settle)
-    return scorer
+def prepared(team: Team, plan: Plan) -> Tried:
+    """For a new run: refuse what cannot work, and mend the step and the settling of equations."""
+    edges = np.linspace(0, plan.space.first_duration, plan.space.slices + 1)
+    scorer = scorer_for(team, plan)
+    require_stable(plan, scorer, plan.space.protocol(edges, starting_values(plan)))
+    if not isinstance(plan.model, Explained):
+        return Tried(plan, scorer, [])
+    return mended(team, Tried(plan, scorer, []), through_corners(plan), plan.model.trajectories)
 
 
 def is_finished(plan: Plan, folder: Path) -> bool:
@@ -46,11 +45,13 @@ def learn_one(team: Team, plan: Plan, folder: Path, alone: bool = True) -> None:
     """On the team's rank 0. `alone` is false for one of a sweep's runs, which say less."""
     name = str(folder) if alone else folder.name
     today, plan = plan, as_begun(plan, folder)
-    scorer = scorer_for(team, plan)
-    if not Run(folder).generations:
-        space = plan.space
-        edges = np.linspace(0, plan.space.first_duration, plan.space.slices + 1)
-        require_stable(plan, scorer, space.protocol(edges, starting_values(plan)))
+    if (folder / "config.yaml").exists():
+        scorer = scorer_for(team, plan)
+    else:
+        tried = prepared(team, plan)
+        today, plan, scorer = tried.plan, tried.plan, tried.scorer
+        for warning in tried.warnings:
+            warn(f"{plan.origin.label}: at the corners of the bounds, {warning}")
     with claim(plan, folder) as (writer, state):
         if kept := kept_settings(today, plan):
             say(f"{name}: keeps what it began with, {', '.join(kept)}")

@@ -10,7 +10,8 @@ from ga_mpi._ground import StoppedError, Team, say
 from ga_mpi._scoring import share
 from ga_mpi._store import Lock, Run, as_begun, require_same_run, run_folder, store_config
 from ga_mpi._workflows.costs import Cost, sweep_costs
-from ga_mpi._workflows.one_run import is_finished, learn_one, scorer_for
+from ga_mpi._workflows.mending import scorer_for
+from ga_mpi._workflows.one_run import is_finished, learn_one
 from ga_mpi._workflows.summary import write_summary
 
 

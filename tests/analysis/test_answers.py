@@ -5,6 +5,7 @@ import pytest
 from support import TINY, learn
 
 from analysis import _panels as panels
+from analysis._answers import trust
 from analysis._cli import main
 from analysis._figure import Figure
 from analysis._nestbench import learn_all
@@ -55,3 +56,14 @@ def test_one_call_learns_the_whole_benchmark(tmp_path):
     table = learn_all(tmp_path, QUICKLY | {"model.trajectories": 16}).splitlines()
     assert len(table) == 6
     assert re.match(r"ising +52.6 ± 0.2 +\d", table[4])
+
+
+def test_a_magnet_has_no_time_step(tmp_path):
+    small = {
+        "model.size": 4,
+        "model.trajectories": 8,
+        "search.generations": 1,
+        "search.families": 1,
+    }
+    run = learn("nestbench_ising", tmp_path, small | {"evaluation.trajectories": 8})
+    assert "time step" not in " ".join(trust(run))

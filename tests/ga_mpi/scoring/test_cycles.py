@@ -12,7 +12,7 @@ from ga_mpi._config import load_plan
 from ga_mpi._ground import Team
 from ga_mpi._protocol import Batch
 from ga_mpi._scoring import Purpose
-from ga_mpi._workflows.one_run import scorer_for
+from ga_mpi._workflows.mending import scorer_for
 
 TIMES, VALUES = np.array([0, 0.3, 0.7, 1]), np.array([[6.5, 10], [3.1, 9], [1.4, 0.5]])
 

@@ -8,7 +8,7 @@ from ga_mpi._ground import Team
 from ga_mpi._protocol import Batch
 from ga_mpi._scoring import Purpose
 from ga_mpi._search.gradients import edge_slopes
-from ga_mpi._workflows.one_run import scorer_for
+from ga_mpi._workflows.mending import scorer_for
 
 VALUES = np.array([[6.5, 9], [4.2, 10], [2.5, 3], [1.3, 0.5]])
 PROBLEM = {"protocol.duration": 0.6, "protocol.slices": 4, "protocol.controls.kappa.initial": 3}

@@ -38,6 +38,9 @@ KILLS = int(os.environ.get("GA_MPI_TEST_KILLS", 4))
         ("aoup_sst", TINY | {"protocol.slices": 4, "search.families": 1}, (2,)),
         (ROOT / "examples/moving_trap_feedback.yaml", TINY, (3,)),
         ("nestbench_erasure", TINY | {"model.trajectories": 2100, "search.generations": 1}, (2,)),
+        ("mb_cycle", TINY_CROWD | {"protocol.settle": 0.2, "search.generations": 1}, (2,)),
+        ("abp_engine", QUICK | TINY | {"protocol.duration": [0.3, 2], "search.refine": True}, (3,)),
+        ("soft_crowd", TINY_CROWD | {"model.settle": 0.2, "search.generations": 1}, (3,)),
     ],
 )
 @pytest.mark.slow
