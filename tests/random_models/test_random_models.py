@@ -1,0 +1,22 @@
+import numpy as np
+import pytest
+
+from random_models.draw import judge
+from random_models.master_equation import Particle
+
+
+def test_the_reference_meets_a_closed_form():
+    """A trap that jumps by 1 does the work k/2, and the mean follows it at the rate k/γ."""
+    particle = Particle("1.7 * (u - c)^2 / 2", -6, 6, friction="0.6", temperature="0.8")
+    found = particle.means(np.array([0, 0.4]), [1], 0, 1, {"place": ("final", "u")})
+    left = np.exp(-1.7 / 0.6 * 0.4)
+    assert found["work"] == pytest.approx(0.85, rel=1e-6)
+    assert [found["place"], found["moved"]] == pytest.approx([1 - left] * 2, rel=1e-3)
+    assert found["heat"] == pytest.approx(0.85 * (1 - left**2), rel=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.slow
+def test_a_random_model_is_right(seed):
+    verdict, kind, details = judge(seed)
+    assert verdict == "right", (kind, details)
