@@ -186,6 +186,10 @@ class Explained(Model):
     def move_far(self, state: State, way: int) -> None:
         """Move a start, before it settles, to an extreme or into another well."""
 
+    def whereabouts(self, state: State) -> State:
+        """What tells most clearly where a trajectory has come from, as (protocols, count)."""
+        return {}
+
     @property
     def unbounded(self) -> set[str]:
         """The observables that grow for as long as the model settles."""

@@ -4,6 +4,7 @@ Noise is keyed by seed, purpose, step and block, and sums have a fixed order.
 """
 
 from ga_mpi._scoring.block import (
+    PLACE,
     Purpose,
     Variant,
     copies,

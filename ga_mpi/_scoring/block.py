@@ -16,6 +16,8 @@ from ga_mpi._scoring.slopes import slope_sums
 from sims import Model, State
 from sims._model import Cyclic, Explained, Traceable
 
+PLACE = "the mean of "  # the name of a variable's mean begins so
+
 
 class Purpose(IntEnum):
     """Part of the key of all noise. The numbers belong to the record format."""
@@ -142,6 +144,7 @@ class Wanted(NamedTuple):
     """What a block is to give beyond the observables."""
 
     distances: bool = False
+    whereabouts: bool = False
     tails: bool = False  # the fourth moments of the observables
     slopes: tuple[str, ...] = ()  # of these observables
     response: np.ndarray | None = None  # theirs to the noise, as far as known, for each protocol
@@ -218,6 +221,10 @@ def simulate(
         if wanted.tails:
             squares = np.square(samples - samples.mean(axis=-1, keepdims=True))
             sums["fourth"] = np.square(squares).sum(axis=-1).T
+        if wanted.whereabouts and isinstance(model, Explained):
+            sums |= {
+                PLACE + name: each.sum(axis=1) for name, each in model.whereabouts(state).items()
+            }
         if wanted.distances:
             sums["tally"] = np.asarray(model.tally(state), float)
     return sums

@@ -9,7 +9,7 @@ from ga_mpi._config import COUNT_MULTIPLE, DURATION, VARIANCE, Objective, blame,
 from ga_mpi._ground import StoppedError, Team
 from ga_mpi._protocol import Batch
 from ga_mpi._scoring import shares
-from ga_mpi._scoring.block import Purpose, Variant, Wanted, merged
+from ga_mpi._scoring.block import PLACE, Purpose, Variant, Wanted, merged
 from ga_mpi._scoring.cycles import Cycling
 from ga_mpi._scoring.scores import Scores
 from ga_mpi._scoring.shares import Task
@@ -109,9 +109,8 @@ class Scorer:
         if (purpose == Purpose.LONGER or variant.longer) and cycling:
             cycling = cycling._replace(settle=2 * max(cycling.settle, batch.times[0, -1]))
         distances = bool(self._model.distances) and not cycling
-        wanted = Wanted(
-            distances, tails=purpose in (Purpose.FINAL, Purpose.EVALUATE), cycling=cycling
-        )
+        published = purpose in (Purpose.FINAL, Purpose.EVALUATE)
+        wanted = Wanted(distances, purpose == Purpose.TRIAL, published, cycling=cycling)
         task = replace(task, wanted=wanted, variant=variant)
         groups = _GROUPS // 2 if purpose == Purpose.TRIAL else _GROUPS
         return in_groups(self._sums(self._in_blocks(task, groups), batch))
@@ -151,6 +150,7 @@ class Scorer:
         for k, name in enumerate(self._model.observables):
             if VARIANCE + name in self._needed:
                 means[VARIANCE + name] = total["observables"][:, 1, k] / max(count - 1, 1)
+        means |= {name: total[name] / count for name in total if name.startswith(PLACE)}
         means[DURATION] = batch.times[:, -1]
         return Scores(means, total.get("readings", np.empty(0)) / count)
 

@@ -92,10 +92,6 @@ def mended(team: Team, untried: Tried, protocol: Protocol, reported: int) -> Tri
     changes: dict[str, Any] = {}
     settle_key, hold = _settle_key(plan), plan.space.setting.hold
 
-    def changed() -> tuple[Plan, Scorer]:
-        new = replace(given.changed(changes), origin=given.origin)
-        return new, scorer_for(team, new)
-
     for attempt in range(_MOST_MENDS + 1):
         trials = Trials(plan, scorer, protocol, reported)
         steps = trials.particle_steps / getattr(plan.model, "particles", 1)
@@ -110,10 +106,8 @@ def mended(team: Team, untried: Tried, protocol: Protocol, reported: int) -> Tri
             if not settling or not may_settle:
                 break
             changes[settle_key] = _rounded(_LONGER * trials.settling)
-        plan, scorer = changed()
-    if settle_key in changes and not settling:  # a memory that is so slow may have passed narrowly
-        changes[settle_key] *= 2
-        plan, scorer = changed()
+        plan = replace(given.changed(changes), origin=given.origin)
+        scorer = scorer_for(team, plan)
     if changes:
         chosen = ", ".join(f"{key}: {value:g}" for key, value in changes.items())
         say(f"{plan.origin.label}: trials of the model chose {chosen}")

@@ -13,13 +13,14 @@ import numpy as np
 from ga_mpi._config import Plan
 from ga_mpi._ground import format_estimate
 from ga_mpi._protocol import Batch, Protocol
-from ga_mpi._scoring import Purpose, Scorer, Scores, Variant
+from ga_mpi._scoring import PLACE, Purpose, Scorer, Scores, Variant
 from sims._expressions import names_in
 from sims._model import Discrete, Explained
 
 # A change is harmless if it is below this share of the value, or of the result's standard error.
 # It is about half of the bias, since the other simulation has one too.
 _OF_VALUE, _OF_EXACT_VALUE, _OF_ERROR = 0.003, 1e-4, 0.7
+_OF_SPREAD = 0.05  # among the trajectories, for a start far away
 _SUSPECT, _CONFIRMED = 2.5, 4  # standard errors: on a first sample, and on a larger fresh one
 _FEWEST, _USUAL = 256, 2048  # trajectories of one particle
 _BUDGET, _LIMIT = 1e7, 1e9  # particle-steps in one sample: as a rule, and at most
@@ -93,7 +94,10 @@ class Trials:
         usual, other = (self._scores(variant, step, count) for variant in pair)
         functions, found = usual.quantities(self._plan.objective), {}
         largest = max(abs(each[0]) for each in usual.means.values())
+        far = pair[1].far is not None
         for label in self._labels(usual):
+            if label.startswith(PLACE) and not far:
+                continue
             of = functions[label]
             value, change = of(usual.means)[0], (of(other.means) - of(usual.means))[0]
             rests = [of(b) - of(a) for a, b in zip(usual.rests, other.rests, strict=True)]
@@ -102,6 +106,8 @@ class Trials:
             harmless = max(
                 _OF_VALUE * abs(value), _OF_ERROR * error * np.sqrt(count / self._reported)
             )
+            if far:  # the usual start is nearer
+                harmless = max(harmless, _OF_SPREAD * error * np.sqrt(count))
             if not self._plan.mode.noisy:  # a value that should be 0 is all rounding
                 is_zero = abs(value) < 10 * abs(change) < 1e-6 * largest
                 harmless = np.inf if is_zero else _OF_EXACT_VALUE * abs(value)

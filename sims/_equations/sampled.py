@@ -78,6 +78,11 @@ class Sampled(FromEquations):
             state[name] = np.resize(self._scattered[name][extremes], state[name].shape)
         self.open_books(state)
 
+    def whereabouts(self, state: State) -> State:
+        wrapped = dict(state)
+        self._wrap(wrapped)
+        return {name: wrapped[name] for name in self._held[: self.far_starts // 2]}
+
     @property
     def unbounded(self) -> set[str]:
         free = [name for name in self._free if name not in self._held]

@@ -464,7 +464,7 @@ def test_a_colloid_above_a_wall_in_si_units():
             r"observables\.a: log in it is not finite at x = -",
         ),
         (
-            config("x^2 + (1 - k) * x^4", (1, 9), 3, dt=1e-3),
+            config("x^2 + (1 - k) * x^4", (1, 1.2), 3),
             "runs off to infinity|not finite at .*x = ",
         ),
     ],
