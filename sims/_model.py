@@ -154,6 +154,27 @@ class Traceable(Model):
         """`advance`, with a record of each slice."""
 
 
+class Gradient(NamedTuple):
+    """The derivatives of one mean. The last slice is the final jump, whose length is 0."""
+
+    controls: np.ndarray  # (slices, controls)
+    lengths: np.ndarray  # (slices,)
+
+
+class Differentiable(Model):
+    """An exact model with an adjoint."""
+
+    @abstractmethod
+    def has_adjoint(self, setting: Setting) -> bool:
+        """For the observables of this setting's goal."""
+
+    @abstractmethod
+    def gradient(
+        self, setting: Setting, lengths: np.ndarray, controls: np.ndarray
+    ) -> tuple[dict[str, float], dict[str, Gradient]]:
+        """The means in the goal and their derivatives, for one protocol (slices, controls)."""
+
+
 class Discrete(Model):
     """A model whose time is counted in sweeps, so that it has no time step to check."""
 

@@ -85,6 +85,24 @@ class Distances:
         variation = np.abs(_project(excess, *self._cells)).sum(axis=1)
         return self._named(_project(excess, *self._bins), variation, excess[:, 0] @ self._points)
 
+    def with_gradient(
+        self, name: str, spectrum: np.ndarray, final: np.ndarray
+    ) -> tuple[float, np.ndarray]:
+        """One distance, and its derivative with respect to the spectrum."""
+        excess = spectrum - self.solver.steady(*final.tolist())
+        if name == "radial_mse":
+            radial, gradient = excess[0] @ self._points, np.zeros_like(excess)
+            gradient[0] = 2 * self._points @ radial / len(radial)
+            return float(np.mean(radial**2)), gradient
+        radial, angular = self._cells if name == "total_variation" else self._bins
+        shares = _project(excess[None], radial, angular).reshape(radial.shape[2], -1)
+        if name == "total_variation":
+            value, by_share = np.abs(shares).sum() / 2, np.sign(shares) / 2
+        else:
+            weight = 1 / (self._ring_width * 2 * math.pi / _SECTORS) ** 2 / shares.size
+            value, by_share = weight * np.sum(shares**2), 2 * weight * shares
+        return float(value), (radial @ (angular @ by_share.T)[..., None])[..., 0]
+
     def histograms(self, state: State) -> np.ndarray:
         position = np.ascontiguousarray(state["position"][:, :, 0])
         return _count(position, state["turns"][0, :, 0].astype(float), self._ring_width)

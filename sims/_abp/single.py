@@ -5,6 +5,7 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
+from sims._abp.adjoint import History
 from sims._abp.analytic import analytic_protocol
 from sims._abp.distances import Distances
 from sims._abp.shared import Abp
@@ -15,11 +16,14 @@ from sims._kernels import (
     add_work,
     aligned,
     close_moments,
+    moment_generators,
     new_streams,
     relax_moments,
     require_whole_lanes,
+    trap_work,
 )
-from sims._model import Setting, State, Table
+from sims._kernels.linear import Linear
+from sims._model import Gradient, Setting, State, Table
 
 
 class _Single(Abp):
@@ -46,7 +50,11 @@ class _Single(Abp):
         return {"analytic": table} if table else {}
 
 
-class SingleExact(_Single):
+def _coefficients(kappa: np.ndarray, speed: np.ndarray) -> tuple[np.ndarray | float, ...]:
+    return 2 * kappa, 2 * speed, 4, kappa + 1, speed
+
+
+class SingleExact(_Single, Linear):
     """x = ⟨r²⟩ and y = ⟨r·e⟩ close:  x′ = −2κx + 2λy + 4,  y′ = −(κ + 1) y + λ."""
 
     batch: ClassVar = 256
@@ -64,7 +72,7 @@ class SingleExact(_Single):
         self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator
     ) -> None:
         kappa, speed = controls[:, 0], controls[:, 1]
-        x, _ = relax_moments(state, durations, 2 * kappa, 2 * speed, 4, kappa + 1, speed)
+        x, _ = relax_moments(state, durations, *_coefficients(kappa, speed))
         add_work(state, kappa, x[:-1])
         rows = np.stack(np.broadcast_arrays(durations, kappa[..., 0].T, speed[..., 0].T), axis=-1)
         state["history"] = np.concatenate([state["history"], rows[:, None]], axis=2)
@@ -89,6 +97,47 @@ class SingleExact(_Single):
 
     def snapshot(self, state: State) -> State:
         return {}
+
+    def generators(self, controls: np.ndarray) -> np.ndarray:
+        kappa, speed = controls[..., 0], controls[..., 1]
+        return moment_generators(kappa, 1, *_coefficients(kappa, speed))
+
+    def first_moments(self, setting: Setting) -> tuple[np.ndarray, np.ndarray]:
+        kappa, speed = setting.initial
+        y = speed / (kappa + 1)
+        return np.array([(speed * y + 2) / kappa, y, 1]), np.array([0, 0, 1])
+
+    def read_out(
+        self,
+        before: np.ndarray,
+        after: np.ndarray,
+        ends: tuple[np.ndarray, np.ndarray],
+        span: np.ndarray,
+    ) -> State:
+        work = trap_work(before, after, ends)
+        return {"work": work, "work_per_particle": work, "r2": after[:, 0]}
+
+    def has_adjoint(self, setting: Setting) -> bool:
+        """A distance needs a target that stands still, and a history that fits in memory."""
+        if not setting.goal & set(self.distances) or not self._distances:
+            return True
+        return not np.isnan(setting.final).any() and self._distances.solver.fits_in_memory(setting)
+
+    def gradient(
+        self, setting: Setting, lengths: np.ndarray, controls: np.ndarray
+    ) -> tuple[dict[str, float], dict[str, Gradient]]:
+        means: dict[str, float] = {}
+        gradients: dict[str, Gradient] = {}
+        if setting.goal & set(self.observables):
+            means, gradients = super().gradient(setting, lengths, controls)
+        if (names := sorted(setting.goal & set(self.distances))) and self._distances:
+            history = History(self._distances.solver, lengths, controls)
+            for name in names:
+                means[name], by_spectrum = self._distances.with_gradient(
+                    name, history.spectrum, controls[-1]
+                )
+                gradients[name] = history.gradient(by_spectrum)
+        return means, gradients
 
 
 def _to_lanes(array: np.ndarray) -> np.ndarray:

@@ -35,28 +35,79 @@ def _slope(phi: np.ndarray, k: np.ndarray, drive: float, out: np.ndarray) -> Non
             out[n, j] = drive / 2 * k[j] * (phi[n - 1, j] - phi[n + 1, j]) - n * n * phi[n, j]
 
 
+@inline
+def _runge_kutta_step(
+    phi: np.ndarray, k: np.ndarray, drive: float, growth: float, h: float, room: np.ndarray
+) -> None:
+    """The classical one. The drive grows by `growth` in each half. `room` is three arrays of 0s."""
+    slope, trial = room[0], room[1]
+    now, slopes, trials, total = phi.ravel(), slope.ravel(), trial.ravel(), room[2].ravel()
+    _slope(phi, k, drive, slope)
+    for i in range(phi.size):
+        total[i], trials[i] = slopes[i], now[i] + h / 2 * slopes[i]
+    for reach in (h / 2, h):
+        _slope(trial, k, drive * growth, slope)
+        for i in range(phi.size):
+            total[i], trials[i] = total[i] + 2 * slopes[i], now[i] + reach * slopes[i]
+    _slope(trial, k, drive * growth**2, slope)
+    for i in range(phi.size):
+        now[i] += h / 6 * (total[i] + slopes[i])
+
+
 @kernel
 def _evolve(phi: np.ndarray, k: np.ndarray, history: np.ndarray, s: float, longest: float) -> None:
-    """Classical Runge-Kutta steps through rows of (duration, κ, λ), from the given s."""
-    slope, trial, total = np.zeros_like(phi), np.zeros_like(phi), np.zeros(phi.size)
-    now, slopes, trials = phi.ravel(), slope.ravel(), trial.ravel()
+    """Through rows of (duration, κ, λ), from the given s."""
+    room = np.zeros((3, *phi.shape))
     for row in range(len(history)):
         duration, kappa, speed = history[row, 0], history[row, 1], history[row, 2]
         steps = math.ceil(duration / longest)
         h = duration / max(steps, 1)
         growth = math.exp(kappa * h / 2)
         for _ in range(steps):
-            _slope(phi, k, s * speed, slope)
-            for i in range(phi.size):
-                total[i], trials[i] = slopes[i], now[i] + h / 2 * slopes[i]
-            for reach in (h / 2, h):
-                _slope(trial, k, s * growth * speed, slope)
-                for i in range(phi.size):
-                    total[i], trials[i] = total[i] + 2 * slopes[i], now[i] + reach * slopes[i]
+            _runge_kutta_step(phi, k, s * speed, growth, h, room)
             s *= growth**2
-            _slope(trial, k, s * speed, slope)
-            for i in range(phi.size):
-                now[i] += h / 6 * (total[i] + slopes[i])
+
+
+@kernel
+def modes_at_every_step(phi: np.ndarray, k: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """Before the first and after each, for rows of (h, drive, growth)."""
+    found, room = np.empty((len(steps) + 1, *phi.shape)), np.zeros((3, *phi.shape))
+    for step in range(len(steps) + 1):
+        kept, now = found[step].ravel(), phi.ravel()
+        for i in range(phi.size):
+            kept[i] = now[i]
+        if step < len(steps):
+            _runge_kutta_step(phi, k, steps[step, 1], steps[step, 2], steps[step, 0], room)
+    return found
+
+
+@kernel
+def adjoint_products(
+    psi: np.ndarray, modes: np.ndarray, k: np.ndarray, steps: np.ndarray
+) -> np.ndarray:
+    """Carry ψ backwards, and give a·kBφ, its rate of change and a·Nφ at every step.
+
+    adjoint.py says what they are.
+    """
+    found, room = np.zeros((len(steps) + 1, 3)), np.zeros((3, *psi.shape))
+    sums = np.empty((3, len(k)))
+    for step in range(len(steps), -1, -1):
+        phi = modes[step]
+        sums[:] = 0
+        for n in range(1, len(psi) - 1):
+            for j in range(len(k)):
+                link = k[j] * (psi[n, j] * phi[n - 1, j] - psi[n - 1, j] * phi[n, j]) / 2
+                both = k[j] * (psi[n, j] * phi[n - 1, j] + psi[n - 1, j] * phi[n, j]) / 2
+                sums[0, j] += link
+                sums[1, j] += (2 * n - 1) * both
+                sums[2, j] += n * n * psi[n, j] * phi[n, j]
+        for j in range(len(k)):
+            for column in range(3):
+                found[step, column] += sums[column, j]
+        if step:
+            h, drive, growth = steps[step - 1, 0], steps[step - 1, 1], steps[step - 1, 2]
+            _runge_kutta_step(psi, k, -drive * growth**2, 1 / growth, h, room)
+    return found
 
 
 def _relaxed(start: float, source: float, rate: float, time: float) -> float:
@@ -97,6 +148,11 @@ class SpectralSolver:
         self.k, self._dk = self.k_max * (nodes + 1) / 2, self.k_max * weights / 2
         self.steady = lru_cache(maxsize=8)(self._steady)
 
+    def fits_in_memory(self, setting: Setting) -> bool:
+        """Whether the modes of every step can be kept, and s does not underflow, for an adjoint."""
+        numbers = setting.span / self.step * self.modes * len(self.k)
+        return bool(numbers < 2e7 and setting.span * setting.upper[0] < 300)
+
     def _steady_modes(self, k: np.ndarray, kappa: float, speed: float) -> np.ndarray:
         phi = np.zeros((self.modes + 1, len(k)))
         phi[0] = 1
@@ -107,7 +163,7 @@ class SpectralSolver:
         return self._steady_modes(self.k, kappa, speed)[:-1] * np.exp(-(self.k**2) / (2 * kappa))
 
     @cached_property
-    def _initial_modes(self) -> CubicSpline:
+    def initial_modes(self) -> CubicSpline:
         """The past enters only through k s(0), so one table serves every protocol."""
         k = np.linspace(0, self.k_max, 5 * len(self.k))
         return CubicSpline(k, self._steady_modes(k, *self.initial), axis=1)
@@ -123,7 +179,7 @@ class SpectralSolver:
         recent = history[log_s > -2 * _MEMORY].copy()
         recent[0, 0] = min(recent[0, 0], 2 * _MEMORY / max(recent[0, 1], 1e-300))
         s = math.exp(-np.sum(recent[:, 0] * recent[:, 1]))
-        phi = np.ascontiguousarray(self._initial_modes(self.k * s))
+        phi = np.ascontiguousarray(self.initial_modes(self.k * s))
         _evolve(phi, self.k, recent, s, self.step)
         return phi[:-1] * np.exp(-variance * self.k**2 / 2)
 

@@ -12,7 +12,16 @@ from typing import ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
-from sims._kernels import add_work, close_moments, ordered_sum, relax_moments, require_confinement
+from sims._kernels import (
+    add_work,
+    close_moments,
+    moment_generators,
+    ordered_sum,
+    relax_moments,
+    require_confinement,
+    trap_work,
+)
+from sims._kernels.linear import Linear
 from sims._model import Cyclic, Setting, State, Table
 
 
@@ -69,7 +78,7 @@ def _books(alpha: float, count: int) -> State:
     }
 
 
-class AoupExact(_Aoup):
+class AoupExact(_Aoup, Linear):
     batch: ClassVar = 256
 
     method: Literal["langevin", "exact"] = "exact"
@@ -81,17 +90,8 @@ class AoupExact(_Aoup):
     def advance(
         self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator
     ) -> None:
-        alpha, tau = controls[:, 0], self.persistence_time
-        rate = self.mobility * alpha
-        x, y_integral = relax_moments(
-            state,
-            durations,
-            2 * rate,
-            2,
-            2 * self.diffusion,
-            1 / tau + rate,
-            self.active_diffusion / tau,
-        )
+        alpha = controls[:, 0]
+        x, y_integral = relax_moments(state, durations, *self._coefficients(alpha))
         add_work(state, alpha, x[:-1])
         heat = self.slice_heat(alpha, durations[:, None, None], np.diff(x, axis=0), y_integral)
         state["heat"] = state["heat"] + ordered_sum(heat)
@@ -104,6 +104,33 @@ class AoupExact(_Aoup):
 
     def tally(self, state: State) -> np.ndarray:
         return np.hstack([state["x"], state["y"]])
+
+    def _coefficients(self, alpha: np.ndarray) -> tuple[np.ndarray | float, ...]:
+        """x′ = −2μα x + 2y + 2D,  y′ = −(1/τ + μα) y + D₁/τ."""
+        rate, tau = self.mobility * alpha, self.persistence_time
+        return 2 * rate, 2, 2 * self.diffusion, 1 / tau + rate, self.active_diffusion / tau
+
+    def generators(self, controls: np.ndarray) -> np.ndarray:
+        """The second total is the heat."""
+        alpha = controls[..., 0]
+        matrices = moment_generators(alpha, 2, *self._coefficients(alpha))
+        matrices[..., 4, :] = matrices[..., 3, :]
+        matrices[..., 4, 1] -= alpha
+        matrices[..., 4, 2] += self.active_diffusion / (self.persistence_time * self.mobility)
+        return matrices
+
+    def first_moments(self, setting: Setting) -> tuple[np.ndarray, np.ndarray]:
+        return np.array([*self.steady_moments(setting.initial[0]), 1]), np.array([0, 0, 1])
+
+    def read_out(
+        self,
+        before: np.ndarray,
+        after: np.ndarray,
+        ends: tuple[np.ndarray, np.ndarray],
+        span: np.ndarray,
+    ) -> State:
+        energies = {"work": trap_work(before, after, ends), "heat": after[:, 4]}
+        return energies | self.compare(after, ends[1])
 
 
 class AoupLangevin(_Aoup):

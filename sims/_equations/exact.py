@@ -1,26 +1,23 @@
-"""A linear model without noise in its results: its means and covariances obey linear equations.
+"""A linear model without noise in its results: its moments obey linear equations."""
 
-The mean of any quadratic function is a weighted sum of its values at a few fixed probes. Those
-weights stand for the moments here, so that every expression is simply evaluated at the probes.
-"""
-
-import itertools
 from collections.abc import Iterator
 from typing import ClassVar, Literal
 
 import numpy as np
-from scipy.linalg import expm
 
 from sims._equations.base import RUNNING, FromEquations, shared
 from sims._equations.checks import jumps_with
+from sims._equations.moments import Probes
 from sims._equations.spec import ALL_PROCESS_WORK, DURATION, TIME, Equations
 from sims._equations.start import gaussian, is_linear
 from sims._equations.system import System
 from sims._equations.time_step import usual_step
 from sims._expressions import Tree, degree, evaluate, names_in
+from sims._kernels.linear import Linear, exponentials
 from sims._model import Setting, State
 
 _MOST_VARIABLES = 8
+_STEPS_AT_ONCE = 16
 _BOOKS = ("work", "heat", ALL_PROCESS_WORK)
 _GAUSS_POINTS = 0.5 + np.array([-1, 1]) * 3**0.5 / 6
 
@@ -42,57 +39,7 @@ def is_solvable(equations: Equations, system: System) -> bool:
     return small and smooth and is_linear(system) and all(degree(t, degrees) <= 2 for t in trees)
 
 
-class Probes:
-    """The points, and the monomials z_i z_j on them, where z_0 = 1 and z = (x − centre) / unit."""
-
-    def __init__(self, centre: State, unit: State) -> None:
-        self._centre, self._unit, size = centre, unit, len(centre)
-        pairs = itertools.combinations_with_replacement(range(size + 1), 2)
-        self._i, self._j = np.array([*pairs]).T
-        axes = np.vstack([np.zeros(size), np.eye(size)])
-        z = np.where((self._i == self._j)[:, None], -axes[self._i], axes[self._i] + axes[self._j])
-        self.points = {name: centre[name] + unit[name] * z[:, k] for k, name in enumerate(centre)}
-        self._to_weights = np.linalg.inv(self._monomials(self.points))
-        # The monomials' first derivatives and half their second ones, for Itô's formula.
-        full = self._scaled(self.points)
-        self.slopes, self.curvatures = {}, {}
-        for k, name in enumerate(centre, 1):
-            is_i, is_j = (self._i == k)[:, None], (self._j == k)[:, None]
-            self.slopes[name] = (
-                self._to_weights @ (is_i * full[self._j] + is_j * full[self._i]) / unit[name]
-            )
-            self.curvatures[name] = self._to_weights @ (is_i * is_j * full[0]) / unit[name] ** 2
-
-    def __len__(self) -> int:
-        return len(self._i)
-
-    def _scaled(self, points: State) -> np.ndarray:
-        z = [(points[name] - self._centre[name]) / self._unit[name] for name in self._centre]
-        return np.stack(np.broadcast_arrays(1.0, *z), axis=-2)
-
-    def _monomials(self, points: State) -> np.ndarray:
-        z = self._scaled(points)
-        return np.asarray(z[..., self._i, :] * z[..., self._j, :])
-
-    def gaussian(self, covariance: np.ndarray) -> np.ndarray:
-        """The weights of one about the centre. Variables beyond the covariance have no spread."""
-        unit = np.array([*self._unit.values()])
-        second = np.pad(covariance, (0, len(unit) - len(covariance))) / np.outer(unit, unit)
-        second = np.pad(second, (1, 0))
-        second[0, 0] = 1
-        return np.asarray(self._to_weights @ second[self._i, self._j])
-
-    def mapping(self, moved: State) -> np.ndarray:
-        """The matrix on the weights that sets some variables to linear functions of all."""
-        return np.asarray(self._to_weights @ self._monomials(self.points | moved))
-
-
-def _exponentials(matrices: np.ndarray) -> np.ndarray:
-    sound = np.isfinite(matrices).all(axis=(-2, -1), keepdims=True)
-    return np.where(sound, expm(np.where(sound, matrices, 0)), np.nan)
-
-
-class Exact(FromEquations):
+class Exact(FromEquations, Linear):
     batch: ClassVar = 256
 
     method: Literal["langevin", "exact"] = "exact"
@@ -176,27 +123,20 @@ class Exact(FromEquations):
             generators[..., k, :size] = self._at_probes(rate, controls, clock)
         return generators
 
-    def _propagators(self, exponents: np.ndarray) -> np.ndarray:
-        """exp(G h), with the running totals scaled meanwhile so that their units do not matter."""
-        size, exponents = len(self._probes), exponents.copy()
-        scale = np.abs(exponents[..., size:, :]).max(axis=-1, keepdims=True)
-        scale = np.where(scale > 0, scale, 1)
-        exponents[..., size:, :] /= scale
-        propagators = _exponentials(exponents)
-        propagators[..., size:, :size] *= scale
-        return propagators
-
     def _through_driven_slice(
         self, controls: np.ndarray, clock: State, duration: float
     ) -> np.ndarray:
         """By Magnus's steps of fourth order (Blanes, Casas, Oteo and Ros, 2009)."""
         steps = max(int(self.steps(np.array([duration]))[0]), 1)
         h, product = duration / steps, np.eye(len(self._probes) + len(self.form.system.rates))
-        for step in range(steps):
-            times = clock[TIME] + clock[RUNNING] * h * (step + _GAUSS_POINTS)
-            early, late = (self._generators(controls, clock | {TIME: t}) for t in times)
-            exponent = h / 2 * (early + late) + h**2 * 3**0.5 / 12 * (late @ early - early @ late)
-            product = self._propagators(exponent) @ product
+        for first in range(0, steps, _STEPS_AT_ONCE):
+            numbers = np.arange(first, min(first + _STEPS_AT_ONCE, steps))
+            times = clock[TIME] + clock[RUNNING] * h * np.add.outer(_GAUSS_POINTS, numbers)
+            everywhen = np.broadcast_to(controls, (*times.shape, *controls.shape))
+            early, late = self._generators(everywhen, clock | {TIME: times[..., None]})
+            exponents = h / 2 * (early + late) + h**2 * 3**0.5 / 12 * (late @ early - early @ late)
+            for propagator in exponentials(exponents, len(self._probes)):
+                product = propagator @ product
         return product
 
     def _slices(
@@ -212,7 +152,7 @@ class Exact(FromEquations):
         _, first, which = np.unique(as_bytes, return_index=True, return_inverse=True)
         distinct = rows.reshape(len(as_bytes), -1)[first]  # protocols share most of their slices
         generators = self._generators(distinct[:, 1:], {DURATION: clock[DURATION]})
-        propagators = self._propagators(generators * distinct[:, :1, None])
+        propagators = exponentials(generators * distinct[:, :1, None], len(self._probes))
         yield from (propagators[chosen] for chosen in which.reshape(path.shape[:2]))
 
     def _clock(self, state: State, durations: np.ndarray) -> State:
@@ -250,3 +190,34 @@ class Exact(FromEquations):
         gains = [work, *np.transpose(totals)]
         for name, gain in zip(["work", *self.form.system.rates], gains, strict=True):
             state[name] = state[name] + np.reshape(gain, (-1, 1))
+
+    def has_adjoint(self, setting: Setting) -> bool:
+        trees = [*self.form.system.trees, *self.form.system.rates.values()]
+        return not names_in(*trees) & {TIME, DURATION} and not self.form.equations.snapshots
+
+    def generators(self, controls: np.ndarray) -> np.ndarray:
+        """The last total is −∫ dU within the slices, which is the work but for what U stores."""
+        size, inner = len(self._probes), self._generators(controls, {})
+        matrices = np.zeros((*inner.shape[:-2], inner.shape[-1] + 1, inner.shape[-1] + 1))
+        matrices[..., :-1, :-1] = inner
+        potential = self._at_probes(self.form.system.potential, controls, {})
+        matrices[..., -1:, :size] = -potential[..., None, :] @ inner[..., :size, :size]
+        return matrices
+
+    def first_moments(self, setting: Setting) -> tuple[np.ndarray, np.ndarray]:
+        return self._first_weights, np.ones(len(self._probes))
+
+    def read_out(
+        self,
+        before: np.ndarray,
+        after: np.ndarray,
+        ends: tuple[np.ndarray, np.ndarray],
+        span: np.ndarray,
+    ) -> State:
+        system, size = self.form.system, len(self._probes)
+        first = {"#weights": before, "#controls": ends[0]}
+        last = {"#weights": after[:, :size], "#controls": ends[1], "#energy": self._energy(first)}
+        last |= {TIME: span, DURATION: span - self._setting.hold}
+        last |= zip(system.rates, after[:, size:].T, strict=False)
+        stored = self._mean(system.potential, last) - self._mean(system.potential, first)
+        return self.observe(last | {"work": after[:, -1] + stored})

@@ -20,7 +20,9 @@ from sims._kernels.noise import NORMALS, cos_sin, diffuse_angle, draw, new_strea
 from sims._kernels.trap import (
     add_work,
     close_moments,
+    moment_generators,
     ordered_sum,
     relax_moments,
     require_confinement,
+    trap_work,
 )

@@ -79,3 +79,26 @@ def relax_moments(
     integral = _relax(x, y, np.ascontiguousarray(table))
     state["x"], state["y"] = x[-1, :, None], y[:, None]
     return x[..., None], integral[..., None]
+
+
+def moment_generators(
+    stiffness: np.ndarray, totals: int, *coefficients: np.ndarray | float
+) -> np.ndarray:
+    """The same equations as matrices on (x, y, 1), followed by the running totals.
+
+    The first total is −∫ ½ κ dx, which is the work but for the energy that the trap stores.
+    """
+    a, b, c, d, e = coefficients
+    matrices = np.zeros((*stiffness.shape, 3 + totals, 3 + totals))
+    matrices[..., 0, 0], matrices[..., 0, 1], matrices[..., 0, 2] = -a, b, c
+    matrices[..., 1, 1], matrices[..., 1, 2] = -d, e
+    matrices[..., 3, :] = -stiffness[..., None] / 2 * matrices[..., 0, :]
+    return matrices
+
+
+def trap_work(
+    before: np.ndarray, after: np.ndarray, ends: tuple[np.ndarray, np.ndarray]
+) -> np.ndarray:
+    """From the first and the last z of those matrices, and the controls at both ends."""
+    stored = (ends[1][:, 0] * after[:, 0] - ends[0][:, 0] * before[:, 0]) / 2
+    return np.asarray(after[:, 3] + stored)

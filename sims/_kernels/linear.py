@@ -1,0 +1,194 @@
+"""Linear equations dz/dt = G(u) z under piecewise constant controls u, and their adjoint.
+
+z holds moments, and then running totals, which no rate depends on. A slice of length h multiplies
+it by P = exp(G h). If a result has the gradient λ with respect to the last z, then λ ← Pᵀ λ carries
+that backwards, and on each slice
+
+    ∂/∂u = λ_after · (∂P/∂u) z_before,        ∂/∂h = λ_after · G z_after
+
+(Bryson and Ho, Applied Optimal Control, chapter 2).
+"""
+
+import math
+from abc import abstractmethod
+
+import numpy as np
+
+from sims._kernels.compile import inline, kernel
+from sims._model import Differentiable, Gradient, Setting, State
+
+_NUDGE = 1e-5  # of a control's range, for the derivative of P
+_SMALL_NORM = 0.25  # below which Taylor's series is summed
+
+
+@inline
+def _multiply(left: np.ndarray, right: np.ndarray, moments: int, out: np.ndarray) -> None:
+    """Over the moments alone."""
+    for i in range(len(out)):
+        for j in range(moments):
+            total = 0.0
+            for k in range(moments):
+                total += left[i, k] * right[k, j]
+            out[i, j] = total
+
+
+@kernel
+def _exponentials(matrices: np.ndarray, moments: int) -> np.ndarray:
+    """By scaling and squaring (Moler and Van Loan, 2003), on E = exp(A) − 1."""
+    size = matrices.shape[1]
+    found = np.zeros_like(matrices)
+    scaled, product = np.empty((size, moments)), np.empty((size, moments))
+    for m in range(len(matrices)):
+        a, e, norm = matrices[m], found[m], 0.0
+        for i in range(moments):
+            for j in range(moments):
+                norm += a[i, j] ** 2
+        if not norm < 1e200:
+            e[:] = np.nan
+            continue
+        squarings = max(math.ceil(math.log2(math.sqrt(norm) / _SMALL_NORM + 1e-300)), 0)
+        norm, shrink = math.sqrt(norm) / 2**squarings, 0.5**squarings
+        terms, last_term = 2, norm / 2
+        while last_term > 1e-16:
+            terms += 1
+            last_term *= norm / terms
+        for i in range(size):
+            for j in range(moments):
+                scaled[i, j] = a[i, j] * shrink
+        for term in range(terms, 0, -1):  # Horner's rule: E ← A (1 + E) / term
+            _multiply(scaled, e, moments, product)
+            for i in range(size):
+                for j in range(moments):
+                    e[i, j] = (scaled[i, j] + product[i, j]) * (1 / term)
+        for _ in range(squarings):  # (1 + E)² − 1
+            _multiply(e, e, moments, product)
+            for i in range(size):
+                for j in range(moments):
+                    e[i, j] = 2 * e[i, j] + product[i, j]
+        for i in range(size):
+            e[i, i] += 1
+    return found
+
+
+def exponentials(matrices: np.ndarray, moments: int) -> np.ndarray:
+    """Of matrices (…, size, size) whose columns beyond the moments are 0."""
+    flat = np.ascontiguousarray(matrices).reshape(-1, *matrices.shape[-2:])
+    return np.asarray(_exponentials(flat, moments).reshape(matrices.shape))
+
+
+@kernel
+def _chain(matrices: np.ndarray, first: np.ndarray) -> np.ndarray:
+    """`first` (size, columns), and then what each matrix in turn makes of it."""
+    found = np.zeros((len(matrices) + 1, *first.shape))
+    for i in range(len(first)):
+        for column in range(first.shape[1]):
+            found[0, i, column] = first[i, column]
+    for s in range(len(matrices)):
+        for i in range(len(first)):
+            for k in range(len(first)):
+                for column in range(first.shape[1]):
+                    found[s + 1, i, column] += matrices[s, i, k] * found[s, k, column]
+    return found
+
+
+def forwards(matrices: np.ndarray, first: np.ndarray) -> np.ndarray:
+    return np.asarray(_chain(np.ascontiguousarray(matrices), np.ascontiguousarray(first)))
+
+
+def _backwards(matrices: np.ndarray, last: np.ndarray) -> np.ndarray:
+    return forwards(matrices[::-1].mT, last)[::-1]
+
+
+def _nudged(points: np.ndarray, steps: np.ndarray) -> np.ndarray:
+    """(…, 1 + 2 n, n): each point, and then with each of its n entries raised, and lowered."""
+    offsets = np.diag(steps)
+    return points[..., None, :] + np.vstack([0 * steps, offsets, -offsets])
+
+
+class Linear(Differentiable):
+    """A model whose moments close."""
+
+    @abstractmethod
+    def generators(self, controls: np.ndarray) -> np.ndarray:
+        """G for controls (…, controls)."""
+
+    @abstractmethod
+    def first_moments(self, setting: Setting) -> tuple[np.ndarray, np.ndarray]:
+        """Those of the initial steady state, and the row whose product with any moments is 1."""
+
+    @abstractmethod
+    def read_out(
+        self,
+        before: np.ndarray,
+        after: np.ndarray,
+        ends: tuple[np.ndarray, np.ndarray],
+        span: np.ndarray,
+    ) -> State:
+        """The means, for rows of the first moments, the last z, the controls at both ends, and the
+        time between them."""
+
+    def has_adjoint(self, setting: Setting) -> bool:
+        return True
+
+    def _read_out_with_gradient(
+        self,
+        setting: Setting,
+        before: np.ndarray,
+        after: np.ndarray,
+        final: np.ndarray,
+        span: float,
+    ) -> tuple[dict[str, float], list[np.ndarray]]:
+        """With respect to each of the four, with a column for each mean."""
+        point = np.concatenate([before, after, final, [span]])
+        cuts = np.cumsum([len(before), len(after), len(final)])
+        sizes = np.abs(point)
+        sizes[: cuts[0] + len(before)] += 1e-3 * np.abs(before).max()
+        sizes[cuts[1] : cuts[2]] += setting.upper - setting.lower
+        steps = 1e-7 * np.where(sizes > 0, sizes, 1)
+        first, last, finals, spans = np.split(_nudged(point, steps), cuts, axis=1)
+        initials = finals if setting.periodic else np.broadcast_to(setting.initial, finals.shape)
+        means = self.read_out(first, last, (initials, finals), spans[:, 0])
+        names = sorted(setting.goal & means.keys())
+        values = np.array([means[name] for name in names]).reshape(len(names), len(first)).T
+        raised, lowered = np.split(values[1:], 2)
+        derivatives = (raised - lowered) / (2 * steps[:, None])
+        return dict(zip(names, values[0], strict=True)), np.split(derivatives, cuts)
+
+    def gradient(
+        self, setting: Setting, lengths: np.ndarray, controls: np.ndarray
+    ) -> tuple[dict[str, float], dict[str, Gradient]]:
+        start, normaliser = self.first_moments(setting)
+        moments, count = len(start), controls.shape[1]
+        nudges = _NUDGE * (setting.upper - setting.lower)
+        around = np.clip(_nudged(controls, nudges), setting.lower, setting.upper)
+        generators = self.generators(around)
+        propagators = exponentials(generators * lengths[:, None, None, None], moments)
+        unmoved, totals = propagators[:, 0], generators.shape[-1] - moments
+        if setting.periodic:
+            # The start solves z = Φ z. Taking the normalisation out of Φ makes that regular.
+            cycle = forwards(unmoved[:, :moments, :moments], np.eye(moments))[-1]
+            damped = np.nan_to_num(cycle - np.outer(start, normaliser), nan=2, posinf=2, neginf=2)
+            if not np.abs(np.linalg.eigvals(damped)).max() < 1 - 1e-9:
+                damped, start = 0 * damped, np.nan * start
+            closing = np.linalg.inv(np.eye(moments) - damped)
+            start = closing @ start
+        z = forwards(unmoved, np.append(start, np.zeros(totals))[:, None])[..., 0]
+        means, (of_start, of_end, of_final, of_span) = self._read_out_with_gradient(
+            setting, start, z[-1], controls[-1], lengths.sum()
+        )
+        adjoint = _backwards(unmoved, of_end)
+        if setting.periodic:  # a slice also changes the state that the cycle returns to
+            through_start = closing.T @ (of_start + adjoint[0, :moments])
+            adjoint = adjoint + _backwards(unmoved, np.pad(through_start, [(0, totals), (0, 0)]))
+        widths = np.diagonal(around[:, 1 : 1 + count] - around[:, 1 + count :], axis1=1, axis2=2)
+        changes = propagators[:, 1 : 1 + count] - propagators[:, 1 + count :]
+        moves = np.einsum("scij,sj->sci", changes, z[:-1]) / np.where(widths, widths, 1)[..., None]
+        by_controls = moves @ adjoint[1:]
+        by_controls[-1] += of_final
+        by_lengths = np.einsum(
+            "si,sik->sk", np.einsum("sij,sj->si", generators[:, 0], z[1:]), adjoint[1:]
+        )
+        by_lengths += of_span
+        return means, {
+            name: Gradient(by_controls[..., k], by_lengths[:, k]) for k, name in enumerate(means)
+        }
