@@ -108,6 +108,9 @@ def _lowest_cells(energy: Energy, centre: np.ndarray, sides: np.ndarray) -> _Cel
             continue
         if cells.likely.sum() > _MOST_CELLS / 2:
             break
+        # A cell whose centre lies in a steep wall may still reach into what is likely.
+        at_corners = _finite(energy, list(points[:, :, None] + (sides @ corners)[:, None]))
+        energies = np.minimum(energies, at_corners.min(axis=1))
         if (undefined := energies >= _NOWHERE).any():  # of those, the nearest are kept
             distances = np.abs(np.linalg.solve(sides, points - centre[:, None])).max(axis=0)
             energies = np.where(undefined, _NOWHERE * (1 + distances), energies)

@@ -15,6 +15,7 @@ SETTINGS, EACH = 32, 16  # of the controls, and trajectories for each
 _STEPS = 60
 _COARSE = 0.3  # a step, in units of the fastest time
 _RUNAWAY = 1000  # times the stiffness at the start
+_STEEPEST = 6  # the climb in one step, in units of the temperature
 _HOT, _HOT_STEPS = 4, 300  # times the noise, with which barriers are crossed; and for so long
 
 
@@ -41,10 +42,21 @@ def _fastest(system: System, at: State) -> np.ndarray:
     return np.nan_to_num(np.max(np.broadcast_arrays(*rates, zeros), axis=0))
 
 
+def _climb(system: System, at: State, moved: State) -> np.ndarray:
+    """About the energy that a move takes from the noise, in units of the temperature."""
+    total = np.zeros(at[system.variables[0]].shape)
+    for name, drift in system.drift.items():
+        work = evaluate(drift, moved) * (at[name] - moved[name])
+        variance = evaluate(system.noise[name], moved) ** 2
+        total += np.where(variance > 0, work / variance, 0)
+    return total
+
+
 def _wander(
     system: System, at: State, longest_step: float, loudness: float, rng: np.random.Generator
 ) -> Iterator[State]:
-    """Euler's steps without end. One that leaves the range of the equations is not taken."""
+    """Euler's steps without end. One is not taken if it leaves the range of the equations, or
+    ends deeper in a wall than any true trajectory would get."""
     shape = at[system.variables[0]].shape
     while True:
         fastest = _fastest(system, at)
@@ -58,7 +70,7 @@ def _wander(
             moved[name] = at[name] + stable * push + kick
         for name in system.flip_rate:  # both signs are looked at, however rare one is
             moved[name] = at[name] * rng.choice([-1, 1], shape, p=[0.05, 0.95])
-        taken = is_defined(system, moved)
+        taken = is_defined(system, moved) & (_climb(system, at, moved) < _STEEPEST * loudness**2)
         at = at | {name: np.where(taken, moved[name], at[name]) for name in system.variables}
         yield at
 

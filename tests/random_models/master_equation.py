@@ -41,6 +41,7 @@ class Particle:
         cell = np.arange(len(self.u))
         self.right = cell - cell % CELLS + (cell + 1) % CELLS
         self.is_open = self.ring | (self.right > cell)
+        self.steps = {}
         self.flipped = (cell + CELLS) % len(cell)
 
     def on_grid(self, text, c, t, shift=0):
@@ -72,9 +73,16 @@ class Particle:
         p = vectors[:, order[0]].real
         return p / p.sum(), -rates[order[1]].real
 
+    def _step(self, c, t, h):
+        """Kept, since a cycle takes the same steps in each of its periods."""
+        if (c, t, h) not in self.steps:
+            generator, rates = self.rates(c, t)
+            solver = splu(sparse.eye_array(len(self.u), format="csc") - h * generator)
+            self.steps[c, t, h] = solver, rates, self.on_grid(self.potential, c, t)
+        return self.steps[c, t, h]
+
     def _play(self, p, times, values, first, final, observables, steps):
         """`first` is the control and the time before the protocol."""
-        one = sparse.eye_array(len(p), format="csc")
         driven = "t" in (self.potential + self.force).replace("tanh", "").replace("sqrt", "")
         energy = self.on_grid(self.potential, *first)
         stored, work, totals, found = -energy @ p, 0, np.zeros(3), dict.fromkeys(observables, 0)
@@ -82,10 +90,9 @@ class Particle:
             h = (ends - begins) / steps
             for step, t in enumerate(begins + h * np.arange(1, steps + 1)):
                 if driven or not step:
-                    generator, rates = self.rates(c, t)
-                    solver = splu(one - h * generator)
-                    work += (self.on_grid(self.potential, c, t) - energy) @ p
-                    energy = self.on_grid(self.potential, c, t)
+                    solver, rates, new_energy = self._step(c, t, h)
+                    work += (new_energy - energy) @ p
+                    energy = new_energy
                 p = solver.solve(p)
                 totals += h * rates @ p
                 for name, (kind, text) in observables.items():
@@ -106,12 +113,13 @@ class Particle:
 
     def means(self, times, values, initial, final, observables):
         """Without `initial`, those of one period of a cycle."""
-        results = []
+        first = (values[-1], times[-1]) if initial is None else (initial, 0)
+        results, start = [], self.steady_state(first[0])[0]
         for steps in (60, 120):
-            first = (values[-1], times[-1]) if initial is None else (initial, 0)
-            p, change = self.steady_state(first[0])[0], 1
+            p, change = start, 1
             while change > 1e-5:
                 later, found = self._play(p, times, values, first, final, observables, steps)
                 p, change = later, np.abs(later - p).sum() * (initial is None)
             results.append(found)
+            start = p if initial is None else start
         return {name: 2 * results[1][name] - results[0][name] for name in results[0]}
