@@ -1,7 +1,7 @@
 """A linear model without noise in its results: its moments obey linear equations."""
 
 from collections.abc import Iterator
-from typing import ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 import numpy as np
 
@@ -78,13 +78,16 @@ class Exact(FromEquations, Linear):
     def explanation(self) -> list[str]:
         return [*super().explanation(), "They are linear, so means and covariances are solved for."]
 
+    def _names_at_probes(self, controls: np.ndarray, more: State) -> dict[str, Any]:
+        """For controls of shape (…, controls) and further values of shape (…)."""
+        at = self.values([controls[..., k, None] for k in range(controls.shape[-1])])
+        return at | {name: array[..., None] for name, array in more.items()} | self._probes.points
+
     def _at_probes(self, tree: Tree, controls: np.ndarray, more: State) -> np.ndarray:
-        """(…, probes), for controls of shape (…, controls) and further values of shape (…)."""
-        at = self.values(np.moveaxis(controls, -1, 0)[..., None])
-        at |= {
-            name: np.asarray(array)[..., None] for name, array in more.items()
-        } | self._probes.points
-        return np.broadcast_to(evaluate(tree, at), (*controls.shape[:-1], len(self._probes)))
+        """(…, probes)"""
+        found = np.empty((*controls.shape[:-1], len(self._probes)))
+        found[...] = evaluate(tree, self._names_at_probes(controls, more))
+        return found
 
     def _mean(self, tree: Tree, state: State) -> np.ndarray:
         return (self._at_probes(tree, state["#controls"], state) * state["#weights"]).sum(axis=-1)
@@ -114,13 +117,14 @@ class Exact(FromEquations, Linear):
         system, size = self.form.system, len(self._probes)
         width = size + len(system.rates)
         generators = np.zeros((*controls.shape[:-1], width, width))
+        at = self._names_at_probes(controls, clock)
         for name in system.drift:
-            drift = self._at_probes(system.drift[name], controls, clock)[..., None, :]
-            noise = self._at_probes(system.noise[name], controls, clock)[..., None, :]
+            drift = np.atleast_1d(evaluate(system.drift[name], at))[..., None, :]
+            noise = np.atleast_1d(evaluate(system.noise[name], at))[..., None, :]
             generators[..., :size, :size] += self._probes.slopes[name] * drift
             generators[..., :size, :size] += self._probes.curvatures[name] * noise**2
         for k, rate in enumerate(system.rates.values(), size):
-            generators[..., k, :size] = self._at_probes(rate, controls, clock)
+            generators[..., k, :size] = evaluate(rate, at)
         return generators
 
     def _through_driven_slice(
@@ -145,7 +149,9 @@ class Exact(FromEquations, Linear):
         """Each slice's propagators, for controls (slices, protocols, controls)."""
         if self._changes_with_time:
             for controls, begins, duration in zip(path, clock[TIME][:, 0], durations, strict=True):
-                yield self._through_driven_slice(controls, clock | {TIME: begins}, duration)
+                yield self._through_driven_slice(
+                    controls, clock | {TIME: np.array(begins)}, duration
+                )
             return
         rows = np.dstack([np.broadcast_to(durations[:, None], path.shape[:2]), path])
         as_bytes = np.ascontiguousarray(rows).view(f"V{8 * rows.shape[2]}").ravel()

@@ -75,6 +75,8 @@ def _value(tree: Tree, values: Mapping[str, Any], operations: Mapping[str, Any])
 
 def evaluate(tree: Tree, values: Mapping[str, Any]) -> Any:
     """Arrays broadcast. What cannot be computed is NaN or infinite, without a warning."""
+    if tree[0] in ("number", "name"):
+        return _value(tree, values, OPERATIONS)
     with np.errstate(all="ignore"):
         found = _value(tree, values, OPERATIONS)
         if np.isnan(found).any() and any(node[0] in COMPARISONS for node in nodes(tree)):
