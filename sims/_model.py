@@ -50,6 +50,8 @@ class Model(BaseModel):
     trajectories: int = Field(default=1000, ge=2, le=10**8)
     dt: float = Field(default=1e-3, gt=0)
 
+    _coarseness: float = 1
+
     def prepare(self, setting: Setting) -> str | None:
         """Called once before any work. Raise ValueError to refuse, or return a warning."""
         return None
@@ -109,12 +111,18 @@ class Model(BaseModel):
         """For `prepare`: set dt to `usual` unless the config has one; warn above `largest`."""
         if "dt" not in self.model_fields_set:
             self.dt = float(f"{usual:.2g}")
+            self._coarseness = max(largest / self.dt, 1)
         if self.dt <= largest:
             return None
         return (
             f"model.dt: {self.dt:g} is too large for this system and may bias the results; "
             f"use {usual:.2g}, or leave dt out to have it chosen"
         )
+
+
+def coarseness_of(model: Model) -> float:
+    """By how much a search may lengthen the time step. It stays as it is if the user gave it."""
+    return getattr(model, "_coarseness", 1)
 
 
 class Trace(NamedTuple):

@@ -9,7 +9,7 @@ import numpy as np
 from sims._abp.crowd_kernel import CUTOFF, advance_crowd, pair_constants
 from sims._abp.shared import Abp
 from sims._kernels import LANES, add_work, aligned, new_streams
-from sims._kernels.crowd import SKIN, from_lanes, to_lanes
+from sims._kernels.crowd import SEARCH_COARSENESS, SKIN, from_lanes, to_lanes
 from sims._model import Setting, State, Trace, Traceable
 
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
@@ -54,6 +54,7 @@ class Crowd(Abp, Traceable):
                 "1e-6; use fewer particles or a lower bound on kappa"
             )
         warning = self.choose_dt(usual, largest=1.4 * usual)
+        self._coarseness = float(np.clip(SEARCH_COARSENESS * usual / self.dt, 1, SEARCH_COARSENESS))
         if self.dt > min(30 * usual, 1 / kappa):  # particles would pass through each other
             fix = f"use {usual:.2g}, or leave dt out to have it chosen"
             raise ValueError(f"model.dt: {self.dt:g} is unstable for this crowd; {fix}")
@@ -74,10 +75,15 @@ class Crowd(Abp, Traceable):
         }
 
     def settle(self, state: State, controls: np.ndarray, rng: np.random.Generator) -> None:
-        """Twelve relaxation times of R². An active crowd must also sort itself by heading."""
+        """Twelve relaxation times of R². An active crowd must also sort itself by heading.
+
+        Only the last two need the model's own step, since they forget the bias of a coarser one.
+        """
         kappa, speed = controls
-        duration = np.array([6 / kappa + (2 if speed else 0)])
-        self.advance(state, duration, controls.reshape(1, 2, 1, 1), rng)
+        held = controls.reshape(1, 2, 1, 1)
+        coarse = self.model_copy(update={"dt": self._coarseness * self.dt})
+        coarse.advance(state, np.array([5 / kappa + (2 if speed else 0)]), held, rng)
+        self.advance(state, np.array([1 / kappa]), held, rng)
 
     def memory(self, setting: Setting) -> float:
         """Caged headings take a few rotational times, and R² six of its own in a middling trap."""

@@ -15,7 +15,7 @@ from sims._equations.system import compiled
 from sims._equations.time_step import has_odd_units, usual_step
 from sims._expressions import Tree, evaluate, names_in, nodes, number
 from sims._kernels import LANES, aligned, new_streams
-from sims._kernels.crowd import SKIN, from_lanes, to_lanes
+from sims._kernels.crowd import SEARCH_COARSENESS, SKIN, from_lanes, to_lanes
 from sims._kernels.neighbours import periodic
 from sims._model import Setting, State, Trace, Traceable
 
@@ -147,7 +147,9 @@ class Crowd(Sampled, Traceable):
         )
 
     def prepare(self, setting: Setting) -> str | None:
+        chosen = "dt" not in self.model_fields_set
         warning = super().prepare(setting)
+        self._coarseness = SEARCH_COARSENESS if chosen else 1
         self._gives_slopes = self._noise_tells_of_controls(setting) and self._is_simple(setting)
         return warning
 

@@ -37,6 +37,7 @@ from sims._kernels.noise import draw_kicks
 # A particle's fields: position, half of the last step's noise, its own number, then the model's.
 X, Y, KICK_X, KICK_Y, LABEL, OWN = range(6)
 SKIN = 0.45  # of the neighbour list, in diameters
+SEARCH_COARSENESS = 2  # times the chosen step, which is still stable and biases the work by 0.3%
 _LISTS_PER_SORT = 32
 Plug = Callable[..., Any]
 Near = tuple[np.ndarray, int, Box]  # the listed pairs, their number, and the box
