@@ -65,9 +65,9 @@ def trust(run: Run) -> Iterator[str]:
         extent = f"{result['generations']} generations and {last['rounds']} rounds of refinement"
         yield f"The search {ending}, after {extent}."
     elif result["converged"]:
-        yield f"The evolution converged after {result['generations']} generations."
+        yield f"The search converged after {result['generations']} generations."
     else:
-        yield f"The evolution used all its {result['generations']} generations without converging."
+        yield f"The search used all its {result['generations']} generations without converging."
     yield from describe_starts(result)
     if not result["trajectories"]:
         return

@@ -20,7 +20,7 @@ from ga_mpi._search import Evolution
 from ga_mpi._store import claim, starting_values
 from ga_mpi._workflows.mending import scorer_for
 from ga_mpi._workflows.stages import STAGES
-from ga_mpi._workflows.work import Work
+from ga_mpi._workflows.work import Work, search_of
 
 BEST, BUDGET, SEEDS = -10.900, 3e7, 3
 NOISY = {"model.method": "langevin", "model.dt": 0.005}
@@ -46,10 +46,10 @@ class Watch:
 
 def ours(plan, watch: Watch) -> None:
     with tempfile.TemporaryDirectory() as out, claim(plan, Path(out)) as (writer, state):
-        work = Work(plan, watch.scorer, writer, Evolution(plan.search, state), "", bar=False)
+        work = Work(plan, watch.scorer, writer, search_of(plan.search, state), "", bar=False)
 
         def look(*_) -> None:
-            watch.look(work.best or work.evolution.protocols(work.evolution.finalists()[:1]))
+            watch.look(work.search.best())
 
         writer.add = writer.checkpoint = look
         for stage in STAGES[:-1]:
@@ -58,6 +58,7 @@ def ours(plan, watch: Watch) -> None:
 
 def with_cma(plan, watch: Watch) -> None:
     """On the same network, with the same population and trajectories."""
+    plan = plan.changed({"search.method": "adaptive"})
     network = Evolution(plan.search, {"base": starting_values(plan)})
     options = {"popsize": 50, "seed": plan.seed + 1, "verbose": -9}
     strategy = cma.CMAEvolutionStrategy(np.zeros(network.network.size), 0.3, options)

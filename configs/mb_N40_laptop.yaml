@@ -1,9 +1,8 @@
-# Work from 40 interacting active particles, in about two minutes on two cores.
+# Work from 40 interacting active particles, in under a minute on two cores.
 model:
   kind: abp
   particles: 40
   trajectories: 48       # few are enough, since the mutants share their noise
-  dt: 2e-4
 protocol:
   duration: 1
   controls:

@@ -86,14 +86,9 @@ def figure_s2(study: Study) -> Figure:
     runs = study.sweep("low_activity")
     run, q1 = runs[5], heat_q1(5, 1, active_diffusion=0.01)
     history = run.history()
-    # The first family starts from the linear protocol.
-    figure.line(
-        "a",
-        history["generation"][:31],
-        history["objective"][:31, 0],
-        "first family's parent",
-        color=BLUE,
-    )
+    # The first row of the first generation is the linear protocol.
+    heats = [history["objective"][0, 0], *history["objective"].min(axis=1)]
+    figure.line("a", range(len(heats)), heats, "best protocol", color=BLUE)
     figure.name_axes("a", "generation", "heat", yscale="log")
     for name, protocol, colour in (
         ("before", ga_mpi.load_protocol(run.config, "linear"), ORANGE),

@@ -1,13 +1,15 @@
-"""All that differs between an exact model, a noisy one and an experiment."""
+"""Whether a model is exact, noisy or an experiment, and the defaults that follow from that."""
 
 from dataclasses import dataclass
 from typing import Any
 
 from ga_mpi._config.models import External
-from ga_mpi._config.schema import Sections, validate
+from ga_mpi._config.schema import SearchSection, Sections, validate
 from sims import Model
 
 COUNT_MULTIPLE = 8  # models get whole vectors of trajectories
+MOST_GENERATIONS, PATIENCE = 100, 2  # of the memetic search
+_ROWS_FOR_A_START = 12  # of its population: a member and its mutants
 
 
 @dataclass(frozen=True)
@@ -23,33 +25,62 @@ class Mode:
         """How many the model is given, so that at least `trajectories` come out."""
         return self.ensemble(-(-trajectories // COUNT_MULTIPLE) * COUNT_MULTIPLE)
 
+    def _method(self, search: SearchSection) -> str:
+        """Raises ValueError for one that cannot be used."""
+        declines_gradients = "refine" in search.model_fields_set and not search.refine
+        if search.method == "memetic" and declines_gradients:
+            raise ValueError("search.refine: memetic is all refinement; remove one of the two")
+        if search.method == "auto" and self.simulated and not declines_gradients:
+            return "memetic"
+        if search.method in ("auto", "racing"):
+            return "racing" if self.noisy and self.simulated else "adaptive"
+        return search.method
+
+    def _search_defaults(self, method: str, given: Sections) -> dict[str, Any]:
+        if not self.simulated:
+            return {"population": 10, "generations": 20, "mutation": 0.4, "patience": 0}
+        population = given.search.population
+        if (
+            not self.noisy
+            and method != "plain"
+            and "population" not in given.search.model_fields_set
+        ):
+            population = 96
+        search: dict[str, Any] = {"population": population}
+        if method == "memetic":
+            starts = min(max(population // _ROWS_FOR_A_START, min(population // 4, 2)), 64)
+            return search | {
+                "families": starts,
+                "generations": MOST_GENERATIONS,
+                "patience": PATIENCE,
+                "refine": True,
+            }
+        if not self.noisy:
+            families = min(max(population // 12, 1), 8)
+            return search | (
+                {} if method == "plain" else {"families": families, "patience": 25, "refine": True}
+            )
+        if not given.feedback:  # a policy has too many weights for a small family to learn
+            search["families"] = min(max(population // 7, 1), 8)
+        if method == "racing" and (
+            given.search.refine or "refine" not in given.search.model_fields_set
+        ):
+            search |= {"patience": 40 if given.feedback else 10, "refine": True}
+        return search
+
     def filled_in(self, content: dict[str, Any], given: Sections, model: Model) -> Sections:
         """With the defaults that depend on what a score costs and on whether it is noisy."""
-        population, method = given.search.population, given.search.method
-        can_race = self.noisy and self.simulated
-        if method in ("auto", "racing"):
-            method = "racing" if can_race else "adaptive"
-        search: dict[str, Any] = {"parents": max(population // 10, 1)}
-        defaults = {"search": search}
+        method = self._method(given.search)
+        parents = {"parents": max(given.search.population // 10, 1)}
+        defaults = {"search": parents | self._search_defaults(method, given)}
         if not self.simulated:
-            search |= {"population": 10, "generations": 20, "mutation": 0.4, "patience": 0}
             defaults |= {"network": {"units": 2}, "protocol": {"slices": 20}}
         elif self.noisy:
             defaults["evaluation"] = {"trajectories": min(10 * model.trajectories, 10**8)}
-            if not given.feedback:  # a policy has too many weights for a small family to learn
-                search["families"] = min(max(population // 7, 1), 8)
-            wants_refinement = given.search.refine or "refine" not in given.search.model_fields_set
-            if method == "racing" and wants_refinement:
-                search |= {"patience": 40 if given.feedback else 10, "refine": True}
-        elif method == "adaptive":
-            population = population if "population" in given.search.model_fields_set else 96
-            search |= {"population": population, "families": min(max(population // 12, 1), 8)}
-            search |= {"patience": 25, "refine": True}
         filled = content | {key: defaults[key] | content.get(key, {}) for key in defaults}
         filled["search"]["method"] = method
-        if method != "racing":
-            filled["search"].pop("step_trajectories", None)
-            filled["search"] |= {"refine": False} if self.noisy else {}
+        if not self.simulated:
+            filled["search"]["refine"] = False
         return validate(Sections, filled)
 
 

@@ -83,6 +83,27 @@ class Objective:
         ]
         return np.reshape(rows, (len(rows), len(means[DURATION])))
 
+    def terms(self, means: State) -> np.ndarray:
+        """(1 + limits, protocols): the value, and then the excesses."""
+        with np.errstate(all="ignore"):
+            return np.vstack([self.value(means), self.excesses(means)])
+
+    def partial_derivatives(
+        self, means: dict[str, float], scales: dict[str, float]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """One protocol's terms, and their derivatives (terms, names) with respect to its means.
+
+        A mean's scale says how much it can change, which matters where it is near 0.
+        """
+        point = np.array([*means.values()])
+        nudges = 1e-6 * (np.abs(point) + [scales.get(name, 0) for name in means])
+        nudges = np.where(nudges > 0, nudges, 1)
+        rows = point + np.vstack([0 * nudges, np.diag(nudges), -np.diag(nudges)])
+        terms = self.terms(dict(zip(means, rows.T, strict=True)))
+        raised, lowered = np.split(terms[:, 1:], 2, axis=1)
+        with np.errstate(all="ignore"):
+            return terms[:, 0], (raised - lowered) / (2 * nudges)
+
     def grade(self, means: State) -> Grades:
         with np.errstate(invalid="ignore"):
             excesses, value = self.excesses(means), self.value(means)

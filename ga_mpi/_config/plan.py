@@ -26,9 +26,7 @@ from ga_mpi._config.schema import SearchSection, Sections, validate
 from ga_mpi._ground import InputError, suggest
 from ga_mpi._protocol import Space
 from sims import Model, Setting
-from sims._model import Traceable
-
-_GENERATIONS_WITH_SLOPES = 6  # after which they gain more than mutants do
+from sims._model import Differentiable, Traceable, coarseness_of
 
 
 @dataclass(frozen=True)
@@ -78,7 +76,9 @@ class SearchPlan:
     fewest: int  # trajectories for a mutant
     most: int
     fixed_effort: bool  # whether every score must have `most`
-    slopes: bool  # whether the scorer has them
+    fresh: int  # trajectories for the result
+    gradients: bool  # whether the model gives them
+    coarseness: float  # the time step that a search may take, in units of the model's
     seed: int
 
 
@@ -152,6 +152,8 @@ def _plan_one(origin: Origin, swept: dict[str, Any], model: Model | None = None)
         model = _model(given.model | {"kind": kind}, given)
         check_empty_keys(origin.empty, type(model))
         parameters = section_of(model) if mode_of(model).simulated else {}
+        if given.search.method == "memetic" and not mode_of(model).simulated:
+            raise ValueError("search.method: an experiment gives no gradients; leave it out")
     objective = objective_of(given.objective, model, _numbers_in(parameters))
     mode = mode_of(model)
     sections = mode.filled_in(_with_start_located(origin, given.search.start), given, model)
@@ -159,10 +161,15 @@ def _plan_one(origin: Origin, swept: dict[str, Any], model: Model | None = None)
     check_goal(objective, model, mode, bool(given.protocol.periodic))
     space = _space(sections, model, objective)
     warning = _prepare(model, space.setting, origin.label)
-    slopes = _has_slopes(sections, model, objective)
-    if slopes and sections.search.refine and "generations" not in given.search.model_fields_set:
-        brief = sections.search.model_copy(update={"generations": _GENERATIONS_WITH_SLOPES})
-        sections = sections.model_copy(update={"search": brief})
+    search = _search(sections, model, space, objective)
+    if space.free_edges and (
+        mode.noisy
+        or not search.gradients
+        or np.isfinite(space.rates).any()
+        or not sections.search.refine
+    ):
+        needs = "an exact model with an adjoint, a search that follows it, and no max_rate"
+        warning = warning or f"protocol.edges: the slices stay equal, since free ones need {needs}"
     check_sizes(sections, model, mode)
     check_feedback(sections, model, mode)
     parameters = section_of(model) if mode.simulated else {}  # now with its chosen dt
@@ -174,7 +181,7 @@ def _plan_one(origin: Origin, swept: dict[str, Any], model: Model | None = None)
         mode=mode,
         space=space,
         objective=objective,
-        search=_search(sections, model, space, objective, slopes),
+        search=search,
         fresh_trajectories=sections.evaluation.trajectories,
         settle=sections.protocol.settle,
         seed=sections.seed,
@@ -207,16 +214,16 @@ def _with_start_located(origin: Origin, start: str) -> dict[str, Any]:
     return origin.changed({"search.start": str(origin.locate(start))}).content
 
 
-def _has_slopes(sections: Sections, model: Model, objective: Objective) -> bool:
-    """Only a prepared model knows. They are those of plain means, without feedback."""
+def _gives_gradients(sections: Sections, model: Model, space: Space, objective: Objective) -> bool:
+    """Only a prepared model knows. With noise they are those of plain means, without feedback."""
+    if isinstance(model, Differentiable):
+        return model.has_adjoint(space.setting)
     plain_means = not any(n.startswith(VARIANCE) or n in model.distances for n in objective.names)
     traceable = isinstance(model, Traceable) and model.gives_slopes
     return traceable and plain_means and not sections.feedback
 
 
-def _search(
-    sections: Sections, model: Model, space: Space, objective: Objective, slopes: bool
-) -> SearchPlan:
+def _search(sections: Sections, model: Model, space: Space, objective: Objective) -> SearchPlan:
     mode, most = mode_of(model), model.trajectories
     # A distance's floor depends on the number of trajectories, so that must stay the same.
     plain_means = not space.setting.goal & set(model.distances)
@@ -229,7 +236,9 @@ def _search(
         fewest=min(mode.padded(most // 16 or 1), most) if plain_means else most,
         most=most,
         fixed_effort=not plain_means,
-        slopes=slopes,
+        fresh=sections.evaluation.trajectories,
+        gradients=_gives_gradients(sections, model, space, objective),
+        coarseness=coarseness_of(model),
         seed=sections.seed,
     )
 
@@ -258,6 +267,7 @@ def _space(sections: Sections, model: Model, objective: Objective) -> Space:
         setting=Setting(initial, final, lower, upper, *ends),
         slices=protocol.slices,
         rates=np.array([control.max_rate or np.inf for control in controls]),
+        free_edges=protocol.edges == "free",
         timed=shortest is not None,
         least_duration=ranged[0] if ranged else None,
         measurements=model.measurements,

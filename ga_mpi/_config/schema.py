@@ -55,6 +55,7 @@ class ProtocolSection(Section):
     duration: Positive | tuple[Positive, Positive]
     slices: int = Field(default=100, ge=1, le=1000)
     hold: Annotated[float, Field(ge=0), WORKED_OUT] | None = None
+    edges: Literal["equal", "free"] | None = None
     periodic: bool | None = None
     settle: Positive | None = None
     controls: dict[str, Control] = Field(min_length=1, max_length=16)
@@ -64,6 +65,11 @@ class ProtocolSection(Section):
     def _nothing_is_absent(cls, given: Any) -> Any:
         """So that a config that spells out the default is the same run."""
         return given or None
+
+    @field_validator("edges")
+    @classmethod
+    def _equal_is_absent(cls, given: Any) -> Any:
+        return None if given == "equal" else given
 
     @field_validator("duration")
     @classmethod
@@ -108,7 +114,7 @@ class NetworkSection(Section):
 
 
 class SearchSection(Section):
-    method: Literal["auto", "racing", "adaptive", "plain"] = "auto"
+    method: Literal["auto", "memetic", "racing", "adaptive", "plain"] = "auto"
     population: int = Field(default=50, ge=4, le=10_000)
     generations: int = Field(default=200, ge=1, le=10**7)
     families: int = Field(default=1, ge=1, le=64)

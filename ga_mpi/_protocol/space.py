@@ -25,6 +25,7 @@ class Space:
     setting: Setting
     slices: int
     rates: np.ndarray  # infinite where there is no limit
+    free_edges: bool  # whether the slices of the result may differ in length
     timed: bool  # whether the duration is sought
     least_duration: float | None  # if that is within a range
     measurements: tuple[str, ...]
@@ -34,6 +35,11 @@ class Space:
     @property
     def ranges(self) -> np.ndarray:
         return self.setting.upper - self.setting.lower
+
+    @property
+    def inputs(self) -> int:
+        """Of a control on a slice: a constant, and with feedback each measurement."""
+        return 1 + (len(self.measurements) if len(self.measured_at) else 0)
 
     @property
     def shortest(self) -> float:

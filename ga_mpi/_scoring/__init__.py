@@ -15,6 +15,7 @@ from ga_mpi._scoring.block import (
     steady_state,
 )
 from ga_mpi._scoring.cycles import Cycling, cycling_of
+from ga_mpi._scoring.gradients import Derivatives, ExactGradients
 from ga_mpi._scoring.scorer import Scorer, in_groups
 from ga_mpi._scoring.scores import Scores
 from ga_mpi._scoring.shares import share

@@ -1,5 +1,6 @@
 """Score a batch of protocols on all ranks, and sum the results in a fixed order."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -58,19 +59,42 @@ class Scorer:
     def _filling(self, task: Task, batch: Batch) -> Task:
         """With enough trajectories to keep a large job busy. Distances and playoffs keep theirs."""
         each = self.least // len(batch) // COUNT_MULTIPLE * COUNT_MULTIPLE
-        usual = task.wanted.distances or task.key[1] == Purpose.PLAYOFF
+        usual = not self._mode.noisy or task.wanted.distances or task.key[1] == Purpose.PLAYOFF
         return task if usual else replace(task, trajectories=max(task.trajectories, each))
 
-    def score(self, batch: Batch, purpose: Purpose, step: int = 0, trajectories: int = 0) -> Scores:
-        task = self._filling(self.task(purpose, step, trajectories), batch)
+    def _search_task(
+        self, batch: Batch, purpose: Purpose, step: int, trajectories: int, coarseness: float
+    ) -> Task:
+        return replace(
+            self._filling(self.task(purpose, step, trajectories), batch), stretch=coarseness
+        )
+
+    def score(
+        self,
+        batch: Batch,
+        purpose: Purpose,
+        step: int = 0,
+        trajectories: int = 0,
+        coarseness: float = 1,
+    ) -> Scores:
+        task = self._search_task(batch, purpose, step, trajectories, coarseness)
         return self._scores(merged(self._sums(task, batch)), batch)
 
+    def descend(self, function: Callable[..., Any], jobs: list[Any]) -> list[Any]:
+        """`function(exact gradients, job)` for each job, on all ranks."""
+        return self._collect(shares.descend_share, self.task(Purpose.SEARCH).wanted, function, jobs)
+
     def slopes(
-        self, batch: Batch, step: int, trajectories: int, response: np.ndarray | None = None
+        self,
+        batch: Batch,
+        step: int,
+        trajectories: int,
+        response: np.ndarray | None = None,
+        coarseness: float = 1,
     ) -> Scores:
         """`score`, with the slopes of the goal's observables. A known `response` quietens them."""
         names = tuple(name for name in self._model.observables if name in self._setting.goal)
-        task = self._filling(self.task(Purpose.REFINE, step, trajectories), batch)
+        task = self._search_task(batch, Purpose.REFINE, step, trajectories, coarseness)
         wanted = Wanted(slopes=names, response=response, cycling=self.cycling)
         total = merged(self._sums(replace(task, wanted=wanted), batch))
         slopes, response = slopes_from(total)
@@ -81,9 +105,11 @@ class Scorer:
         named = {name: slopes[:, :slices, :, k] for k, name in enumerate(names)}
         return replace(self._scores(total, batch), slopes=named, response=response)
 
-    def compare(self, batch: Batch, purpose: Purpose, step: int, trajectories: int) -> Scores:
+    def compare(
+        self, batch: Batch, purpose: Purpose, step: int, trajectories: int, coarseness: float = 1
+    ) -> Scores:
         """`score`, with the errors of differences."""
-        task = self._filling(self.task(purpose, step, trajectories), batch)
+        task = self._search_task(batch, purpose, step, trajectories, coarseness)
         task = self._in_blocks(task, _GROUPS // 4)
         return self.with_errors(in_groups(self._sums(task, batch)), batch)
 

@@ -5,14 +5,14 @@ A unit is one protocol on one part. Blocks and parts do not depend on the number
 """
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from ga_mpi._config import blame, build_model, mode_of
-from ga_mpi._ground import Team, requests
+from ga_mpi._ground import StoppedError, Team, requests
 from ga_mpi._protocol import Batch
 from ga_mpi._scoring.block import (
     Purpose,
@@ -23,6 +23,7 @@ from ga_mpi._scoring.block import (
     simulate,
     steady_state,
 )
+from ga_mpi._scoring.gradients import ExactGradients
 from ga_mpi._scoring.trial import try_model
 from sims import Model, Setting, State
 from sims._model import Explained
@@ -95,11 +96,13 @@ def _start(team: Team, model: Model, task: Task, count: int, rng: np.random.Gene
     return {name: array[chosen] for name, array in pool.items()}
 
 
-def _calls(model: Model, durations: np.ndarray, rows: np.ndarray) -> Iterator[np.ndarray]:
-    """As many rows at once as the model takes, if they share their duration."""
-    for duration in np.unique(durations[rows]):
-        alike = rows[durations[rows] == duration]
-        yield from np.split(alike, range(model.batch, len(alike), model.batch))
+def _calls(model: Model, times: np.ndarray, rows: np.ndarray) -> Iterator[np.ndarray]:
+    """As many rows at once as the model takes, if they share their times."""
+    groups: dict[bytes, list[int]] = {}
+    for row in rows:
+        groups.setdefault(times[row].tobytes(), []).append(row)
+    for alike in groups.values():
+        yield from np.split(np.array(alike), range(model.batch, len(alike), model.batch))
 
 
 def _simulate_block(
@@ -110,7 +113,7 @@ def _simulate_block(
         model = model.on_shared_path(task.variant.finer)
     start, calls, sums = (
         _start(team, model, task, count, rng),
-        list(_calls(model, durations, rows)),
+        list(_calls(model, batch.times, rows)),
         [],
     )
     for some in calls:
@@ -142,4 +145,25 @@ def simulate_share(team: Team, task: Task, batch: Batch) -> list[tuple[int, slic
                 sums = merged({name: np.array([total[name], sums[name]]) for name in sums})
             total = sums
         results.append((part, rows, total))
+    return results
+
+
+def descend_share(
+    team: Team, wanted: Wanted, function: Callable[..., Any], jobs: list[Any]
+) -> list[Any] | str:
+    """What `function` makes of this rank's jobs with the exact gradients, or the reason to stop."""
+    model, results = team.memory["model"], []
+    gradients = ExactGradients(model, team.memory["setting"], wanted)
+
+    def interruptible(lengths: np.ndarray, values: np.ndarray) -> Any:
+        if reason := _interrupted(team):
+            raise StoppedError(reason)
+        with blame(model):
+            return gradients(lengths, values)
+
+    try:
+        for k in share(len(jobs), team.rank, team.size):
+            results.append(function(interruptible, jobs[k]))
+    except StoppedError as stop:
+        return str(stop)
     return results

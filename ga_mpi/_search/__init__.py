@@ -1,9 +1,12 @@
-"""From scores to better protocols: evolution on a network, and then refinement.
+"""From scores to better protocols: the memetic search, and the paper's neuroevolution.
 
-Its state is plain arrays. It knows no physics, no MPI and no files.
+It knows no physics, no MPI and no files. It asks for scores, and is told them.
 """
 
-from ga_mpi._search.climb import climb_once, ends_of_starts, first_climb, leader
+from ga_mpi._search.encoding import Encoding
 from ga_mpi._search.evolution import Evolution
-from ga_mpi._search.landscape import Landscape
-from ga_mpi._search.refine import first_refinement, refine_once
+from ga_mpi._search.exact import ExactSearch
+from ga_mpi._search.memetic import Memetic
+from ga_mpi._search.noisy import NoisySearch
+from ga_mpi._search.population import Population
+from ga_mpi._search.requests import Asking, Descend, Score

@@ -1,105 +1,224 @@
-"""A walker: a point that moves downhill on noisy slopes, and finds its own stride."""
+"""One protocol's way to a local optimum of an exact model, by SciPy's L-BFGS-B or SLSQP."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ga_mpi._config import Grades
-from ga_mpi._search.gradients import at_jumps, cosine, downhill
-from ga_mpi._search.landscape import Landscape
-from sims import State
+from ga_mpi._config import Grade, Objective
+from ga_mpi._protocol import Space, step_times
+from ga_mpi._scoring import Derivatives
 
-_STRIDE, _LONGEST_STRIDE = 0.1, 0.2  # in spans
-_STAKE = 0.1  # of the objective, for each span of stride, that sliding the jumps may risk
-_MOMENTUM, _MEMORY = 0.5, 0.9  # of the slopes and of their squares
-
-
-def new_walker(land: Landscape, point: np.ndarray) -> State:
-    terms, size = 1 + len(land.plan.objective.limits), len(point)
-    return {
-        "point": land.clip(point, room=_STRIDE),
-        "best": point,  # as of the last verdict
-        "mean": np.zeros(size),  # of this round's later points
-        "age": np.zeros(()),
-        "stride": np.full(land.column[-1] + 1, _STRIDE),  # for each column
-        "longest": np.array(_LONGEST_STRIDE),
-        "slopes": np.zeros((terms, size)),  # running means of them and of their squares
-        "squares": np.zeros((terms, size)),
-        "weights": np.eye(terms)[0],  # of the terms: 1, and each limit's multiplier
-        "terms": np.zeros(terms),
-        "noise": np.zeros(terms),  # by which the terms change from step to step
-        "blur": np.array(land.widest_blur),  # in slices
-        "detail": np.zeros(size),  # that the blur removes
-        "edges": np.zeros((2, land.shape[0] - 1)),  # sums of their slopes and of the squares
-    }
+Gradients = Callable[[np.ndarray, np.ndarray], Derivatives]
+_FIRST_STEP = 0.05  # of a control's range, for a typical slice
+_MARGIN = 1e-6  # by which limits are aimed to be kept, since an optimiser ends on either side
+_LONGEST = 30  # a slice, in units of the mean one
+_RESTORATIONS = 6
+_MISS_TOLERANCE = 1e-5
 
 
-def merit(land: Landscape, walker: State, means: State) -> Grades:
-    """Near a limit, noise decides whether it is kept. There an excess has its price instead."""
-    terms, near = land.terms(means), 2 * walker["noise"][1:, None]
-    with np.errstate(invalid="ignore"):
-        beyond = np.maximum(terms[1:] - near, 0).sum(axis=0)
-        value = terms[0] + walker["weights"][1:] @ np.maximum(terms[1:], -near)
-    finite = np.isfinite(terms).all(axis=0)
-    return Grades(np.where(finite, beyond, np.inf), np.where(finite, value, np.inf))
+class Slices(NamedTuple):
+    lengths: np.ndarray
+    values: np.ndarray  # (slices, controls)
 
 
-def _multipliers(slopes: np.ndarray, rate: np.ndarray, excesses: np.ndarray) -> np.ndarray:
-    """The least weight on each limit with which the step removes a part of its excess."""
-    gram, weights = slopes @ (rate * slopes).T, np.eye(len(slopes))[0]
-    for _ in range(20):
-        for k in 1 + np.flatnonzero(gram.diagonal()[1:] > 0):
-            missing = 0.4 * excesses[k - 1] - gram[k] @ weights
-            weights[k] = max(weights[k] + missing / gram[k, k], 0)
-    return weights
+class Descent:
+    """Its variables x are the values that can move, from 0 to 1; then the slices' relative
+    lengths, if `shortest` allows them to change; and then the duration, if that is sought."""
 
+    def __init__(
+        self,
+        gradients: Gradients,
+        space: Space,
+        objective: Objective,
+        first: Slices,
+        shortest: float | None,
+    ) -> None:
+        """`shortest` is the least share of the duration for a slice."""
+        self._gradients, self._space, self._objective, self._first = (
+            gradients,
+            space,
+            objective,
+            first,
+        )
+        slices, duration = len(first.lengths), first.lengths.sum()
+        self._moving, self._free_lengths = space.ranges > 0, shortest is not None
+        self._values = slice(slices * self._moving.sum())
+        self._lengths = slice(self._values.stop, self._values.stop + slices * self._free_lengths)
+        self._time_unit = duration / np.sqrt(slices)  # it weighs as much as all slices together
+        levels = (first.values - space.setting.lower)[:, self._moving] / space.ranges[self._moving]
+        variables: list[Any] = [(level, 0, 1) for level in levels.ravel()]
+        if shortest is not None:
+            variables += [
+                (slices * h / duration, slices * shortest, _LONGEST) for h in first.lengths
+            ]
+        if space.shortest < space.setting.duration:
+            variables.append(
+                np.array([duration, space.shortest, space.setting.duration]) / self._time_unit
+            )
+        self._x, self._lower, self._upper = np.reshape(variables, (-1, 3)).T.astype(float)
+        self._x = np.clip(self._x, self._lower, self._upper)
+        self._last: tuple[bytes, np.ndarray, np.ndarray] | None = None
+        self._rates = self._rate_constraints()
+        self.grade = Grade(np.inf, np.inf)  # of the best x so far
 
-def _typical_slopes(walker: State) -> np.ndarray:
-    """For each entry. A limit counts a little even while it is far, since it may come near."""
-    sizes = np.sqrt(walker["squares"].sum(axis=1))
-    least = 0.1 * sizes[0] / np.where(sizes > 0, sizes, np.inf)
-    typical = np.sqrt(np.maximum(walker["weights"], least) ** 2 @ walker["squares"])
-    return np.where(typical > 0, typical + 0.05 * typical[:-1].mean(), np.inf)
+    @property
+    def best(self) -> Slices:
+        return self._slices(self._x)
 
+    def _slices(self, x: np.ndarray) -> Slices:
+        setting, values = self._space.setting, self._first.values.copy()
+        levels = x[self._values].reshape(len(values), -1)
+        values[:, self._moving] = (
+            setting.lower[self._moving] + levels * self._space.ranges[self._moving]
+        )
+        weights = x[self._lengths] if self._free_lengths else self._first.lengths
+        duration = (
+            x[-1] * self._time_unit if len(x) > self._lengths.stop else self._first.lengths.sum()
+        )
+        return Slices(
+            weights / weights.sum() * duration, np.clip(values, setting.lower, setting.upper)
+        )
 
-def take_step(land: Landscape, walker: State, terms: np.ndarray, slopes: np.ndarray) -> None:
-    """Each entry moves by about its stride, in the direction that its slopes agree on (Adam)."""
-    point, stride, age = walker["point"], walker["stride"], walker["age"]
-    if not np.isfinite(terms).all():
-        point[:], stride[:] = walker["best"], stride / 2
-        return
-    if age:
-        change = np.abs(terms - walker["terms"])
-        walker["noise"] += (change - walker["noise"]) * max(1 - _MEMORY, 1 / age)
-    walker["terms"][:] = terms
-    age += 1
-    walker["squares"] += (slopes**2 - walker["squares"]) * max(1 - _MEMORY, 1 / age)
-    typical = _typical_slopes(walker)
+    def _terms(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The objective and each limit's excess, and their gradients. The best x is remembered."""
+        if self._last and self._last[0] == x.tobytes():
+            return self._last[1:]
+        lengths, values = self._slices(x)
+        means, gradients = self._gradients(lengths, values)
+        rows = []
+        for name in means:
+            by_controls, by_lengths = gradients[name]
+            by_duration = by_lengths @ lengths / lengths.sum()
+            row = [(by_controls * self._space.ranges)[:, self._moving].ravel()]
+            if self._free_lengths:
+                row.append((by_lengths - by_duration) * lengths.sum() / x[self._lengths].sum())
+            if len(x) > self._lengths.stop:
+                row.append([by_duration * self._time_unit])
+            rows.append(np.concatenate(row))
+        scales = dict(zip(means, 1e-3 * np.abs(rows).sum(axis=1), strict=True))
+        terms, partials = self._objective.partial_derivatives(means, scales)
+        jacobian = partials @ np.array(rows)
+        if np.isfinite(terms).all() and np.isfinite(jacobian).all():
+            grade = Grade(float(np.maximum(terms[1:], 0).sum()), float(terms[0]))
+            if grade < self.grade and all((each["fun"](x) > -1e-9).all() for each in self._rates):
+                self._x, self.grade = x.copy(), grade
+        elif self._last:  # a line search backs away from a value that is much worse
+            terms, jacobian = self._last[1] + np.abs(self._last[2]).sum(axis=1), self._last[2]
+        self._last = x.tobytes(), terms, jacobian
+        return terms, jacobian
 
-    # Steps that point the same way call for longer strides; steps that cancel, for shorter.
-    now, before = (walker["weights"] @ each / typical for each in (slopes, walker["slopes"]))
-    for column in range(len(stride)):
-        if (free := (land.column == column) & ~land.pinned(point)).any():
-            stride[column] *= np.exp(0.4 * (cosine(now[free], before[free]) + 0.05))
-    stride[:] = np.minimum(stride, walker["longest"])
+    def _rate_constraints(self) -> list[dict[str, Any]]:
+        space = self._space
+        if not (limited := np.isfinite(space.rates) & self._moving).any():
+            return []
 
-    walker["slopes"] += (slopes - walker["slopes"]) * max(1 - _MOMENTUM, 1 / age)
-    reach, pull = stride[land.column], walker["weights"] @ walker["slopes"]
-    blocked = np.where(pull > 0, point <= land.lower, point >= land.upper)
-    aimed = terms[1:] + 0.5 * walker["noise"][1:]  # a little inside, so that fresh noise agrees
-    walker["weights"][:] = _multipliers(walker["slopes"], reach / typical * ~blocked, aimed)
-    point -= reach * np.clip(walker["weights"] @ walker["slopes"] / typical, -2, 2)
-    point[:] = land.clip(point, room=reach)  # which keeps an entry on its bound in spite of noise
-    if np.isfinite(land.plan.space.rates).any():
-        limited = land.protocols(point[None])
-        point[:] = land.points(limited.values[..., None], limited.times[:, -1])[0]
+        def room(x: np.ndarray) -> np.ndarray:
+            lengths, values = self._slices(x)
+            allowed, steps = (
+                step_times(lengths)[:, None] * space.rates[limited],
+                space.steps(values)[:, limited],
+            )
+            return np.ravel(np.vstack([allowed - steps, allowed + steps]) / space.ranges[limited])
 
+        # It is linear in x.
+        at_lower, widths = room(self._lower), self._upper - self._lower
+        matrix = (
+            np.array([room(self._lower + move) - at_lower for move in np.diag(widths)]).T / widths
+        )
+        return [
+            {
+                "type": "ineq",
+                "fun": lambda x: at_lower + matrix @ (x - self._lower),
+                "jac": lambda _: matrix,
+            }
+        ]
 
-def slide_jumps(land: Landscape, walker: State, edges: np.ndarray) -> None:
-    """Every jump moves a slice downhill, unless being wrong could cost much. So jumps follow
-    slopes that are too gentle for a race to see."""
-    table = land.table(land.clip(walker["point"]))
-    stake = np.abs(at_jumps(table, edges)).sum()
-    if stake < _STAKE * walker["longest"] * abs(walker["terms"][0]):
-        source = downhill(table, edges, 1)
-        for name in ("point", "mean", "slopes", "squares"):
-            moved = land.table(walker[name])[..., source, :, :]
-            walker[name][..., :-1] = moved.reshape(*moved.shape[:-3], -1)
+    def _minimize(
+        self,
+        function: Callable[..., Any],
+        constraints: list[dict[str, Any]],
+        iterations: int,
+        tolerance: float,
+    ) -> Any:
+        """`function` gives a value and its gradient from the terms and theirs. Neither its offset
+        nor its scale matters, since both are taken out."""
+        from scipy.optimize import Bounds, minimize  # slow to import
+
+        first, gradient = function(*self._terms(self._x))
+        scale = _FIRST_STEP / (np.sqrt(np.mean(gradient**2)) or np.inf)
+
+        def scaled(x: np.ndarray) -> tuple[float, np.ndarray]:
+            value, gradient = function(*self._terms(x))
+            return scale * (value - first), scale * gradient
+
+        options = {"maxiter": iterations, "ftol": scale * tolerance}
+        if not constraints:
+            options = {"maxiter": iterations, "ftol": 0, "maxcor": 20, "gtol": 0}
+        values: list[float] = []
+
+        def stop_if_slow(intermediate_result: Any) -> None:
+            values.append(intermediate_result.fun / scale)
+            if len(values) > 5 and values[-6] - values[-1] < 5 * tolerance:
+                raise StopIteration
+
+        return minimize(
+            scaled,
+            self._x,
+            jac=True,
+            method="SLSQP" if constraints else "L-BFGS-B",
+            bounds=Bounds(self._lower, self._upper),
+            constraints=constraints,
+            options=options,
+            callback=None if constraints else stop_if_slow,
+        )
+
+    def _limit_constraints(self) -> tuple[list[dict[str, Any]], np.ndarray]:
+        """With the scale of each excess. That over a limit of 0 has the user's units."""
+        sizes = np.linalg.norm(self._terms(self._x)[1][1:], axis=1)
+        is_zero = np.array([not limit.bound for limit in self._objective.limits], bool)
+        scale = np.where(is_zero & (sizes > 0), sizes, 1)
+        limits = {
+            "type": "ineq",
+            "fun": lambda x: -self._terms(x)[0][1:] / scale - _MARGIN,
+            "jac": lambda x: -self._terms(x)[1][1:] / scale[:, None],
+        }
+        return [limits] if len(scale) else [], scale
+
+    def _restore(self, x: np.ndarray, scale: np.ndarray) -> None:
+        """SLSQP's iterates lie a little outside the limits. Newton's steps lead back inside."""
+        for _ in range(_RESTORATIONS):
+            terms, jacobian = self._terms(x)
+            excesses = terms[1:] + _MARGIN * scale
+            if not (terms[1:] > 0).any():
+                return
+            active, inside = excesses > -_MARGIN * scale, (self._lower < x) & (x < self._upper)
+            step = np.linalg.lstsq(jacobian[1:][active] * inside, excesses[active])[0]
+            x = np.clip(x - step, self._lower, self._upper)
+
+    def run(self, iterations: int, share: float, gain: float) -> bool:
+        """Returns whether it has stopped because an iteration adds less than this share of the
+        search's gain so far. Before there is any, that of a first step stands in."""
+        if not len(self._x) or not np.isfinite(self._terms(self._x)[0]).all():
+            return True
+        limits, scale = self._limit_constraints()
+        tolerance = share * (gain or _FIRST_STEP * np.abs(self._terms(self._x)[1][0]).sum())
+
+        def miss(terms: np.ndarray, jacobian: np.ndarray) -> tuple[float, np.ndarray]:
+            """On a logarithmic scale, since a tight limit may be missed a thousand times over."""
+            excesses = np.maximum(terms[1:] / scale + 1e3 * _MARGIN, 0)
+            size = np.linalg.norm(excesses)
+            return np.log1p(size), excesses / scale @ jacobian[1:] / ((1 + size) * (size or 1))
+
+        def objective(terms: np.ndarray, jacobian: np.ndarray) -> tuple[float, np.ndarray]:
+            return terms[0], jacobian[0]
+
+        for _ in range(2):
+            result = self._minimize(objective, limits + self._rates, iterations, tolerance)
+            self._restore(result.x, scale)
+            if self.grade.violation > 0:  # SLSQP gets lost if it starts far outside the limits
+                self._minimize(miss, self._rates, iterations, _MISS_TOLERANCE)
+                if self.grade.violation == 0:
+                    continue
+            break
+        return bool(result.nit < iterations)

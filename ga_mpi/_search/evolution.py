@@ -5,25 +5,18 @@ import numpy as np
 from ga_mpi._config import DURATION, SearchPlan
 from ga_mpi._ground import RunError
 from ga_mpi._protocol import Batch, Space
-from ga_mpi._scoring import Purpose, Scorer, Scores, generator
-from ga_mpi._search.effort import Outcome, gauge_span, next_effort, race, trajectories_for
+from ga_mpi._scoring import Purpose, Scores, generator
+from ga_mpi._search.encoding import protocols_of
 from ga_mpi._search.genetic import Adaptive, Brood, Plain
 from ga_mpi._search.network import Network
+from ga_mpi._search.requests import Asking, Score
+from ga_mpi._search.spans import find_spans
 from sims import State
 
 _NO_GAIN = 1e-4  # relative
 # The state's other arrays are the algorithm's.
-_OWN = {
-    "base",
-    "outputs",
-    "span",
-    "effort",
-    "readings",
-    "recent",
-    "generation",
-    "non_finite",
-    "leader",
-}
+_OWN = {"base", "outputs", "span", "effort", "readings", "recent", "generation", "non_finite"}
+_OWN |= {"leader"}
 
 
 class Evolution:
@@ -41,12 +34,10 @@ class Evolution:
         if "generation" not in state:
             self.state = state | self._founded(plan.space)
 
-    def gauge(self, scorer: Scorer) -> None:
-        """Before the first generation of a race: find the scale of its mutations."""
+    def prepare(self) -> Asking[None]:
         if self.races and not self.generation:
-            span = gauge_span(self._plan, scorer, self.state["base"])
-            self.network.span = span
-            self.state |= {"span": span, "effort": np.array(float(self._plan.fewest))}
+            self.network.span = yield from find_spans(self._plan, self.state["base"])
+            self.state |= {"span": self.network.span}
 
     def _founded(self, space: Space) -> State:
         rng = generator(self._plan.seed, Purpose.FOUNDERS)
@@ -87,10 +78,8 @@ class Evolution:
         return extent | {"non_finite": int(self.state["non_finite"])}
 
     def protocols(self, genomes: np.ndarray) -> Batch:
-        return self.decode(*self.network.tables(genomes))
-
-    def decode(self, tables: np.ndarray, durations: np.ndarray) -> Batch:
-        return self.network.protocols(tables, durations, self.state["readings"])
+        tables, durations = self.network.tables(genomes)
+        return protocols_of(self._plan.space, tables, durations, self.state["readings"])
 
     def finalists(self) -> np.ndarray:
         return self.algorithm.finalists(self.state)
@@ -105,19 +94,16 @@ class Evolution:
         return self.algorithm.ask(self.state, rng)
 
     @property
-    def effort(self) -> int:
-        """The trajectories for a mutant that is not dropped."""
-        if not self.races:
-            return self._plan.most
-        return trajectories_for(self._plan, int(self.state["effort"]))
+    def trajectories(self) -> int:
+        """For a mutant. A race leaves the fine work to the refinement."""
+        return self._plan.fewest if self.races and self.settings.refine else self._plan.most
 
-    def score(self, brood: Brood, batch: Batch, scorer: Scorer) -> Outcome:
-        if self.races:
-            return race(self._plan, scorer, brood, batch, self.generation, self.effort)
-        return self.outcome(scorer.score(batch, Purpose.SEARCH, self.generation))
-
-    def outcome(self, scores: Scores) -> Outcome:
-        return Outcome(scores, self._plan.objective.grade(scores.means).ranking)
+    def next_generation(self) -> Asking[State]:
+        """Returns its record."""
+        brood = self.ask()
+        batch = self.protocols(brood.genomes)
+        scores = yield Score(batch, Purpose.SEARCH, self.generation, self.trajectories)
+        return self.tell(brood, batch, scores)
 
     def _leading_family(self, brood: Brood, order: np.ndarray) -> int:
         """With noise, the mean place of its members tells more than its best one."""
@@ -130,16 +116,13 @@ class Evolution:
         places[order] = np.arange(len(order))
         return int(np.argmin([places[brood.family == family].mean() for family in families]))
 
-    def tell(self, brood: Brood, batch: Batch, outcome: Outcome) -> State:
+    def tell(self, brood: Brood, batch: Batch, scores: Scores) -> State:
         """Move on by one generation, and return its record."""
-        state = dict(self.state)
-        scores = outcome.scores
-        order = outcome.order
-        generation = self.generation
-        grades, best = self._plan.objective.grade(scores.means), order[0] if len(order) else 0
-        record = {"trajectories": np.array(self.effort)} if self.races else {}
-        if self.races:
-            state["effort"] = np.array(next_effort(self._plan, float(state["effort"]), outcome))
+        state, generation = dict(self.state), self.generation
+        grades = self._plan.objective.grade(scores.means)
+        order = grades.ranking
+        best = order[0] if len(order) else 0
+        record = {"trajectories": np.array(self.trajectories)} if self.races else {}
         state["non_finite"] = state["non_finite"] + len(batch) - len(order)
         if state["non_finite"] == (generation + 1) * len(batch) and generation >= 2:
             fix = "check the model and try a smaller model.dt"

@@ -8,11 +8,9 @@ With feedback, further outputs are gains that multiply the standardised measurem
 A genome is: the steps' shifts, their sharpenings, the output weights, and log duration if sought.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
-from ga_mpi._protocol import Batch, Feedback, Space
+from ga_mpi._protocol import Space
 from sims import State
 
 _OVERSHOOT = 0.25  # how far past a bound, in spans, an output is left alone
@@ -27,7 +25,7 @@ class Network:
         self._base, self.span = state["base"], state.get("span", space.ranges)
         self._output = state.get("outputs", np.arange(len(space.controls)))
         self.grain = 0.0  # of the duration's gene, so that mutants can share a duration
-        self._inputs = 1 + (len(space.measurements) if len(space.measured_at) else 0)
+        self._inputs = space.inputs
         self._shape = self._units + 2, len(space.controls), self._inputs
         self._weights = slice(2 * self._units, 2 * self._units + int(np.prod(self._shape)))
         self.size = self._weights.stop + self._space.timed
@@ -66,23 +64,6 @@ class Network:
         tables = self._outputs(genomes) * self.span[:, None]
         tables[..., 0] += self._base
         return tables, self._durations(genomes)
-
-    def protocols(self, tables: np.ndarray, durations: np.ndarray, readings: np.ndarray) -> Batch:
-        """`readings` is (mean and mean square, times, measurements): what feedback has seen."""
-        setting, wanted = self._setting, tables[..., 0]
-        values = self._space.limit_rates(np.clip(wanted, setting.lower, setting.upper), durations)
-        feedback = self._respond(wanted, tables[..., 1:], readings) if readings.size else None
-        return replace(Batch.in_equal_slices(durations, values, setting.final), feedback=feedback)
-
-    def _respond(self, wanted: np.ndarray, gains: np.ndarray, readings: np.ndarray) -> Feedback:
-        space = self._space
-        latest = np.searchsorted(space.measured_at, np.arange(space.slices), side="right") - 1
-        mean, square = readings[:, latest, None]
-        spread = np.sqrt(np.maximum(square - mean**2, 0))
-        gains = 0.5 * gains / np.where(spread > 1e-6 * np.abs(mean), spread, np.inf)
-        offsets = wanted - (gains * mean).sum(axis=-1)
-        bounds = np.array([self._setting.lower, self._setting.upper])
-        return Feedback(space.measured_at, space.measurement_noise, offsets, gains, bounds)
 
     def _shifted(self, genomes: np.ndarray, change: np.ndarray) -> np.ndarray:
         """The genomes whose output weights best make this `change` (genomes, slices, outputs)."""

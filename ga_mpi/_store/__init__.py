@@ -5,6 +5,7 @@ Any process may read one, and one at a time claims it to write.
 
 from ga_mpi._store.folder import (
     Run,
+    earlier_refinement,
     newest_generations,
     newest_refinement,
     open_run,

@@ -75,9 +75,18 @@ def newest_refinement(run: "Run") -> State:
     return {}
 
 
+def earlier_refinement(folder: Path) -> State:
+    """The last checkpoint of any refinement, after however many generations."""
+    paths = [*folder.glob("records/refinement-*.h5"), *folder.glob("records/memetic-*.h5")]
+    for path in sorted(paths, key=lambda path: [int(n) for n in path.stem.split("-")[1:]])[::-1]:
+        with suppress(DamagedError):
+            return read_file(path, "state")[0]
+    return {}
+
+
 def _best_on_record(run: "Run") -> Protocol | None:
     """Records of releases before the third do not hold it."""
-    refinement = stage_files(run.path, "refinement", run.generations)
+    refinement = stage_files(run.path, "memetic", run.generations)
     for path in reversed([*generation_files(run.path), *refinement]):
         with suppress(DamagedError):
             (best,) = read_file(path, "best")
@@ -160,7 +169,7 @@ class Run:
                 pieces += read_file(path, "generations")
             except DamagedError as error:
                 warn(f"{error}; its generations are left out")
-        names = pieces[0] if pieces else ()
+        names = [name for name in (pieces[0] if pieces else ()) if name in pieces[-1]]
         return {name: np.concatenate([piece[name] for piece in pieces]) for name in names}
 
 

@@ -24,7 +24,7 @@ from ga_mpi._ground import InputError, write_atomically
 from ga_mpi._protocol import Policy, Protocol
 from sims import State
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 START = "start"  # the record of an experiment whose first round has been handed out
 
 

@@ -10,17 +10,21 @@ from ga_mpi._config import Plan, blame
 from ga_mpi._ground import Team, counted, format_seconds, shipped_files
 from ga_mpi._protocol import Batch
 from ga_mpi._scoring import Purpose, Scorer, simulate, try_model
+from ga_mpi._scoring.shares import Task
 
 _PROBE_SECONDS = 0.02
-_STEPS, _WORK, _WORK_WITH_SLOPES = 160, 50, 20  # of a typical refinement; work is in generations
+# A typical memetic search: its requests to the ranks, and its work in full generations.
+_REQUESTS, _GENERATIONS = 200, 20
+_WORK_IF_EXACT, _WORK_WITH_GRADIENTS, _WORK_BY_DIFFERENCES = 60, 12, 120
+_CLOSING = 2.2  # the last evaluation with its checks, in units of the bare trajectories
 _SEARCH_SECONDS = 0.005  # its own work in a generation, roughly; it counts for cheap models
 _WORTH_SHARING = 0.05  # seconds of a generation on each rank, beside which messages cost little
 
 
 @dataclass(frozen=True)
 class Cost:
-    generation: float  # core-seconds of one, or of a race's typical step
-    total: float  # core-seconds, without an exact model's refinement
+    generation: float  # core-seconds of one, or of the memetic search's typical request
+    total: float  # core-seconds
     units: int  # of work in a generation
 
     def efficiency(self, ranks: int) -> float:
@@ -34,12 +38,10 @@ class Cost:
         return self.total / ranks / self.efficiency(ranks)
 
 
-def measure_cost(plan: Plan) -> Cost:
+def _seconds_of_a_trajectory(plan: Plan, task: Task, protocols: int) -> float:
     """Time one call of the model on more and more of the protocol's slices."""
-    model, setting, search = plan.model, plan.space.setting, plan.search.settings
-    try_model(model, setting)
-    task = Scorer(Team(), model, setting, plan.objective, plan.seed).task(Purpose.SEARCH)
-    protocols, count = min(search.population, model.batch), min(task.trajectories, task.block)
+    model, setting = plan.model, plan.space.setting
+    count = min(task.trajectories, task.block)
     slices, rng = plan.space.slices, np.random.default_rng(0)
     start = model.start(setting.initial, plan.mode.padded(count), rng)
 
@@ -59,21 +61,35 @@ def measure_cost(plan: Plan) -> Cost:
         took = seconds(tried)
     took += (took - one) * (slices - tried) / max(tried - 1, 1)
     trajectory = took / protocols / count * plan.space.first_duration / setting.duration
-    trajectory *= 3 if setting.periodic else 1  # it has to settle first
-    generation = trajectory * search.population * task.trajectories + _SEARCH_SECONDS
-    closing = 4 * trajectory * plan.mode.ensemble(plan.fresh_trajectories)
+    return trajectory * (3 if setting.periodic else 1)  # a cycle has to settle first
+
+
+def measure_cost(plan: Plan) -> Cost:
+    model, setting, search = plan.model, plan.space.setting, plan.search.settings
+    try_model(model, setting)
+    task = Scorer(Team(), model, setting, plan.objective, plan.seed).task(Purpose.SEARCH)
+    # Protocols that share a call also share its noise, so each costs less than one alone.
+    together = min(search.population, model.batch)
+    shared = _seconds_of_a_trajectory(plan, task, together)
+    alone = _seconds_of_a_trajectory(plan, task, 1) if together > 1 else shared
+    closing = _CLOSING * alone * plan.mode.ensemble(plan.fresh_trajectories)
+    generation = shared * search.population * task.trajectories
     units = task.part_count(search.population) * search.population
-    if search.method != "racing":
-        return Cost(generation, generation * search.generations + closing, units)
-    # A race has many steps that are smaller than a full generation.
-    rounds = min(search.generations * search.population / 150, 1) * search.refine
-    generations = min(search.generations, 4 * search.patience or search.generations)
-    fullness = 1 if plan.search.fixed_effort else 0.15
-    work = fullness * generations + rounds * (_WORK_WITH_SLOPES if plan.search.slopes else _WORK)
-    steps = generations + rounds * _STEPS
-    least = trajectory * (search.step_trajectories or 0)
-    step = max(generation * work / steps, least) + _SEARCH_SECONDS
-    return Cost(step, step * steps + closing, max(round(units * step / generation), 1))
+
+    seconds, done = 0.0, 1.0  # of an evolution; and the share of a typical memetic search
+    if search.method == "memetic":
+        done = min(search.generations / _GENERATIONS, 1)
+    else:
+        seconds = (generation + _SEARCH_SECONDS) * search.generations
+        if not search.refine:
+            return Cost(generation + _SEARCH_SECONDS, seconds + closing, units)
+    work = _WORK_WITH_GRADIENTS if plan.search.gradients else _WORK_BY_DIFFERENCES
+    work = work if plan.mode.noisy else _WORK_IF_EXACT
+    least = shared * (search.step_trajectories or 0)
+    request = max(generation * work / _REQUESTS, least)
+    units = max(round(units * request / generation), 1)
+    request += _SEARCH_SECONDS
+    return Cost(request, seconds + done * _REQUESTS * request + closing, units)
 
 
 def sweep_costs(plans: Sequence[Plan]) -> list[Cost]:
@@ -87,7 +103,7 @@ def sweep_costs(plans: Sequence[Plan]) -> list[Cost]:
 def forecast(plan: Plan, cost: Cost, cores: int) -> str:
     search, laptop = plan.search.settings, f"{plan.origin.name}_laptop"
     text = f"about {format_seconds(cost.seconds(cores))} on {counted(cores, 'core')} "
-    if search.method == "racing":
+    if search.method == "memetic":
         text += f"({cost.total / 3600:.2g} core-hours; the search decides when it ends)"
     else:
         each = format_seconds(cost.generation / cores / cost.efficiency(cores))

@@ -12,14 +12,14 @@ from ga_mpi._workflows.soundness import FEW, change, model_warnings, require_sen
 from ga_mpi._workflows.work import Work
 from sims._model import Discrete, Explained
 
-_SAME_OPTIMUM = 0.01  # relative
+_SAME_OPTIMUM = 0.05  # of all that the search has gained
 _TELLING = 400  # trajectories, for a check to see a bias of a few per cent
 _RECORDS = {Purpose.FINAL: "evaluation", Purpose.HALF_STEP: "check", Purpose.LONGER: "settling"}
 
 
 def _fresh_report(work: Work, purpose: Purpose, total: int) -> dict[str, Any]:
     """In steps of about a generation's size. Whole steps are kept, also for a larger `total`."""
-    plan, writer, generations = work.plan, work.writer, work.evolution.generation
+    plan, writer, generations = work.plan, work.writer, work.search.generation
     batch = Batch.of(work.protocol, plan.space.setting)
     size = max(plan.search.settings.population * plan.search.most, 32 * plan.model.block)
     stage, total = _RECORDS[purpose], plan.mode.ensemble(total)
@@ -47,8 +47,9 @@ def _doubts(work: Work) -> Iterator[str]:
         fix = "unless that is the optimum, narrow the bounds or search longer"
         yield f"the search never beat its starting protocol; {fix}"
     # The best start is behind too if a rival has overtaken it.
-    for each in work.starts[:2]:
-        if each["behind"] > _SAME_OPTIMUM * abs(each["objective"]) + 2 * each["stderr"]:
+    gain = abs(start["objective"] - end["objective"]) if "objective" in compared else 0
+    for each in work.starts[:2] if work.plan.mode.noisy else ():
+        if each["behind"] > _SAME_OPTIMUM * gain + 2 * each["stderr"]:
             found = f"one of the two best independent starts ended {each['behind']:.3g} behind"
             yield f"{found}, so a better optimum may lie elsewhere; compare other seeds"
             break
@@ -66,7 +67,9 @@ def evaluate(work: Work) -> None:
     say(f"{work.name}: scoring the learned protocol")
     report = _fresh_report(work, Purpose.FINAL, total)
     sampling = report.pop("warnings")
-    fewer = max(total // (16 if plan.model.pool else 1), min(total, _TELLING), FEW)
+    # Equations also get a trial on shared noise, which sees a bias on far fewer trajectories.
+    part = 16 if plan.model.pool else 8 if isinstance(plan.model, Explained) else 1
+    fewer = max(total // part, min(total, _TELLING), FEW)
     warnings = model_warnings(plan)
     halved = (
         report
@@ -90,4 +93,4 @@ def evaluate(work: Work) -> None:
     if not isinstance(plan.model, Discrete):
         result["half_step"] = halved["objective"]
     result["warnings"] = [*warnings, *sampling, *_doubts(work)]
-    work.writer.write_result(work.protocol, result | work.evolution.extent)
+    work.writer.write_result(work.protocol, result | work.search.extent)

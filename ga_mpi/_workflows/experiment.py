@@ -73,7 +73,7 @@ class _Round:
 
     def learn_from(self, measured: State) -> None:
         evolution = self.evolution
-        record = evolution.tell(self.brood, self.batch, evolution.outcome(Scores(measured)))
+        record = evolution.tell(self.brood, self.batch, Scores(measured))
         self.writer.best = self._best
         self.writer.add(record, evolution.state)
         self.writer.write_protocol(self._best())

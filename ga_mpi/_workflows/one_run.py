@@ -6,14 +6,13 @@ import numpy as np
 
 from ga_mpi._config import Plan
 from ga_mpi._ground import StoppedError, Team, counted, say, warn
-from ga_mpi._search import Evolution
 from ga_mpi._store import Run, as_begun, claim, kept_settings, starting_values
 from ga_mpi._workflows.costs import forecast, measure_cost
 from ga_mpi._workflows.evaluation import evaluate
 from ga_mpi._workflows.mending import Tried, mended, scorer_for, through_corners
 from ga_mpi._workflows.soundness import require_stable
 from ga_mpi._workflows.stages import STAGES, recall
-from ga_mpi._workflows.work import Work
+from ga_mpi._workflows.work import Work, search_of
 from sims._model import Explained
 
 
@@ -37,7 +36,7 @@ def is_finished(plan: Plan, folder: Path) -> bool:
 
 def _keep_best_so_far(work: Work) -> None:
     work.writer.flush()
-    if work.evolution.generation and not Run(work.writer.folder).result:
+    if work.best and not Run(work.writer.folder).result:
         work.writer.write_protocol(work.protocol)
 
 
@@ -55,22 +54,25 @@ def learn_one(team: Team, plan: Plan, folder: Path, alone: bool = True) -> None:
     with claim(plan, folder) as (writer, state):
         if kept := kept_settings(today, plan):
             say(f"{name}: keeps what it began with, {', '.join(kept)}")
-        evolution = Evolution(plan.search, state)
+        search = search_of(plan.search, state)
         if is_finished(plan, folder):
-            say(f"{name}: already finished" + (", having converged" if evolution.converged else ""))
+            say(
+                f"{name}: already finished"
+                + (", having converged" if search.extent["converged"] else "")
+            )
             return
-        done = evolution.generation
+        done = search.generation
         begins = f"continuing from generation {done}" if done else "starting"
         say(f"{name}: {begins} on {counted(team.size, 'rank')}")
         if alone:
             say(f"Expect {forecast(plan, measure_cost(plan), team.cores)}")
-        work = Work(plan, scorer, writer, evolution, name, bar=alone)
+        work = Work(plan, scorer, writer, search, name, bar=alone)
         writer.best = lambda: work.protocol
-        stages = (recall, evaluate) if evolution.done and Run(folder).result else STAGES
+        stages = (recall, evaluate) if search.done and Run(folder).result else STAGES
         try:
             for stage in stages:
                 stage(work)
         except StoppedError as stop:
             _keep_best_so_far(work)
-            where = f"{name}: {stop} after generation {evolution.generation}"
+            where = f"{name}: {stop} after generation {search.generation}"
             raise StoppedError(f"{where}; repeat the command to continue") from None

@@ -1,116 +1,123 @@
 """The stages of a run. Each takes the work as the one before has left it."""
 
-from functools import partial
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
-from ga_mpi import _search
-from ga_mpi._config import Grades
+from ga_mpi._config import MOST_GENERATIONS, PATIENCE, Grades
 from ga_mpi._ground import RunError, format_grade, progress, say
 from ga_mpi._protocol import Batch
-from ga_mpi._scoring import Scorer
-from ga_mpi._search import Evolution
-from ga_mpi._store import Run, Writer
+from ga_mpi._search import Evolution, Memetic
+from ga_mpi._store import Run, earlier_refinement
 from ga_mpi._workflows.evaluation import evaluate
-from ga_mpi._workflows.work import Work
+from ga_mpi._workflows.work import Search, Work, memetic_search
 from sims import State
 
-_MOST_ROUNDS = 60
+_MUTANTS_FOR_A_GENERATION = 10  # of an evolution, for each of its refinement: a trial stays small
+_MOST_FINALISTS = 4  # that a noisy refinement begins with
 
 
-def one_generation(evolution: Evolution, scorer: Scorer, writer: Writer) -> State:
-    brood = evolution.ask()
-    protocols = evolution.protocols(brood.genomes)
-    outcome = evolution.score(brood, protocols, scorer)
-    record = evolution.tell(brood, protocols, outcome)
-    writer.add(record, evolution.state)
-    return record
+def run_generations(work: Work, search: Search, keep: Callable[[State], None]) -> None:
+    """The one loop of every search."""
+    label, most = work.plan.objective.label, search.settings.generations
+    if not search.generation:
+        work.answered(search.prepare())
+    with progress(work.name, "generation", search.generation, most, work.bar) as show:
+        while not search.done:
+            record = work.answered(search.next_generation())
+            keep(record)
+            grade = Grades(record["violation"], record["objective"]).of(int(record["incumbent"]))
+            show(search.generation, format_grade(label, *grade))
 
 
 def evolve(work: Work) -> None:
-    evolution, label = work.evolution, work.plan.objective.label
-    evolution.gauge(work.scorer)
-    most = evolution.settings.generations
-    with progress(work.name, "generation", evolution.generation, most, work.bar) as show:
-        while not evolution.done:
-            record = one_generation(evolution, work.scorer, work.writer)
-            grade = Grades(record["violation"], record["objective"]).of(int(record["incumbent"]))
-            show(evolution.generation, format_grade(label, *grade))
+    def keep(record: State) -> None:
+        work.writer.add(record, work.search.state)
+        work.best = work.search.best()  # a generation that is cut short must not change it
+
+    work.best = work.search.best() if work.search.generation else None
+    run_generations(work, work.search, keep)
     work.writer.flush()
 
 
 def choose(work: Work) -> None:
     """Score the finalists and the start on new noise."""
-    evolution = work.evolution
-    genomes = {"finalists": evolution.finalists(), "start": np.zeros((1, evolution.network.size))}
-
-    def play(_: State) -> State:
-        state = {name: work.playoff(evolution.protocols(each)) for name, each in genomes.items()}
-        return {name: np.array(each) for name, each in (state | {"step": 1, "done": True}).items()}
-
-    state = work.carry_on("playoff", dict, play)
-    start, work.finalists = Grades(*state["start"]), Grades(*state["finalists"])
-    work.genomes = genomes["finalists"]
-    if not len(work.finalists.ranking):
-        fix = "check the model and try a smaller model.dt"
-        raise RunError(f"no final protocol has a finite score; {fix}")
-    # A race's families may all have drifted from a start that was already good.
-    if evolution.races and start.of(0) < work.finalists.of(work.finalists.best):
-        work.genomes = np.vstack([*genomes.values()])
-        work.finalists = Grades(*np.hstack([state[name] for name in genomes]))
-    work.best = evolution.protocols(work.genomes)[work.finalists.ranking[:1]]
-    work.note("start", start)
-    work.note("evolution", work.finalists, generations=evolution.generation)
-
-
-def _polish(work: Work) -> None:
-    finalists = work.evolution.protocols(work.genomes)
-    first = partial(_search.first_refinement, finalists, work.finalists)
-
-    def keep_best(state: State) -> State:
-        refined = Batch.in_equal_slices(state["durations"], state["values"], finalists.final)
-        work.best = refined[Grades(*state["grades"].T).ranking[:1]]
-        return state
-
-    def step(state: State) -> State:
-        return keep_best(_search.refine_once(work.plan.search, work.scorer, state))
-
-    state = keep_best(work.carry_on("refinement", first, step))
-    work.note("refinement", Grades(*state["grades"].T), rounds=int(state["rounds"]))
+    search = work.search
+    if isinstance(search, Memetic):
+        finalists, start = search.best(), search.starting_protocol()
+        work.starts = search.starts()
+    else:
+        finalists = search.protocols(search.finalists())
+        start = search.protocols(np.zeros((1, search.network.size)))
+    if not (state := work.writer.resume("playoff", search.generation)):
+        state = {
+            "finalists": np.array(work.playoff(finalists)),
+            "start": np.array(work.playoff(start)),
+        }
+        work.writer.checkpoint("playoff", search.generation, 1, state)
+    grades, of_start = Grades(*state["finalists"]), Grades(*state["start"])
+    if not len(grades.ranking):
+        raise RunError(
+            "no final protocol has a finite score; check the model and try a smaller model.dt"
+        )
+    work.best = finalists[grades.ranking[:1]]
+    if isinstance(search, Evolution):
+        work.finalists = search.finalists()[grades.ranking]
+    # The search may have drifted from a start that was already good.
+    if search.settings.method in ("memetic", "racing") and of_start.of(0) < grades.of(grades.best):
+        work.best, grades = start, of_start
+        if isinstance(search, Evolution):
+            work.finalists = np.vstack([np.zeros(search.network.size), work.finalists])
+    work.note("start", of_start)
+    work.note("evolution", grades, generations=search.generation)
 
 
-def _climb(work: Work) -> None:
-    search, evolution, network = work.plan.search, work.evolution, work.evolution.network
-    tables, durations = network.tables(work.genomes[work.finalists.ranking])
-    land = _search.Landscape(search, work.scorer, network.span, tables.shape[3], evolution.decode)
-    effort = search.fewest if search.slopes else evolution.effort
-    # A round for every ten mutants so far, so that a small trial stays small.
-    most = min(-(-evolution.generation * search.settings.population // 10), _MOST_ROUNDS)
-    first = partial(_search.first_climb, land, land.points(tables, durations), effort, most)
-    evolved, before = work.best, work.finalists.of(work.finalists.best)
-
-    def step(state: State) -> State:
-        state = _search.climb_once(land, state)
-        work.best = best = _search.leader(land, state)
-        if len(verdicts := state["verdicts"]):
-            value = verdicts[-1, state["live"][0], 0]
-            show(len(verdicts), format_grade(search.objective.label, 0, value))
-        return state | {"best_protocol": best.values, "best_duration": best.times[:, -1]}
-
-    with progress(work.name, "round", 0, most, work.bar) as show:
-        state = work.carry_on("refinement", first, step)
-    work.best, work.starts = _search.leader(land, state), _search.ends_of_starts(state)
-    rounds, grades = int(state["rounds"]), work.playoff(work.best)
-    after = grades.of(0)
-    if after.violation >= before.violation and after.value > before.value:
-        work.best, grades = evolved, work.finalists  # losses within the noise have added up
-    work.note("refinement", grades, rounds=rounds, converged=rounds < most)
+def _refinement_of(work: Work, evolution: Evolution) -> Memetic:
+    """It goes on from its checkpoint, or else begins with the best of any refinement before."""
+    plan, generations = work.plan.search, evolution.generation
+    mutants = generations * plan.settings.population
+    most = (
+        min(-(-mutants // _MUTANTS_FOR_A_GENERATION), MOST_GENERATIONS)
+        if plan.noisy
+        else MOST_GENERATIONS
+    )
+    families = min(
+        len(work.finalists) + 1, _MOST_FINALISTS if plan.noisy else 8, plan.settings.population // 2
+    )
+    settings = plan.settings.model_copy(
+        update={"generations": most, "patience": PATIENCE, "families": families}
+    )
+    plan = replace(plan, settings=settings)
+    if state := work.writer.resume("memetic", generations):
+        return memetic_search(plan, state)
+    search = memetic_search(plan, evolution.state)
+    points = search.encoding.points(*evolution.network.tables(work.finalists))
+    if earlier := earlier_refinement(work.writer.folder):
+        points = np.vstack([search.best_point_in(earlier), points])
+    search.adopt(points)
+    return search
 
 
 def refine(work: Work) -> None:
-    if work.plan.search.settings.refine:
-        say(f"{work.name}: refining the best protocols")
-        (_climb if work.plan.search.noisy else _polish)(work)
+    """Hand an evolution's finalists to the memetic search."""
+    evolution, evolved = work.search, work.best
+    if not (isinstance(evolution, Evolution) and evolution.settings.refine and evolved):
+        return
+    say(f"{work.name}: refining the best protocols")
+    search = _refinement_of(work, evolution)
+
+    def keep(_: State) -> None:
+        work.best = search.best()
+        work.writer.checkpoint("memetic", evolution.generation, search.generation, search.state)
+
+    work.best = search.best()
+    run_generations(work, search, keep)
+    work.starts = search.starts()
+    grades, before = work.playoff(search.best()), work.playoff(evolved)
+    if grades.violation >= before.violation and grades.value > before.value:
+        work.best, grades = evolved, before  # losses within the noise have added up
+    work.note("refinement", grades, rounds=search.generation, converged=search.population.finished)
 
 
 def recall(work: Work) -> None:

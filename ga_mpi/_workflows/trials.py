@@ -52,6 +52,8 @@ class Trials:
     def settling(self) -> float:
         """The time before the protocol that counts."""
         model, cycling = self._plan.model, self._scorer.cycling
+        if isinstance(model, Explained) and not self._plan.mode.noisy:
+            return 0  # it solves for its steady state
         before = model.settles_for if isinstance(model, Explained) else 0
         return before + (max(cycling.settle, self._batch.times[0, -1]) if cycling else 0)
 

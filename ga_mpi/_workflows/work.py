@@ -1,19 +1,58 @@
 """A run in progress, as its stages hand it on."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from ga_mpi._config import Grades, Plan
+from ga_mpi._config import Grades, Plan, SearchPlan
 from ga_mpi._protocol import Batch, Protocol
 from ga_mpi._scoring import Purpose, Scorer
-from ga_mpi._search import Evolution
+from ga_mpi._search import (
+    Asking,
+    Descend,
+    Evolution,
+    ExactSearch,
+    Memetic,
+    NoisySearch,
+    Population,
+    Score,
+)
+from ga_mpi._search.requests import Result
 from ga_mpi._store import Writer
 from sims import State
 
-Step = Callable[[State], State]
+Search = Evolution | Memetic
+
+
+def memetic_search(plan: SearchPlan, state: State) -> Memetic:
+    """`state` is one that was recorded, or for a new run just the starting protocol as `base`."""
+    space = plan.space
+    if "members/point" in state:
+        population = Population.from_arrays(state)
+    else:
+        unseen = np.zeros((2, len(space.measured_at), len(space.measurements)))
+        population = Population(
+            state["base"], state.get("span", space.ranges), state.get("readings", unseen)
+        )
+    return (NoisySearch if plan.noisy else ExactSearch)(plan, population)
+
+
+def search_of(plan: SearchPlan, state: State) -> Search:
+    return (
+        memetic_search(plan, state) if plan.settings.method == "memetic" else Evolution(plan, state)
+    )
+
+
+def _answer(scorer: Scorer, request: Score | Descend) -> Any:
+    if isinstance(request, Descend):
+        return scorer.descend(*request)
+    batch, purpose, step, trajectories, coarseness, errors, gradients, response = request
+    if gradients:
+        return scorer.slopes(batch, step, trajectories, response, coarseness)
+    return (scorer.compare if errors else scorer.score)(
+        batch, purpose, step, trajectories, coarseness
+    )
 
 
 @dataclass
@@ -21,35 +60,35 @@ class Work:
     plan: Plan
     scorer: Scorer
     writer: Writer
-    evolution: Evolution
+    search: Search
     name: str
     bar: bool
     reached: list[dict[str, Any]] = field(default_factory=list)  # by each stage
     starts: list[dict[str, Any]] = field(default_factory=list)  # where each of them ended
-    best: Batch | None = None  # one protocol
-    genomes: np.ndarray = field(init=False)  # of the finalists
-    finalists: Grades = field(init=False)
+    best: Batch | None = None  # one protocol, once it is no longer simply the search's best
+    finalists: np.ndarray = field(init=False)  # an evolution's genomes, the best first
 
     @property
     def protocol(self) -> Protocol:
-        best = self.best or self.evolution.best()
+        best = self.best or self.search.best()
         return best.protocol(0, self.plan.space.controls, self.plan.space.measurements)
 
-    def carry_on(self, stage: str, first: Callable[[], State], step: Step) -> State:
-        """Take a stage's steps until its state is `done`, from its last checkpoint if any."""
-        generations = self.evolution.generation
-        state = self.writer.resume(stage, generations) or first()
-        while not state.get("done"):
-            state = step(state)
-            number = int(state["step"] if "step" in state else state["rounds"])
-            self.writer.checkpoint(stage, generations, number, state)
-        return state
+    def answered(self, asking: Asking[Result]) -> Result:
+        """What a part of the search returns, once all ranks have scored all that it asks for."""
+        answer = None
+        while True:
+            try:
+                request = asking.send(answer)
+            except StopIteration as end:
+                result: Result = end.value
+                return result
+            answer = _answer(self.scorer, request)
 
     def playoff(self, batch: Batch) -> Grades:
         """On noise that the search has not seen, and the same for every stage."""
-        count = -(-self.plan.fresh_trajectories // 4)
-        if self.evolution.races:
-            count = max(self.evolution.effort, self.plan.search.most)
+        count = self.plan.search.most
+        if self.plan.search.settings.method in ("plain", "adaptive"):
+            count = -(-self.plan.fresh_trajectories // 4)
         return self.plan.objective.grade(self.scorer.score(batch, Purpose.PLAYOFF, 0, count).means)
 
     def note(self, stage: str, grades: Grades, **extent: int) -> None:

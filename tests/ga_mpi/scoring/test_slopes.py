@@ -7,7 +7,7 @@ from ga_mpi._config import load_plan
 from ga_mpi._ground import Team
 from ga_mpi._protocol import Batch
 from ga_mpi._scoring import Purpose
-from ga_mpi._search.gradients import edge_slopes
+from ga_mpi._search.adam import edge_gradients
 from ga_mpi._workflows.mending import scorer_for
 
 VALUES = np.array([[6.5, 9], [4.2, 10], [2.5, 3], [1.3, 0.5]])
@@ -54,6 +54,6 @@ def test_the_slope_of_an_edge_agrees_with_the_exact_solver():
     goal = "work_per_particle"
     expected = (exact(goal, times + later, values) - exact(goal, times - later, values)) / 2e-5
     found = [
-        edge_slopes(values, each)[1] / 0.01 for each in sampled_slopes(goal, times, values, True)
+        edge_gradients(values, each)[1] / 0.01 for each in sampled_slopes(goal, times, values, True)
     ]
     assert abs(np.mean(found) - expected) < 4 * np.std(found) / 19**0.5 < 0.3 * abs(expected)

@@ -6,7 +6,9 @@ from scipy.optimize import minimize
 from support import QUICK, ROOT, learn, score
 
 import ga_mpi
+from benchmarks.yardstick_problems import SWIFT
 from ga_mpi._config import load_plan
+from ga_mpi._search.encoding import protocols_of
 from ga_mpi._search.network import Network
 from ga_mpi._store.sources import starting_values
 
@@ -15,11 +17,8 @@ def test_passive_trap_is_solved_with_both_jumps(tmp_path):
     run = learn("passive_trap", tmp_path, {})
     assert run.result["objective"]["mean"] == pytest.approx(1.056538, rel=5e-4)
     assert run.protocol.values[[0, -1], 0] == pytest.approx([1.453, 4.17], abs=0.06)
-    assert [stage["stage"] for stage in run.result["stages"]] == [
-        "start",
-        "evolution",
-        "refinement",
-    ]
+    history = run.history()  # the whole search is on record
+    assert history["objective"][-1].min() == pytest.approx(run.result["objective"]["mean"])
     assert run.result["converged"]
     assert (
         score(run.config, tmp_path / "protocol.csv")["work"][0] == run.result["objective"]["mean"]
@@ -33,6 +32,7 @@ def test_passive_trap_is_solved_with_both_jumps(tmp_path):
         ("aoup_heat", 10, 5.11417),
         ("aoup_sst", 1.74, 2.65125),
         ("abp_engine", 1, -10.9),
+        ("abp_engine", 10, -58.62),
     ],
 )
 @pytest.mark.slow
@@ -40,6 +40,24 @@ def test_best_known_values(tmp_path, name, duration, best):
     result = learn(name, tmp_path, {"protocol.duration": duration, "seed": 7}).result
     assert result["feasible"]
     assert result["objective"]["mean"] == pytest.approx(best, rel=3e-3)
+
+
+def test_narrow_bands_are_met(tmp_path):
+    result = learn(SWIFT, tmp_path, {"protocol.slices": 40}).result
+    assert result["feasible"]
+    assert result["objective"]["mean"] < 0.53
+
+
+def test_free_edges_beat_equal_slices_and_are_stored(tmp_path):
+    few = {"protocol.slices": 4}
+    equal = learn("abp_engine", tmp_path / "equal", few)
+    free = learn("abp_engine", tmp_path / "free", few | {"protocol.edges": "free"})
+    assert (
+        np.ptp(np.diff(equal.protocol.times)) < 1e-12 < 0.01 < np.ptp(np.diff(free.protocol.times))
+    )
+    stored = score(free.config, free.path / "protocol.csv")["work"][0]
+    assert stored == pytest.approx(free.result["objective"]["mean"])
+    assert stored < equal.result["objective"]["mean"] - 0.05
 
 
 def test_other_parameters_against_an_independent_optimiser(tmp_path):
@@ -215,7 +233,7 @@ def test_any_genome_gives_a_protocol_within_the_limits(seed, size, rate):
     plan = load_plan("abp_engine", {"protocol.controls.kappa.max_rate": rate})
     network = Network(plan.space, 16, {"base": starting_values(plan)})
     genomes = np.random.default_rng(seed).normal(0, size, (4, network.size))
-    values = network.protocols(*network.tables(genomes), np.empty(0)).values
+    values = protocols_of(plan.space, *network.tables(genomes), np.empty(0)).values
     assert (values >= [1, 0]).all()
     assert (values <= [7, 11]).all()
     assert (

@@ -76,3 +76,23 @@ def test_format_version_2_opens_whole_and_continues(tmp_path, name):
     after = ga_mpi.learn(run.config.replace({"search.generations": 3}), run.path).history()
     assert after["generation"].tolist() == [0, 1, 2]
     np.testing.assert_array_equal(after["objective"][:2], before["objective"])
+
+
+def test_a_folder_stopped_within_the_second_releases_refinement_goes_on_from_its_best(tmp_path):
+    run = copy_of("format_2/stopped", tmp_path)
+    exact = run.config.replace({"model.method": "exact", "model.dt": None, "search": None})
+    before = ga_mpi.evaluate(exact, run.path)["objective"]["mean"]
+    assert not run.result
+    assert ga_mpi.learn(run.config, run.path).result["stages"][-1]["stage"] == "refinement"
+    assert ga_mpi.evaluate(exact, run.path)["objective"]["mean"] < before
+
+
+@pytest.mark.parametrize("name", ["exact", "noisy"])
+def test_format_version_3_opens_whole_and_continues(tmp_path, name):
+    run = copy_of(f"format_3/{name}", tmp_path)
+    before, result = run.history(), run.result
+    assert result["generations"] == len(before["generation"]) == 2
+    assert ga_mpi.learn(run.config, run.path).result == result
+    after = ga_mpi.learn(run.config.replace({"search.generations": 3}), run.path).history()
+    assert after["generation"].tolist() == [0, 1, 2]
+    np.testing.assert_array_equal(after["objective"][:2], before["objective"])

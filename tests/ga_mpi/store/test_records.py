@@ -75,7 +75,7 @@ def test_a_finished_run_is_left_alone_and_another_config_is_refused(tmp_path):
 def test_plain_h5py_reads_a_record(tmp_path):
     quick(tmp_path, 2)
     with h5py.File(generation_files(tmp_path)[1]) as file:
-        assert file.attrs["format_version"] == 2
+        assert file.attrs["format_version"] == 3
         assert file["versions"].attrs["numpy"] == np.__version__
         record = file["generations"]
         assert record["parent"].shape == record["observables/heat"].shape == (1, 8)
@@ -177,9 +177,9 @@ def test_a_writer_that_lost_its_lock_stops(tmp_path):
 def test_a_newer_format_gets_a_clear_message(tmp_path):
     run = quick(tmp_path, 2)
     with h5py.File(generation_files(tmp_path)[-1], "r+") as file:
-        file.attrs["format_version"] = 3
+        file.attrs["format_version"] = 4
     for attempt in (run.history, lambda: quick(tmp_path, 3)):
-        with pytest.raises(ga_mpi.InputError, match=r"format version 3.*upgrade"):
+        with pytest.raises(ga_mpi.InputError, match=r"format version 4.*upgrade"):
             attempt()
 
 

@@ -34,7 +34,8 @@ def test_a_stopped_policy_keeps_its_feedback_also_after_a_kill(tmp_path, monkeyp
 
 def test_a_stopped_refinement_leaves_its_best(tmp_path, monkeypatch):
     stop_after(monkeypatch, "checkpoint", 3)
+    changes = {"search.method": "adaptive", "search.generations": 2, "protocol.slices": 20}
     with pytest.raises(ga_mpi.StoppedError):
-        learn("passive_trap", tmp_path, {"search.generations": 2, "protocol.slices": 20})
+        learn("passive_trap", tmp_path, changes)
     for source in (tmp_path, tmp_path / "protocol.csv"):
         assert score("passive_trap", source)["work"][0] == pytest.approx(1.056538, rel=2e-3)

@@ -9,9 +9,8 @@ from support import QUICK, ROOT, TINY, TINY_CROWD, assert_same_run, learn, score
 
 import ga_mpi
 from ga_mpi._config import load_plan
-from ga_mpi._search import Landscape
-from ga_mpi._search.descent import new_walker, slide_jumps
-from ga_mpi._search.forms import _evened
+from ga_mpi._search.adam import slid
+from ga_mpi._search.mutations import copy_cycle
 from ga_mpi._workflows.summary import closing_summary
 
 NOISY = {"model.method": "langevin", "model.trajectories": 256, "model.dt": 0.01}
@@ -28,16 +27,11 @@ def test_it_finds_engine_cycles_and_says_where_its_starts_ended(tmp_path):
     best = learn("abp_engine", tmp_path / "exact", changes).result["objective"]["mean"]
     run = learn("abp_engine", tmp_path / "noisy", NOISY | changes)
     assert exactly(run)["objective"]["mean"] == pytest.approx(best, rel=0.02)
-    assert [stage["stage"] for stage in run.result["stages"]] == [
-        "start",
-        "evolution",
-        "refinement",
-    ]
     assert [start["behind"] > 0 for start in run.result["starts"]] == [False, True, True, True]
-    assert run.result["stages"][-1]["converged"]
+    assert run.result["converged"]
     assert "other independent starts" in closing_summary(run, load_plan(run.config))
     effort = run.history()["trajectories"]
-    assert effort[0] < effort[-1] <= 256
+    assert effort[0] < effort.max() <= 24 * 256
 
 
 @pytest.mark.slow
@@ -90,8 +84,8 @@ def test_a_good_start_is_never_lost(tmp_path):
 
 def test_one_cycle_can_take_the_place_of_uneven_ones():
     phases = [7, 3, 3, 3, 3, 9, 9, 6, 6, 6, 5]
-    levels = np.repeat(np.arange(len(phases)) % 2, phases)[:, None].astype(float)
-    variants = [levels[_evened(levels, np.random.default_rng(seed)), 0] for seed in range(20)]
+    levels = np.repeat(np.arange(len(phases)) % 2, phases)[:, None, None].astype(float)
+    variants = [copy_cycle(levels, np.random.default_rng(seed))[:, 0, 0] for seed in range(20)]
     lengths = [np.diff(np.flatnonzero(np.diff(each)))[1:-1] for each in variants]
     assert all(len(each) == len(levels) and each[0] == each[-1] == 0 for each in variants)
     assert min(np.ptp(each) for each in lengths if len(each) > 3) <= 1
@@ -99,16 +93,51 @@ def test_one_cycle_can_take_the_place_of_uneven_ones():
 
 @pytest.mark.parametrize(("slope", "jump_after"), [(-0.01, 8), (0.01, 6), (0, 7), (-3, 7)])
 def test_a_jump_slides_downhill_unless_much_is_at_stake(slope, jump_after):
-    plan = load_plan("quickstart", {"protocol.slices": 12}).search
-    land = Landscape(plan, None, plan.space.ranges, 1, None)
     kappa = np.linspace(0.6, 0.5, 12)
-    point = np.append(np.column_stack([kappa, np.arange(12) < 7]), 0)
-    walker = new_walker(land, point) | {"terms": np.array([-13.0]), "mean": point.copy()}
-    slide_jumps(land, walker, np.full(11, slope))
-    for name in ("point", "mean"):
-        table = land.table(walker[name])[..., 0]
-        np.testing.assert_array_equal(table[:, 1], np.arange(12) < jump_after)
-        np.testing.assert_array_equal(table[:6, 0], kappa[:6])
+    table = np.column_stack([kappa, np.arange(12) < 7])[..., None]
+    moved = table[slid(table, np.full(11, slope), most_at_stake=0.3), :, 0]
+    np.testing.assert_array_equal(moved[:, 1], np.arange(12) < jump_after)
+    np.testing.assert_array_equal(moved[:6, 0], kappa[:6])
+
+
+def test_a_control_does_not_stick_to_its_bound(tmp_path):
+    """A nudge away from a bound costs work of its own, which must not pass for a gradient."""
+    problem = {"protocol.slices": 20, "protocol.duration": 0.7}
+    best = learn("passive_trap", tmp_path / "exact", problem)
+    low, high = best.config.to_dict()["protocol"]["controls"][best.protocol.controls[0]]["bounds"]
+    start = tmp_path / "on_bound.csv"
+    start.write_text(f"t,{best.protocol.controls[0]}\n0,{high}\n0.7,{high}\n")
+    run = learn("passive_trap", tmp_path / "noisy", NOISY | problem | {"search.start": str(start)})
+    assert low < run.protocol.values[0, 0] < high
+    assert exactly(run)["objective"]["mean"] < 1.005 * best.result["objective"]["mean"]
+
+
+@pytest.mark.parametrize("goal", ["work + 100", "1000 * work"])
+def test_an_offset_or_a_factor_in_the_goal_changes_nothing(tmp_path, goal):
+    problem = {"protocol.slices": 20, "objective.minimize": goal}
+    exact = learn("abp_engine", tmp_path / "exact", problem)
+    noisy = learn("abp_engine", tmp_path / "noisy", NOISY | problem)
+    best = learn("abp_engine", tmp_path / "plain", {"protocol.slices": 20})
+    least = best.result["objective"]["mean"]
+    assert score(best.config, exact.path)["work"][0] == pytest.approx(least, rel=1e-4)
+    assert score(best.config, noisy.path)["work"][0] == pytest.approx(least, rel=0.01)
+
+
+def test_more_generations_go_on_from_where_it_stood(tmp_path):
+    problem = NOISY | {"protocol.slices": 10, "search.population": 16}
+    early = exactly(learn("abp_engine", tmp_path / "steps", problem | {"search.generations": 2}))
+    run = learn("abp_engine", tmp_path / "steps", problem | {"search.generations": 6})
+    learn("abp_engine", tmp_path / "whole", problem | {"search.generations": 6})
+    assert_same_run(tmp_path / "steps", tmp_path / "whole")
+    assert exactly(run)["objective"]["mean"] < early["objective"]["mean"]
+
+
+@pytest.mark.slow
+def test_the_search_does_not_get_worse_on_an_interacting_crowd(tmp_path):
+    """The second release gave −10.28 ± 0.03, and activity that never ends gives about −10.0."""
+    result = learn("quickstart", tmp_path, {"evaluation.trajectories": 16000}).result
+    assert result["objective"]["mean"] < -10.22
+    assert result["converged"]
 
 
 def test_noise_does_not_roughen_a_smooth_optimum(tmp_path):
@@ -117,27 +146,31 @@ def test_noise_does_not_roughen_a_smooth_optimum(tmp_path):
 
 
 def test_ties_bring_more_trajectories(tmp_path):
-    rare = {"objective.minimize": "escaped", "search.generations": 6, "search.refine": False}
+    rare = {"objective.minimize": "escaped", "search.generations": 8}
     run = learn(bead("RareBead", trajectories=16), tmp_path, rare)
-    assert run.history()["trajectories"][-1] > 16
+    assert run.history()["trajectories"][-1] > 3 * 16
 
 
 def test_starts_that_end_far_apart_draw_a_warning(tmp_path):
-    cut_short = NOISY | {"protocol.duration": 12, "search.generations": 1, "search.population": 16}
+    cut_short = NOISY | {"protocol.duration": 12, "search.generations": 2, "search.population": 16}
     result = learn("abp_engine", tmp_path, cut_short | {"search.families": 2}).result
-    assert not result["stages"][-1]["converged"]
+    assert not result["converged"]
     assert result["starts"][1]["behind"] > 0.5
     assert any("a better optimum may lie elsewhere" in each for each in result["warnings"])
 
 
 @pytest.mark.parametrize(
     ("name", "settings"),
-    [("quickstart", TINY_CROWD), ("abp_feedback", QUICK | TINY | {"search.refine": True})],
+    [
+        ("quickstart", TINY_CROWD),
+        ("abp_feedback", QUICK | TINY | {"search.refine": True}),
+        ("abp_engine", QUICK | TINY | {"search.refine": True, "search.method": "racing"}),
+    ],
 )
 @pytest.mark.slow
 def test_a_kill_in_any_stage_loses_one_step_and_changes_no_bit(tmp_path, name, settings):
     settings = settings | {
-        "search.generations": 2,
+        "search.generations": 6,
         "checkpoint_seconds": 0,
         "evaluation.trajectories": 700,
     }
@@ -145,7 +178,7 @@ def test_a_kill_in_any_stage_loses_one_step_and_changes_no_bit(tmp_path, name, s
     stages = (
         "generations",
         "playoff",
-        "refinement",
+        "memetic",
         "evaluation",
         "evaluation_end",
         "check",
@@ -154,7 +187,7 @@ def test_a_kill_in_any_stage_loses_one_step_and_changes_no_bit(tmp_path, name, s
     records = [
         path for stage in stages for path in sorted(tmp_path.glob(f"whole/records/{stage}-*"))
     ]
-    assert len(records) > 20
+    assert len(records) > 10
     for kept in (1, 3, 9, len(records) // 2, len(records) - 3, len(records) - 1):
         folder = shutil.copytree(tmp_path / "whole", tmp_path / str(kept))
         for path in [
@@ -179,16 +212,3 @@ def test_a_folder_of_the_first_release_keeps_its_search(tmp_path):
     )
     assert [stage["stage"] for stage in run.result["stages"]] == ["start", "evolution"]
     np.testing.assert_allclose(run.history()["objective"], same.history()["objective"], rtol=1e-6)
-
-
-@pytest.mark.parametrize(
-    ("name", "changes", "generations"),
-    [
-        ("quickstart", {}, 6),
-        ("swelling_box", {}, 6),
-        ("quickstart", {"search.generations": 30}, 30),
-        ("quickstart", {"objective.minimize": "variance(work)"}, 200),
-    ],
-)
-def test_evolution_is_brief_where_slopes_take_over(name, changes, generations):
-    assert load_plan(name, changes).search.settings.generations == generations

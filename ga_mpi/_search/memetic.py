@@ -1,0 +1,260 @@
+"""The memetic search: a genetic algorithm whose members also follow gradients (Moscato, 1989).
+
+`next_generation` is all of it. How a member steps, and how it is told from a better one, depends on
+whether the model is exact or noisy.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ga_mpi._config import Grade, Grades, SearchPlan
+from ga_mpi._ground import RunError
+from ga_mpi._protocol import Batch, resample
+from ga_mpi._scoring import Purpose, Scores, generator
+from ga_mpi._search import mutations
+from ga_mpi._search.encoding import Encoding
+from ga_mpi._search.mutations import Mutation
+from ga_mpi._search.population import Member, Population
+from ga_mpi._search.requests import Asking, Score
+from sims import State
+
+_AMPLITUDES = 2, 0.7  # of the founders' waves, in spans and in units of search.mutation
+_LARGE_SHARE = 0.3  # of the best member's mutants
+
+
+class Candidate(NamedTuple):
+    """A row of a generation: a member as it stands, or one of its mutants."""
+
+    point: np.ndarray
+    parent: int  # an index of the members
+    mutation: Mutation | None = None
+
+
+class Memetic(ABC):
+    def __init__(self, plan: SearchPlan, population: Population) -> None:
+        self.plan, self.population, self.settings = plan, population, plan.settings
+
+    @property
+    def encoding(self) -> Encoding:
+        return Encoding(self.plan.space, self.population.span, self.population.readings)
+
+    @property
+    def done(self) -> bool:
+        return self.population.finished or self.population.generation >= self.settings.generations
+
+    @property
+    def generation(self) -> int:
+        return self.population.generation
+
+    @property
+    def state(self) -> State:
+        return self.population.arrays()
+
+    @property
+    def extent(self) -> dict[str, int]:
+        """How far it went, for result.json."""
+        extent = {"generations": self.generation, "converged": self.population.finished}
+        return extent | {"non_finite": self.population.non_finite}
+
+    def best(self) -> Batch:
+        return self.protocols(self.population.members[:1])
+
+    def starting_protocol(self) -> Batch:
+        start = self.encoding.point_of(self.population.base, self.plan.space.first_duration)
+        return self.encoding.protocols(start[None])
+
+    def best_point_in(self, state: State) -> np.ndarray:
+        """Of a refinement's checkpoint, which may be the second release's."""
+        if "members/point" in state:
+            return np.asarray(state["members/point"][0])
+        if "walkers/best" in state:
+            return np.asarray(state["walkers/best"][state["live"][0]])
+        best = Grades(*state["grades"].T).best
+        return self.encoding.point_of(state["values"][best], state["durations"][best])
+
+    def protocols(self, members: list[Member]) -> Batch:
+        batch = self.encoding.protocols(np.array([member.point for member in members]))
+        if not self.plan.space.free_edges:
+            return batch
+        edges = np.cumsum([np.append(0, member.shares) for member in members], axis=1)
+        return replace(batch, times=batch.times[:, -1:] * (edges / edges[:, -1:]))
+
+    def starts(self) -> list[dict[str, Any]]:
+        """Where each independent start ended, from the last survivor to the first that died."""
+        sign, keys = self.plan.objective.sign, ("objective", "behind", "stderr", "rounds")
+        rows = [
+            (sign * v, behind, error, int(n))
+            for v, behind, error, n in self.population.ends.tolist()
+            if np.isfinite(v + behind + error)
+        ]
+        rows.sort(key=lambda row: (-row[3], row[1]))
+        return [dict(zip(keys, row, strict=True)) for row in rows]
+
+    def next_generation(self) -> Asking[State]:
+        """Move on by one, and return its record."""
+        population = self.population
+        rng = generator(self.plan.seed, Purpose.MUTATION, population.generation)
+        if population.members:
+            yield from self.improve(rng)
+            candidates = self.breed(rng)
+            parents = [population.members[each.parent].row for each in candidates]
+            means = yield from self.select(candidates)
+        else:
+            candidates = self._founders(rng)
+            parents = [-1] * len(candidates)
+            means = yield from self._select_founders(candidates)
+        return self._record(means, parents)
+
+    @abstractmethod
+    def prepare(self) -> Asking[None]:
+        """Before the first members are made."""
+
+    @abstractmethod
+    def improve(self, rng: np.random.Generator) -> Asking[None]:
+        """Each member takes some gradient steps."""
+
+    @abstractmethod
+    def select(self, candidates: list[Candidate]) -> Asking[State]:
+        """Score them, let the worse members die, and put mutants in their places.
+
+        Returns the candidates' means.
+        """
+
+    def new_member(self, point: np.ndarray, start: int, row: int) -> Member:
+        slices = self.plan.space.slices
+        return Member(self.encoding.clip(point), np.full(slices, 1 / slices), start, row)
+
+    def adopt(self, points: np.ndarray) -> None:
+        """Begin from these, the best first, in place of founders."""
+        points = points[: self.settings.families]
+        self.population.members = [self.new_member(point, k, -1) for k, point in enumerate(points)]
+        self.population.ends = np.full((len(points), 4), np.nan)
+
+    def _founders(self, rng: np.random.Generator) -> list[Candidate]:
+        """The starting protocol, and waves on it. Each start has a frequency of its own."""
+        space, encoding, starts = self.plan.space, self.encoding, self.settings.families
+        start = encoding.point_of(self.population.base, space.first_duration)
+        times = np.linspace(0, 1, space.slices)[:, None]
+        frequencies = np.linspace(0, self.plan.units / 3, starts)
+        if space.setting.periodic:  # with a free period, one wave is as good as several
+            frequencies = np.ones(starts) if space.timed else np.maximum(frequencies.round(), 1)
+        durations = np.zeros(starts)  # as changes of the logarithm
+        if space.least_duration and starts > 1:
+            durations = 0.7 * start[-1] * np.linspace(1, -1, starts)
+        founders = [Candidate(start, 0)]
+        for row in range(1, self.settings.population):
+            k, table = row % starts, encoding.table(start).copy()
+            waves = np.sin(2 * np.pi * (frequencies[k] * times + rng.random(table.shape[1])))
+            table[..., 0] += self.settings.mutation * rng.choice(_AMPLITUDES) * waves
+            founders.append(Candidate(encoding.clip(np.append(table, start[-1] + durations[k])), k))
+        return founders
+
+    def _select_founders(self, founders: list[Candidate]) -> Asking[State]:
+        """The best of each start."""
+        population = self.population
+        batch = self.encoding.protocols(np.array([each.point for each in founders]))
+        scores: Scores = yield Score(
+            batch, Purpose.SEARCH, 0, population.trajectories, population.coarseness
+        )
+        grades = self.plan.objective.grade(scores.means)
+        if not len(grades.ranking):
+            raise RunError(
+                "no protocol has had a finite score; check the model and try a smaller model.dt"
+            )
+        best_rows: dict[int, int] = {}
+        for row in grades.ranking:
+            best_rows.setdefault(founders[row].parent, row)
+        population.members = [
+            self.new_member(founders[row].point, k, row) for k, row in best_rows.items()
+        ]
+        population.ends = np.full((self.settings.families, 4), np.nan)
+        population.first_value = grades.value[0 if np.isfinite(grades.value[0]) else grades.best]
+        return scores.means
+
+    def breed(self, rng: np.random.Generator) -> list[Candidate]:
+        """The members, and enough of their mutants to fill the population."""
+        encoding, members = self.encoding, self.population.members
+        candidates = [Candidate(member.point, k) for k, member in enumerate(members)]
+        tables = [self._in_equal_slices(member) for member in members]
+        small = [mutations.small_mutations(table) for table in tables]
+        large = self.large_mutations(tables[0])
+        places = self.settings.population - len(members)
+        for place in range(places):
+            if large and place < max(_LARGE_SHARE * places, len(large)):
+                k, mutation = 0, large[place % len(large)]
+            else:
+                k = place % len(members)
+                mutation = small[k][rng.integers(len(small[k]))]
+            point = encoding.with_table(members[k].point, mutation(tables[k], rng))
+            candidates.append(Candidate(point, k, mutation))
+        return candidates
+
+    def large_mutations(self, table: np.ndarray) -> list[Mutation]:
+        """Those of the best member that this generation should hold."""
+        space = self.plan.space
+        kinds = mutations.large_mutations(table, space.setting.periodic)
+        return [kind for kind in kinds if not (space.timed and kind is mutations.repeat_all)]
+
+    def least_harmful(
+        self, candidates: list[Candidate], ranking: np.ndarray, kinds: list[Mutation]
+    ) -> list[int]:
+        """The row of the best member's best mutant, for each of these kinds that changes it."""
+        own = self.encoding.clip(candidates[0].point)
+        rows: dict[Mutation | None, int] = {}
+        for row in ranking:
+            point, parent, kind = candidates[row]
+            if (
+                kind in kinds
+                and parent == 0
+                and np.abs(self.encoding.clip(point) - own).max() > mutations.JUMP
+            ):
+                rows.setdefault(kind, row)
+        return list(rows.values())
+
+    def _in_equal_slices(self, member: Member) -> np.ndarray:
+        encoding, space = self.encoding, self.plan.space
+        if not space.free_edges or self.plan.noisy:
+            return encoding.table(encoding.clip(member.point))
+        protocol = self.protocols([member]).protocol(0, space.controls)
+        return encoding.table(
+            encoding.point_of(resample(protocol, space.slices), protocol.duration)
+        )
+
+    def note_best(self, grade: Grade) -> None:
+        population = self.population
+        population.best_grade = np.array(grade)
+        if np.isnan(population.first_value):
+            population.first_value = grade.value
+        population.gain = (
+            abs(population.first_value - grade.value) if np.isfinite(grade.value) else 0
+        )
+
+    def note_ends(
+        self, members: list[Member], values: np.ndarray, behind: np.ndarray, errors: np.ndarray
+    ) -> None:
+        for member, *end in zip(members, values, behind, errors, strict=True):
+            if member.start >= 0 and len(members) > 1:
+                self.population.ends[member.start] = *end, self.population.generation
+
+    def _record(self, means: State, parents: list[int]) -> State:
+        population, objective, space = self.population, self.plan.objective, self.plan.space
+        grades, best = objective.grade(means), self.best().protocol(0, space.controls)
+        population.non_finite += len(parents) - len(grades.ranking)
+        population.generation += 1
+        record = {
+            "generation": population.generation - 1,
+            "violation": grades.violation,
+            "objective": objective.sign * grades.value,
+            "parent": parents,
+            "best": population.members[0].row,
+            "incumbent": population.members[0].row,
+            "best_protocol": resample(best, space.slices) if space.free_edges else best.values,
+            "best_duration": best.duration,
+            **{f"observables/{name}": each for name, each in means.items()},
+        }
+        if self.plan.noisy:
+            record["trajectories"] = population.trajectories
+        return {name: np.array(each) for name, each in record.items()}

@@ -1,0 +1,92 @@
+"""The state of the memetic search, and its form in the records."""
+
+from dataclasses import dataclass, field, fields
+from typing import Any, Self
+
+import numpy as np
+
+from sims import State
+
+
+def _empty() -> Any:
+    return field(default_factory=lambda: np.empty(0))
+
+
+@dataclass
+class Member:
+    """A protocol that takes gradient steps."""
+
+    point: np.ndarray
+    shares: np.ndarray  # of the duration, for each slice
+    start: int  # the independent start that it is, or −1 for a mutant
+    row: int  # its own or its parent's in the last generation's record
+    age: int = 0  # in generations
+    at_optimum: bool = False  # with an exact model: more steps would gain nothing
+
+    # With noise. A term is the objective or a limit's excess.
+    steps: int = 0  # taken so far
+    step_sizes: np.ndarray = _empty()  # for each column of the point, in spans
+    mean_gradients: np.ndarray = _empty()  # (terms, entries): Adam's running means
+    mean_squares: np.ndarray = _empty()
+    multipliers: np.ndarray = _empty()  # of the terms: 1, and then each limit's
+    terms: np.ndarray = _empty()  # at the last step
+    term_noise: np.ndarray = _empty()  # by how much they change from step to step
+    smoothing: float = 0  # of the gradients, as a width in slices
+    detail: np.ndarray = _empty()  # the running mean of what the smoothing removes
+    response: np.ndarray = _empty()  # of the observables to the noise, for control variates
+
+
+@dataclass
+class Population:
+    base: np.ndarray  # the starting protocol, (slices, controls)
+    span: np.ndarray  # for each control
+    readings: np.ndarray  # what feedback has seen
+    members: list[Member] = field(default_factory=list)  # the best first
+    generation: int = 0
+    stalls: int = 0  # generations in a row without a gain
+    finished: bool = False
+    first_value: float = np.nan  # of the objective, for the starting protocol
+    best_grade: np.ndarray = field(default_factory=lambda: np.full(2, np.inf))  # violation, value
+    gain: float = 0  # between the two; a scale that no offset or factor in the goal can upset
+    non_finite: int = 0  # scores
+    # For each start when it was last scored: its value, how far behind the best it was, the
+    # standard error of that, and the generation.
+    ends: np.ndarray = _empty()
+
+    # With noise.
+    trajectories: int = 0  # for a mutant
+    largest_step: float = 0  # in spans
+    coarseness: float = 1  # of the time step for gradients, in units of the model's
+    scatter: float = 0  # of the objective among single trajectories
+    milestone: np.ndarray = _empty()  # the best when progress was last seen
+    effort_paid: bool = False  # whether there has been progress with this many trajectories
+    challenges: int = 0  # how often mutants have been raised to challenge the best
+
+    def arrays(self) -> State:
+        """A copy."""
+        own = {
+            each.name: np.array(getattr(self, each.name))
+            for each in fields(self)
+            if each.name != "members"
+        }
+        for each in fields(Member):
+            own[f"members/{each.name}"] = np.array(
+                [getattr(member, each.name) for member in self.members]
+            )
+        return own
+
+    @classmethod
+    def from_arrays(cls, arrays: State) -> Self:
+        def value(array: np.ndarray) -> Any:
+            return array.copy() if array.ndim else array.item()
+
+        members = [
+            Member(
+                **{each.name: value(arrays[f"members/{each.name}"][k]) for each in fields(Member)}
+            )
+            for k in range(len(arrays["members/point"]))
+        ]
+        own = {
+            each.name: value(arrays[each.name]) for each in fields(cls) if each.name != "members"
+        }
+        return cls(members=members, **own)
