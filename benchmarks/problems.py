@@ -48,22 +48,48 @@ WELL = {
 }
 
 
-def random_problem(number: int) -> dict:
-    """One particle of either kind, with bounds, ends and a duration drawn at random."""
-    rng = np.random.default_rng([2028, number])
+def _stiffness(rng) -> dict:
     low = rng.uniform(0.5, 2)
-    stiffness = [low, low + rng.uniform(2, 8)]
-    trap = {
-        "initial": rng.uniform(*stiffness),
-        "final": rng.uniform(*stiffness),
-        "bounds": stiffness,
+    bounds = [low, low + rng.uniform(2, 8)]
+    return {"initial": rng.uniform(*bounds), "final": rng.uniform(*bounds), "bounds": bounds}
+
+
+def _active_engine(rng) -> tuple[dict, dict, dict]:
+    fastest = rng.uniform(4, 14)
+    speed = {"initial": rng.uniform(0, fastest / 2), "final": "free", "bounds": [0, fastest]}
+    return {"kind": "abp"}, {"kappa": _stiffness(rng), "lambda": speed}, {"minimize": "work"}
+
+
+def _active_heat(rng) -> tuple[dict, dict, dict]:
+    model = {"kind": "aoup", "active_diffusion": rng.uniform(0.5, 4)}
+    return model, {"alpha": _stiffness(rng)}, {"minimize": "heat"}
+
+
+def _dragged_mass(rng) -> tuple[dict, dict, dict]:
+    x = {"mass": rng.uniform(0.2, 1), "friction": rng.uniform(0.5, 2)}
+    model = {"kind": "equations", "potential": "(x - c)^2 / 2", "coordinates": {"x": x}}
+    centre = {"initial": 0, "final": rng.uniform(2, 6), "bounds": [-4, 10]}
+    return model, {"c": centre}, {"minimize": "work"}
+
+
+def _dragged_chain(rng) -> tuple[dict, dict, dict]:
+    """Its far end must arrive, or pay for missing."""
+    distance, spring = rng.uniform(2, 5), rng.uniform(1, 4)
+    model = {
+        "kind": "equations",
+        "potential": f"k * (x - c)^2 / 2 + {spring} * (y - x)^2 / 2",
+        "coordinates": {"x": {}, "y": {"friction": rng.uniform(0.5, 2)}},
+        "observables": {"miss": f"(y - {distance})^2"},
     }
-    protocol = {"duration": float(np.exp(rng.uniform(np.log(0.5), np.log(12))))}
-    if number % 5 == 4:
-        model = {"kind": "aoup", "active_diffusion": rng.uniform(0.5, 4)}
-        protocol["controls"], goal = {"alpha": trap}, "heat"
-    else:
-        model, fastest = {"kind": "abp"}, rng.uniform(4, 14)
-        speed = {"initial": rng.uniform(0, fastest / 2), "final": "free", "bounds": [0, fastest]}
-        protocol["controls"], goal = {"kappa": trap, "lambda": speed}, "work"
-    return {"model": model, "protocol": protocol, "objective": {"minimize": goal}}
+    centre = {"initial": 0, "final": distance, "bounds": [-2, 12]}
+    return model, {"c": centre, "k": _stiffness(rng)}, {"minimize": "work + miss"}
+
+
+def random_problem(number: int) -> dict:
+    """Of one of four kinds that have an exact method, with its numbers drawn at random."""
+    rng = np.random.default_rng([2029, number])
+    kind = (_active_engine, _active_heat, _dragged_mass, _dragged_chain)[number % 4]
+    model, controls, objective = kind(rng)
+    duration = float(np.exp(rng.uniform(np.log(0.5), np.log(8))))
+    protocol = {"duration": duration, "controls": controls}
+    return {"model": model, "protocol": protocol, "objective": objective}

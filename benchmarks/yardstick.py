@@ -2,7 +2,7 @@
 
     python -m benchmarks.yardstick [exact | noisy | quick | NAME ...] [--seeds 0 1 2]
 
-Times are those of `learn` on one core, with warm kernels. The stored ones hold for the benchmark
+Times are the core-seconds of `learn`, with warm kernels. The stored ones hold for the benchmark
 machine only. With --release, a checkout of that release is run side by side instead.
 """
 
@@ -32,9 +32,9 @@ def measure(name: str, seed: int) -> dict:
         config.replace({"model.trajectories": 8}) if name in NOISY else config, "linear"
     )
     with tempfile.TemporaryDirectory() as out:
-        began = time.perf_counter()
+        began = time.process_time()
         result = ga_mpi.learn(config, out).result
-        seconds = round(time.perf_counter() - began, 2)
+        seconds = round(time.process_time() - began, 2)
     outcome = {"feasible": result["feasible"], "warnings": len(result["warnings"])}
     return (
         result["objective"] | outcome | {"seconds": seconds, "generations": result["generations"]}

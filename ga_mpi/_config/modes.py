@@ -12,6 +12,12 @@ MOST_GENERATIONS, PATIENCE = 100, 2  # of the memetic search
 _ROWS_FOR_A_START = 12  # of its population: a member and its mutants
 
 
+def _starts_for(population: int) -> int:
+    """Of the memetic search. A small population still gets two, if it has room for them."""
+    fewest = min(population // 4, 2)
+    return min(max(population // _ROWS_FOR_A_START, fewest, 1), 64)
+
+
 @dataclass(frozen=True)
 class Mode:
     noisy: bool
@@ -48,9 +54,8 @@ class Mode:
             population = 96
         search: dict[str, Any] = {"population": population}
         if method == "memetic":
-            starts = min(max(population // _ROWS_FOR_A_START, min(population // 4, 2)), 64)
             return search | {
-                "families": starts,
+                "families": _starts_for(population),
                 "generations": MOST_GENERATIONS,
                 "patience": PATIENCE,
                 "refine": True,

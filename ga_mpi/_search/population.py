@@ -8,8 +8,8 @@ import numpy as np
 from sims import State
 
 
-def _empty() -> Any:
-    return field(default_factory=lambda: np.empty(0))
+def _empty() -> np.ndarray:
+    return np.empty(0)
 
 
 @dataclass
@@ -25,15 +25,15 @@ class Member:
 
     # With noise. A term is the objective or a limit's excess.
     steps: int = 0  # taken so far
-    step_sizes: np.ndarray = _empty()  # for each column of the point, in spans
-    mean_gradients: np.ndarray = _empty()  # (terms, entries): Adam's running means
-    mean_squares: np.ndarray = _empty()
-    multipliers: np.ndarray = _empty()  # of the terms: 1, and then each limit's
-    terms: np.ndarray = _empty()  # at the last step
-    term_noise: np.ndarray = _empty()  # by how much they change from step to step
+    step_sizes: np.ndarray = field(default_factory=_empty)  # by column of the point, in spans
+    mean_gradients: np.ndarray = field(default_factory=_empty)  # Adam's, as (terms, entries)
+    mean_squares: np.ndarray = field(default_factory=_empty)
+    multipliers: np.ndarray = field(default_factory=_empty)  # 1, and then each limit's
+    terms: np.ndarray = field(default_factory=_empty)  # at the last step
+    term_noise: np.ndarray = field(default_factory=_empty)  # their change from step to step
     smoothing: float = 0  # of the gradients, as a width in slices
-    detail: np.ndarray = _empty()  # the running mean of what the smoothing removes
-    response: np.ndarray = _empty()  # of the observables to the noise, for control variates
+    detail: np.ndarray = field(default_factory=_empty)  # the mean of what smoothing removes
+    response: np.ndarray = field(default_factory=_empty)  # to the noise, for control variates
 
 
 @dataclass
@@ -51,14 +51,14 @@ class Population:
     non_finite: int = 0  # scores
     # For each start when it was last scored: its value, how far behind the best it was, the
     # standard error of that, and the generation.
-    ends: np.ndarray = _empty()
+    ends: np.ndarray = field(default_factory=_empty)
 
     # With noise.
     trajectories: int = 0  # for a mutant
     largest_step: float = 0  # in spans
     coarseness: float = 1  # of the time step for gradients, in units of the model's
     scatter: float = 0  # of the objective among single trajectories
-    milestone: np.ndarray = _empty()  # the best when progress was last seen
+    milestone: np.ndarray = field(default_factory=_empty)  # the best at the last progress
     effort_paid: bool = False  # whether there has been progress with this many trajectories
     challenges: int = 0  # how often mutants have been raised to challenge the best
 
