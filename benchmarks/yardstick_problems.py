@@ -90,7 +90,11 @@ EXACT = {
 NOISY = {
     "quickstart": Problem("quickstart", {}, -10.26),
     "mb_N40_laptop": Problem("mb_N40_laptop", {}, -12.92),
-    "double_well": Problem("double_well", LANGEVIN, 10.657),
+    "double_well": Problem(
+        "double_well",
+        LANGEVIN | {"model.trajectories": 4000, "evaluation.trajectories": 1e6},
+        10.657,
+    ),
     "quartic_erasure": Problem(
         QUARTIC_ERASURE, LANGEVIN | {"evaluation.trajectories": 4e5}, 0.1228
     ),

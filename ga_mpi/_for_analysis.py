@@ -63,6 +63,13 @@ def potential_at(config: "ga_mpi.Config", position: Any, controls: Any) -> Any:
     return model.potential_at(position, controls) if isinstance(model, Explained) else None
 
 
+def gives_densities(config: "ga_mpi.Config") -> bool:
+    """Whether a replay has the `density` on `cells`, in place of trajectories."""
+    from sims._model import Gridded
+
+    return isinstance(config.model, Gridded)
+
+
 def describe_starts(result: dict[str, Any]) -> list[str]:
     from ga_mpi._workflows import summary
 

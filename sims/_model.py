@@ -8,6 +8,7 @@ import numpy as np
 from pydantic import BaseModel, ConfigDict, Field
 
 MOST_STEPS = 10**8
+VARIANCE = "variance_of_"  # the name of an observable's variance among the means begins so
 State = dict[str, np.ndarray]
 Table = tuple[np.ndarray, np.ndarray]  # the slices' edges, and a row of controls for each slice
 
@@ -25,6 +26,7 @@ class Setting:
     hold: float = 0  # for so long the final controls stay on before anything is observed
     periodic: bool = False  # then `initial` is the middle of the bounds, and `final` is free
     shortest: float | None = None  # if the duration is sought; `duration` is then the longest
+    variances: frozenset[str] = frozenset()  # the observables whose variance is wanted
 
     @property
     def span(self) -> float:
@@ -183,6 +185,33 @@ class Differentiable(Model):
         """The means in the goal and their derivatives, for one protocol (slices, controls)."""
 
 
+class UnsolvableError(ValueError):
+    """From `prepare`: the exact method does not apply, though trajectories may."""
+
+
+class Gridded(Differentiable):
+    """An exact model on a grid, whose results are checked on finer ones.
+
+    Its `observe` also gives the variances of the setting.
+    """
+
+    @abstractmethod
+    def refined(self, factor: float) -> Self:
+        """A copy whose cells and steps are shorter by this factor."""
+
+    @abstractmethod
+    def can_refine(self, factor: float) -> bool:
+        """Within the limit on its memory."""
+
+    @abstractmethod
+    def size_of(self, name: str) -> float:
+        """Of the terms that add up to an observable, which tells what is mere rounding."""
+
+    @abstractmethod
+    def settling_time(self) -> float:
+        """That trajectories need to reach its start."""
+
+
 class Discrete(Model):
     """A model whose time is counted in sweeps, so that it has no time step to check."""
 
@@ -198,9 +227,9 @@ class Explained(Model):
     def begin(self, state: State, span: float) -> None:
         """A protocol or a period begins, and lasts so long with its hold."""
 
-    @abstractmethod
     def on_shared_path(self, finer: bool) -> Self:
         """A copy for comparing steps. The finer one takes 2n + 1 steps where the other takes n."""
+        return self
 
     @property
     def settles_for(self) -> float:

@@ -160,10 +160,13 @@ def init(name: str | None = None, /) -> None:
         return
     if (source := configs.get(name.removesuffix(".yaml"))) is None:
         raise InputError(f"{name}: no config is shipped by that name; {suggest(name, configs)}")
-    if Path(source.name).exists():
-        raise InputError(f"{source.name}: exists already; move it away first")
-    _ground.write_atomically(Path(source.name), source.read_bytes())
-    print(f"Wrote {source.name}")
+    text = source.read_text(encoding="utf-8")
+    files = [source, *(table for table in source.parent.glob("*.csv") if table.name in text)]
+    if taken := [file.name for file in files if Path(file.name).exists()]:
+        raise InputError(f"{taken[0]}: exists already; move it away first")
+    for file in files:
+        _ground.write_atomically(Path(file.name), file.read_bytes())
+        print(f"Wrote {file.name}")
 
 
 @app.command

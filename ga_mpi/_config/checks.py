@@ -3,11 +3,11 @@
 from collections.abc import Collection, Iterable
 
 from ga_mpi._config.modes import Mode
-from ga_mpi._config.objective import DURATION, VARIANCE, Objective
+from ga_mpi._config.objective import DURATION, Objective
 from ga_mpi._config.schema import ProtocolSection, Sections
 from ga_mpi._ground import suggest
 from sims import Model
-from sims._model import MOST_STEPS
+from sims._model import MOST_STEPS, VARIANCE, Gridded
 
 MOST_WEIGHTS, MOST_VALUES = 2000, 5 * 10**7
 
@@ -84,7 +84,8 @@ def check_ends(protocol: ProtocolSection) -> None:
 
 
 def check_goal(objective: Objective, model: Model, mode: Mode, periodic: bool) -> None:
-    if not mode.noisy and any(name.startswith(VARIANCE) for name in objective.all_names):
+    has_variances = mode.noisy or isinstance(model, Gridded)
+    if not has_variances and any(name.startswith(VARIANCE) for name in objective.all_names):
         raise ValueError("objective: a variance needs trajectories; use model.method: langevin")
     if periodic and (distances := sorted(objective.all_names & set(model.distances))):
         raise ValueError(f"objective: a cycle has no final state for {distances[0]}; remove it")

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ga_mpi._config.plan import Origin, Plan, make_plan
+from ga_mpi._config.origin import Origin
+from ga_mpi._config.plan import Plan, make_plan
 from ga_mpi._config.yaml import read_yaml
 from ga_mpi._ground import find_file
 

@@ -6,6 +6,7 @@ from typing import Any
 from ga_mpi._config.models import External
 from ga_mpi._config.schema import SearchSection, Sections, validate
 from sims import Model
+from sims._model import Gridded
 
 COUNT_MULTIPLE = 8  # models get whole vectors of trajectories
 MOST_GENERATIONS, PATIENCE = 100, 2  # of the memetic search
@@ -42,7 +43,7 @@ class Mode:
             return "racing" if self.noisy and self.simulated else "adaptive"
         return search.method
 
-    def _search_defaults(self, method: str, given: Sections) -> dict[str, Any]:
+    def _search_defaults(self, method: str, given: Sections, model: Model) -> dict[str, Any]:
         if not self.simulated:
             return {"population": 10, "generations": 20, "mutation": 0.4, "patience": 0}
         population = given.search.population
@@ -51,7 +52,7 @@ class Mode:
             and method != "plain"
             and "population" not in given.search.model_fields_set
         ):
-            population = 96
+            population = 48 if isinstance(model, Gridded) else 96
         search: dict[str, Any] = {"population": population}
         if method == "memetic":
             return search | {
@@ -77,7 +78,7 @@ class Mode:
         """With the defaults that depend on what a score costs and on whether it is noisy."""
         method = self._method(given.search)
         parents = {"parents": max(given.search.population // 10, 1)}
-        defaults = {"search": parents | self._search_defaults(method, given)}
+        defaults = {"search": parents | self._search_defaults(method, given, model)}
         if not self.simulated:
             defaults |= {"network": {"units": 2}, "protocol": {"slices": 20}}
         elif self.noisy:

@@ -19,9 +19,9 @@ from sims._expressions import (
     plain_text,
     rewritten,
 )
+from sims._model import VARIANCE
 
 DURATION = "duration"  # a goal may name it like an observable
-VARIANCE = "variance_of_"  # the name of an observable's variance among the means begins so
 
 
 class Grade(NamedTuple):

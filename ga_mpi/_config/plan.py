@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -10,7 +11,7 @@ import numpy as np
 
 from ga_mpi._config.checks import check_ends, check_feedback, check_goal, check_names, check_sizes
 from ga_mpi._config.empty import check_empty_keys
-from ga_mpi._config.keys import KeyPath, combinations, copied, empty_keys, path_of, plain, set_key
+from ga_mpi._config.keys import combinations, plain, set_key
 from ga_mpi._config.models import (
     EXTERNAL,
     absolute_kind,
@@ -20,48 +21,15 @@ from ga_mpi._config.models import (
     section_of,
 )
 from ga_mpi._config.modes import Mode, mode_of
-from ga_mpi._config.objective import VARIANCE, Objective, mentioned, objective_of
+from ga_mpi._config.objective import Objective, mentioned, objective_of
+from ga_mpi._config.origin import Origin
 from ga_mpi._config.provenance import made_from
 from ga_mpi._config.schema import SearchSection, Sections, validate
+from ga_mpi._config.tables import with_tables_read
 from ga_mpi._ground import InputError, suggest
 from ga_mpi._protocol import Space
 from sims import Model, Setting
-from sims._model import Differentiable, Traceable, coarseness_of
-
-
-@dataclass(frozen=True)
-class Origin:
-    """A config as it was given. Unlike a plan, it can be sent to another rank."""
-
-    content: dict[str, Any]
-    name: str
-    label: str  # for messages
-    folder: Path  # where its paths start
-    only: slice | None = None  # of a sweep's runs, for a task of a job array
-    empty: tuple[KeyPath, ...] = ()  # keys without a value, which `content` leaves out
-
-    def locate(self, name: str) -> Path:
-        """A path in the config. One in a run's own config may have moved with that run."""
-        path = (self.folder / Path(name).expanduser()).resolve()
-        if self.name == "config" and not path.exists():
-            for first in range(1, len(path.parts)):
-                for folder in (self.folder, *self.folder.parents):
-                    if (moved := folder.joinpath(*path.parts[first:])).exists():
-                        return moved
-        return path
-
-    def changed(self, overrides: Mapping[str, Any]) -> "Origin":
-        content, empty = copied(self.content), self.empty
-        for key, value in overrides.items():
-            try:
-                set_key(content, key, value)
-            except ValueError as error:
-                raise InputError(f"{self.label}: {error}") from None
-            if isinstance(content.get("sweep"), dict):
-                content["sweep"].pop(key, None)  # a key that is set is no longer swept
-            replaced = path_of(key)
-            empty = tuple(path for path in empty if path[: len(replaced)] != replaced)
-        return replace(self, content=plain(content), empty=(*empty, *empty_keys(content)))
+from sims._model import VARIANCE, Differentiable, Gridded, Traceable, UnsolvableError, coarseness_of
 
 
 @dataclass(frozen=True)
@@ -78,6 +46,7 @@ class SearchPlan:
     fixed_effort: bool  # whether every score must have `most`
     fresh: int  # trajectories for the result
     gradients: bool  # whether the model gives them
+    on_grid: bool
     coarseness: float  # the time step that a search may take, in units of the model's
     seed: int
 
@@ -109,6 +78,7 @@ class Plan:
 def make_plan(origin: Origin) -> Plan:
     try:
         check_empty_keys(origin.empty)
+        origin = with_tables_read(origin)
         sweep = combinations(origin.content.get("sweep"))
         if origin.only and not 0 <= origin.only.start < len(sweep):
             fix = f"give 0 to {len(sweep) - 1}" if sweep else "leave it out"
@@ -161,6 +131,11 @@ def _plan_one(origin: Origin, swept: dict[str, Any], model: Model | None = None)
     check_goal(objective, model, mode, bool(given.protocol.periodic))
     space = _space(sections, model, objective)
     warning = _prepare(model, space.setting, origin.label)
+    if isinstance(warning, UnsolvableError):
+        if given.model.keys() & {"method", "resolution"}:
+            raise ValueError(f"model.method: {warning}; use langevin")
+        sampled = _plan_one(origin.changed({"model.method": "langevin"}), swept)
+        return replace(sampled, origin=origin)
     search = _search(sections, model, space, objective)
     if space.free_edges and (
         mode.noisy
@@ -196,7 +171,13 @@ def _model(section: dict[str, Any], given: Sections) -> Model:
     controls = tuple(given.protocol.controls)
     if section["kind"] == EXTERNAL:
         return experiment(section, list(controls), mentioned(given.objective))
-    if given.feedback or re.search(r"\bvariance\s*\(", repr(given.objective)):  # they need noise
+    has_variance = re.search(r"\bvariance\s*\(", repr(given.objective))
+    needs_a_density = has_variance or "total_variation" in mentioned(given.objective)
+    if needs_a_density and section["kind"] == "equations" and not given.feedback:
+        with suppress(ValueError):  # a mistake is named below
+            if isinstance(model := build_model({"resolution": 1} | section, controls), Gridded):
+                return model
+    if given.feedback or has_variance:  # they need noise
         section = {"method": "langevin"} | section
     return build_model(section, controls)
 
@@ -238,6 +219,7 @@ def _search(sections: Sections, model: Model, space: Space, objective: Objective
         fixed_effort=not plain_means,
         fresh=sections.evaluation.trajectories,
         gradients=_gives_gradients(sections, model, space, objective),
+        on_grid=isinstance(model, Gridded),
         coarseness=coarseness_of(model),
         seed=sections.seed,
     )
@@ -260,11 +242,12 @@ def _space(sections: Sections, model: Model, objective: Objective) -> Space:
     shortest = (
         ranged[0] if ranged else protocol.longest / 1000 if objective.seeks_duration else None
     )
+    varying = [name for name in model.observables if VARIANCE + name in objective.all_names]
     ends = protocol.longest, goal, protocol.hold or 0, bool(protocol.periodic), shortest
     return Space(
         controls=model.controls,
         columns=tuple(protocol.controls),
-        setting=Setting(initial, final, lower, upper, *ends),
+        setting=Setting(initial, final, lower, upper, *ends, frozenset(varying)),
         slices=protocol.slices,
         rates=np.array([control.max_rate or np.inf for control in controls]),
         free_edges=protocol.edges == "free",
@@ -276,9 +259,11 @@ def _space(sections: Sections, model: Model, objective: Objective) -> Space:
     )
 
 
-def _prepare(model: Model, setting: Setting, label: str) -> str | None:
+def _prepare(model: Model, setting: Setting, label: str) -> str | UnsolvableError | None:
     with blame(model, InputError):
         try:
             return model.prepare(setting)
+        except UnsolvableError as reason:
+            return reason
         except ValueError as refusal:
             raise InputError(f"{label}: {refusal}") from None

@@ -120,6 +120,10 @@ def _sniff(line: str) -> str:
 
 def _without_title(path: Path, body: Lines, known: Collection[str]) -> Lines:
     """Of a table without a header. A title is words, and has no cell for each column."""
+    while not known and body and not _NUMBER.match(body[0][1].strip(" \t\"'")):
+        body = body[1:]  # any names will do
+    if not known:
+        return body
     line, first = body[0]
     if not re.search(r"[^\W\d_]{2}", re.sub("(?i)nan|inf", "", first)):
         return body

@@ -14,7 +14,7 @@ from ga_mpi._protocol import Batch, Feedback
 from ga_mpi._scoring.cycles import Cycling
 from ga_mpi._scoring.slopes import slope_sums
 from sims import Model, State
-from sims._model import Cyclic, Explained, Traceable
+from sims._model import VARIANCE, Cyclic, Explained, Gridded, Traceable
 
 PLACE = "the mean of "  # the name of a variable's mean begins so
 
@@ -53,6 +53,7 @@ class Variant(NamedTuple):
     finer: bool | None = None  # which of two steps on one Brownian path
     longer: bool = False  # it settles for twice as long
     far: int | None = None  # the way in which its start is moved far away
+    fineness: float = 1  # of a grid
 
 
 def steady_state(
@@ -176,7 +177,7 @@ def settle_in_cycle(
             pass
     if isinstance(model, Cyclic):
         model.open_books(state)
-    observed = model.observe(state)
+    observed = model.observe(state) if cycling.totals else {}
     return {name: np.array(observed[name]) for name in cycling.totals}
 
 
@@ -218,6 +219,9 @@ def simulate(
         observed |= {name: observed[name] - total[:, :count] for name, total in before.items()}
         samples = np.array([observed[name] for name in model.observables], float)
         sums["observables"] = _sum_and_scatter(samples)
+        for k, name in enumerate(model.observables):
+            if isinstance(model, Gridded) and VARIANCE + name in observed:
+                sums["observables"][:, 1, k] = observed[VARIANCE + name][:, 0]
         if wanted.tails:
             squares = np.square(samples - samples.mean(axis=-1, keepdims=True))
             sums["fourth"] = np.square(squares).sum(axis=-1).T

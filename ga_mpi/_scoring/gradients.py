@@ -12,9 +12,10 @@ from ga_mpi._config import DURATION
 from ga_mpi._protocol import Batch
 from ga_mpi._scoring.block import Wanted, simulate, steady_state
 from sims import Model, Setting, State
-from sims._model import Differentiable, Gradient
+from sims._model import Differentiable, Gradient, Gridded
 
 Derivatives = tuple[dict[str, float], dict[str, Gradient]]
+_ROUGH = 0.5  # of a grid's resolution
 _NUDGE = 1e-7  # of a range, or of the duration
 
 
@@ -32,11 +33,15 @@ class ExactGradients:
     model: Model
     setting: Setting
     wanted: Wanted
+    _coarser: Differentiable | None = None
 
-    def __call__(self, lengths: np.ndarray, values: np.ndarray) -> Derivatives:
+    def __call__(self, lengths: np.ndarray, values: np.ndarray, rough: bool = False) -> Derivatives:
+        """`rough` ones may come from a coarser grid."""
         with np.errstate(all="ignore"):
             if isinstance(self.model, Differentiable) and self._has_adjoint:
-                means, gradients = self._by_adjoint(self.model, lengths, values)
+                means, gradients = self._by_adjoint(
+                    self._rough(self.model) if rough else self.model, lengths, values
+                )
             else:
                 means, gradients = self._by_differences(lengths, values)
         gradients[DURATION] = Gradient(np.zeros_like(values), np.ones_like(lengths))
@@ -45,6 +50,11 @@ class ExactGradients:
     @cached_property
     def _has_adjoint(self) -> bool:
         return has_adjoint(self.model, self.setting)
+
+    def _rough(self, model: Differentiable) -> Differentiable:
+        if isinstance(model, Gridded) and not self._coarser:
+            self._coarser = model.refined(_ROUGH)
+        return self._coarser or model
 
     def _by_adjoint(
         self, model: Differentiable, lengths: np.ndarray, values: np.ndarray

@@ -33,7 +33,7 @@ def in_groups(*samples: State) -> State:
 
 class Scorer:
     def __init__(self, team: Team, model: Model, setting: Setting, goal: Objective, seed: int):
-        self._team, self._model, self._setting, self._objective = team, model, setting, goal
+        self.team, self._model, self._setting, self._objective = team, model, setting, goal
         self._seed, self._mode = seed, mode_of(model)
         self._needed = goal.all_names
         self.least = 0  # trajectories in a step of the search, over all its protocols
@@ -43,10 +43,10 @@ class Scorer:
     def install(self, section: dict[str, Any]) -> None:
         """Before any score. The other ranks build the model from its section of the config."""
         try_model(self._model, self._setting)
-        self._team.memory = {"model": self._model, "setting": self._setting}
+        self.team.memory = {"model": self._model, "setting": self._setting}
         recipe = section, self._model.controls
         for first_on_node in (True, False):
-            self._team.call(shares.install, recipe, self._setting, first_on_node)
+            self.team.call(shares.install, recipe, self._setting, first_on_node)
 
     def task(self, purpose: Purpose, step: int = 0, trajectories: int = 0) -> Task:
         """For selection: the protocols share their noise and their starting states."""
@@ -181,14 +181,14 @@ class Scorer:
         return Scores(means, total.get("readings", np.empty(0)) / count)
 
     def _collect(self, function: Any, *arguments: Any) -> list[Any]:
-        answers = self._team.call(function, *arguments)
+        answers = self.team.call(function, *arguments)
         if reasons := [answer for answer in answers if isinstance(answer, str)]:
             raise StoppedError(f"stopped by {reasons[0]}")
         return [item for answer in answers for item in answer]
 
     def _sums(self, task: Task, batch: Batch) -> State:
         """Arrays of shape (parts, protocols, …), the same however the units were shared out."""
-        if task.pooled and "pool" not in self._team.memory:
+        if task.pooled and "pool" not in self.team.memory:
             self._make_pool()
         held = batch.held_for(self._setting.hold)
         leading, sums = (task.part_count(len(batch)), len(batch)), {}
@@ -206,4 +206,4 @@ class Scorer:
         task = Task((self._seed, Purpose.POOL, 0), -(-size // block) * block, block)
         blocks = self._collect(shares.make_pool, task)
         pool = {name: np.concatenate([each[name] for each in blocks]) for name in blocks[0]}
-        self._team.call(shares.keep_pool, pool)
+        self.team.call(shares.keep_pool, pool)

@@ -26,7 +26,7 @@ from ga_mpi._scoring.block import (
 from ga_mpi._scoring.gradients import ExactGradients
 from ga_mpi._scoring.trial import try_model
 from sims import Model, Setting, State
-from sims._model import Explained
+from sims._model import Explained, Gridded
 
 _ALIKE = 3  # durations that differ by less than this factor
 
@@ -111,6 +111,8 @@ def _simulate_block(
     model, durations, rng = team.memory["model"], batch.times[:, -1], generator(*task.key, block)
     if task.variant.finer is not None and isinstance(model, Explained):
         model = model.on_shared_path(task.variant.finer)
+    if task.variant.fineness != 1 and isinstance(model, Gridded):
+        model = model.refined(task.variant.fineness)
     start, calls, sums = (
         _start(team, model, task, count, rng),
         list(_calls(model, batch.times, rows)),
@@ -155,11 +157,11 @@ def descend_share(
     model, results = team.memory["model"], []
     gradients = ExactGradients(model, team.memory["setting"], wanted)
 
-    def interruptible(lengths: np.ndarray, values: np.ndarray) -> Any:
+    def interruptible(lengths: np.ndarray, values: np.ndarray, rough: bool = False) -> Any:
         if reason := _interrupted(team):
             raise StoppedError(reason)
         with blame(model):
-            return gradients(lengths, values)
+            return gradients(lengths, values, rough)
 
     try:
         for k in share(len(jobs), team.rank, team.size):

@@ -1,6 +1,7 @@
 """The memetic search on an exact model. Each member goes to its local optimum on a rank."""
 
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +29,7 @@ class Job(NamedTuple):
     protocol: Slices
     is_new: bool
     moves_edges: bool
+    on_grid: bool
     gain: float  # of the search so far, which sets the tolerances
 
 
@@ -41,14 +43,14 @@ def _equal(protocol: Slices, space: Space, slices: int) -> Slices:
 def _with_jumps_moved(gradients: Gradients, job: Job) -> Slices:
     """A jump cannot move from slice to slice by small steps, so the slices' lengths move instead.
 
-    SLSQP is slow on many variables, so it gets fewer slices.
+    SLSQP is slow on many variables, and so is a grid, so they get fewer slices.
     """
     space, slices = job.space, job.space.slices
-    if job.objective.limits or not job.moves_edges:
+    if job.objective.limits or job.on_grid or not job.moves_edges:
         slices = min(_COARSE_SLICES, slices)
     shortest = _SHORTEST / space.slices if job.moves_edges else None
     first = _equal(job.protocol, space, slices)
-    descent = Descent(gradients, space, job.objective, first, shortest)
+    descent = Descent(partial(gradients, rough=True), space, job.objective, first, shortest)
     descent.run(_FIRST_ITERATIONS, 30 * _TOLERANCE, job.gain)
     return _equal(descent.best, space, space.slices)
 
@@ -92,6 +94,7 @@ class ExactSearch(Memetic):
                 Slices(np.diff(times), values),
                 not member.age,
                 moves_edges,
+                self.plan.on_grid,
                 population.gain,
             )
             for member, times, values in zip(busy, batch.times, batch.values, strict=True)

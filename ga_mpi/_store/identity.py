@@ -53,7 +53,8 @@ def _changed_keys(plan: Plan, stored: dict[str, Any], folder: Path) -> list[str]
         else:
             same = before == now
         if not same:
-            changes.append(f"{key} ({before} there, {now} here)")
+            is_table = key.startswith("model.tables.")
+            changes.append(key if is_table else f"{key} ({before} there, {now} here)")
     return changes
 
 

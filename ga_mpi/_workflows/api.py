@@ -30,6 +30,7 @@ from ga_mpi._store import (
     starting_values,
 )
 from ga_mpi._workflows.costs import forecast, sweep_costs
+from ga_mpi._workflows.grids import converged_report
 from ga_mpi._workflows.mending import Tried, mended, scorer_for
 from ga_mpi._workflows.one_run import learn_one, prepared
 from ga_mpi._workflows.soundness import (
@@ -41,7 +42,7 @@ from ga_mpi._workflows.soundness import (
 )
 from ga_mpi._workflows.sweep import learn_sweep
 from sims._kernels import digest, keep, recall
-from sims._model import Explained
+from sims._model import Explained, Gridded
 
 
 def show_warnings(plan: Plan) -> None:
@@ -81,11 +82,13 @@ def lead_evaluation(team: Team, plan: Plan, source: ProtocolSource, clip: bool) 
     ):
         plan = plan.changed({"protocol.duration": protocol.duration})  # the equations may name it
     scorer, count = scorer_for(team, plan), plan.model.trajectories
-    require_stable(plan, scorer, protocol)
-    tried = mended(team, Tried(plan, scorer, []), protocol, count)
-    report = report_on(
-        tried.scorer, Batch.of(protocol, plan.space.setting), Purpose.EVALUATE, count
-    )
+    tried, batch = Tried(plan, scorer, []), Batch.of(protocol, plan.space.setting)
+    if isinstance(plan.model, Gridded):
+        report = converged_report(plan.model, scorer, batch)
+    else:
+        require_stable(plan, scorer, protocol)
+        tried = mended(team, tried, protocol, count)
+        report = report_on(tried.scorer, batch, Purpose.EVALUATE, count)
     if problem := why_not_finite(tried.plan, protocol, report):
         raise RunError(f"{plan.origin.label}: {problem}")
     report["warnings"] = [*model_warnings(tried.plan), *tried.warnings, *report["warnings"]]

@@ -16,6 +16,7 @@ _PROBE_SECONDS = 0.02
 # A typical memetic search: its requests to the ranks, and its work in full generations.
 _REQUESTS, _GENERATIONS = 200, 20
 _WORK_IF_EXACT, _WORK_WITH_GRADIENTS, _WORK_BY_DIFFERENCES = 60, 12, 120
+_WORK_ON_A_GRID = 15
 _CLOSING = 2.2  # the last evaluation with its checks, in units of the bare trajectories
 _SEARCH_SECONDS = 0.005  # its own work in a generation, roughly; it counts for cheap models
 _WORTH_SHARING = 0.05  # seconds of a generation on each rank, beside which messages cost little
@@ -84,7 +85,7 @@ def measure_cost(plan: Plan) -> Cost:
         if not search.refine:
             return Cost(generation + _SEARCH_SECONDS, seconds + closing, units)
     work = _WORK_WITH_GRADIENTS if plan.search.gradients else _WORK_BY_DIFFERENCES
-    work = work if plan.mode.noisy else _WORK_IF_EXACT
+    work = work if plan.mode.noisy else _WORK_ON_A_GRID if plan.search.on_grid else _WORK_IF_EXACT
     least = shared * (search.step_trajectories or 0)
     request = max(generation * work / _REQUESTS, least)
     units = max(round(units * request / generation), 1)

@@ -4,13 +4,14 @@ from collections.abc import Iterator
 from typing import Any
 
 from ga_mpi._config import Plan
-from ga_mpi._ground import say
+from ga_mpi._ground import RunError, say
 from ga_mpi._protocol import Batch
 from ga_mpi._scoring import Purpose, in_groups
+from ga_mpi._workflows.grids import confirmation, converged_report
 from ga_mpi._workflows.mending import trial_warnings
 from ga_mpi._workflows.soundness import FEW, change, model_warnings, require_sense, why_not_finite
 from ga_mpi._workflows.work import Work
-from sims._model import Discrete, Explained
+from sims._model import Discrete, Explained, Gridded
 
 _SAME_OPTIMUM = 0.05  # of all that the search has gained
 _TELLING = 400  # trajectories, for a check to see a bias of a few per cent
@@ -61,10 +62,22 @@ def _steady_part(plan: Plan, report: dict[str, Any]) -> dict[str, Any]:
     return report | {"observables": means}
 
 
-def evaluate(work: Work) -> None:
-    """Score the winner afresh, also with half the time step, and write the result."""
+def _solved_result(work: Work, model: Gridded) -> dict[str, Any]:
+    """On finer grids, and confirmed by trajectories."""
+    plan, protocol = work.plan, work.protocol
+    report = converged_report(model, work.scorer, Batch.of(protocol, plan.space.setting))
+    if problem := why_not_finite(plan, protocol, report):
+        raise RunError(f"{plan.origin.label}: {problem}")
+    report["warnings"] = [*model_warnings(plan), *report["warnings"]]
+    if sampled := confirmation(work.scorer.team, plan, model, protocol, report):
+        report["warnings"] += sampled.pop("warnings")
+        report["confirmation"] = sampled
+    return report
+
+
+def _fresh_result(work: Work) -> dict[str, Any]:
+    """On new noise, and also with half the time step."""
     plan, total = work.plan, work.plan.fresh_trajectories
-    say(f"{work.name}: scoring the learned protocol")
     report = _fresh_report(work, Purpose.FINAL, total)
     sampling = report.pop("warnings")
     # Equations also get a trial on shared noise, which sees a bias on far fewer trajectories.
@@ -89,8 +102,15 @@ def evaluate(work: Work) -> None:
             warnings.append(f"the cycle is not yet periodic: {problem}; raise protocol.settle")
     if cycling := work.scorer.cycling:
         report["settled_for"] = cycling.settle
-    result = report | {"stages": work.reached, "starts": work.starts}
     if not isinstance(plan.model, Discrete):
-        result["half_step"] = halved["objective"]
-    result["warnings"] = [*warnings, *sampling, *_doubts(work)]
+        report["half_step"] = halved["objective"]
+    return report | {"warnings": [*warnings, *sampling]}
+
+
+def evaluate(work: Work) -> None:
+    say(f"{work.name}: scoring the learned protocol")
+    model = work.plan.model
+    result = _solved_result(work, model) if isinstance(model, Gridded) else _fresh_result(work)
+    result["warnings"] += _doubts(work)
+    result |= {"stages": work.reached, "starts": work.starts}
     work.writer.write_result(work.protocol, result | work.search.extent)

@@ -13,13 +13,15 @@ from ga_mpi._workflows.mending import Tried, mended, scorer_for, through_corners
 from ga_mpi._workflows.soundness import require_stable
 from ga_mpi._workflows.stages import STAGES, recall
 from ga_mpi._workflows.work import Work, search_of
-from sims._model import Explained
+from sims._model import Explained, Gridded
 
 
 def prepared(team: Team, plan: Plan) -> Tried:
     """For a new run: refuse what cannot work, and mend the step and the settling of equations."""
     edges = np.linspace(0, plan.space.first_duration, plan.space.slices + 1)
     scorer = scorer_for(team, plan)
+    if isinstance(plan.model, Gridded):  # it has tried itself, and its result gets finer grids
+        return Tried(plan, scorer, [])
     require_stable(plan, scorer, plan.space.protocol(edges, starting_values(plan)))
     if not isinstance(plan.model, Explained):
         return Tried(plan, scorer, [])
@@ -31,6 +33,8 @@ def is_finished(plan: Plan, folder: Path) -> bool:
         return False
     searched = result["converged"] or result["generations"] >= plan.search.settings.generations
     evaluated = max(result["trajectories"], 1) >= plan.mode.ensemble(plan.fresh_trajectories)
+    if confirmed := result.get("confirmation"):
+        evaluated = confirmed["trajectories"] >= plan.fresh_trajectories
     return searched and evaluated
 
 

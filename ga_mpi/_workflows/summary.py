@@ -32,6 +32,10 @@ def describe_report(report: dict[str, Any], objective: Objective) -> str:
     if report["trajectories"]:
         lines = [f"On {report['trajectories']} fresh trajectories, ± one standard error:"]
     lines += [f"  {name:{width}}  {text}" for name, text in rows.items()]
+    if sampled := report.get("confirmation"):
+        lines.append(f"On {sampled['trajectories']} trajectories, ± one standard error:")
+        for name, value in sampled["observables"].items():
+            lines.append(f"  {name:{width}}  {format_estimate(**value)}")
     if not report["feasible"]:
         lines.append("This protocol is infeasible: it does not keep to the limits.")
     return "\n".join(lines)

@@ -22,6 +22,7 @@ from sims._equations.spec import (
 from sims._equations.start import Start, start_of
 from sims._equations.survey import EACH, first_states, settings_within, survey
 from sims._equations.system import System
+from sims._equations.tables import Fit
 from sims._expressions import Tree, degree, evaluate, names_in
 from sims._model import Cyclic, Explained, Setting, State
 
@@ -37,6 +38,7 @@ class Form:
     system: System
     starts: dict[str, Tree]
     axes: tuple[str, ...]
+    looked_up: list[tuple[Fit, Tree]]  # each use of a table, with its argument
 
 
 def shared(array: np.ndarray) -> float:
@@ -51,7 +53,6 @@ class FromEquations(Spec, Explained, Cyclic):
     _constants: dict[str, float]
     _start: Start
     _visited: State
-    _finer: bool | None = None  # on a shared path
 
     def values(self, controls: Any) -> dict[str, Any]:
         """Of the constants, and of the controls, which are the first axis. The time is 0."""
@@ -79,13 +80,18 @@ class FromEquations(Spec, Explained, Cyclic):
         checks.require_finite_start(equations, system, first)
         self._visited = survey(system, first, setting.duration)
         checks.require_signs(equations, self._visited)
-        checks.require_continuity(equations, self._visited)
+        for fit, argument in self.form.looked_up:
+            fit.require_within(argument, self._visited)
+        self._require_continuity()
         for flip in system.flip_rate:
             does_work = not checks.keeps_detailed_balance(equations, flip, self._visited)
             self._constants[driven(flip)] = float(does_work)
             self._visited[driven(flip)] = np.full_like(self._visited[flip], does_work)
         self._require_times_to_fit(setting)
         return self._unused_name()
+
+    def _require_continuity(self) -> None:
+        checks.require_continuity(self.form.equations, self._visited)
 
     def _require_times_to_fit(self, setting: Setting) -> None:
         for duration in {setting.duration, setting.shortest or setting.duration}:
@@ -123,7 +129,8 @@ class FromEquations(Spec, Explained, Cyclic):
 
     def doubts(self, setting: Setting) -> list[str]:
         equations = self.form.equations
-        return [
+        of_tables = {fit.doubt for fit, _ in self.form.looked_up if fit.doubt}
+        return sorted(of_tables) + [
             f"model.observables.{name}: is not proportional to heat_flow, so it is a function of "
             "the heat's mean rate and not of the heat; make it heat_flow times a weight"
             for name, tree in equations.observables.items()
@@ -135,6 +142,12 @@ class FromEquations(Spec, Explained, Cyclic):
         if not names_in(self.form.system.potential) <= at.keys() - {TIME}:
             return None
         return np.asarray(evaluate(self.form.system.potential, at) + 0 * position[0])
+
+
+class Stepped(FromEquations):
+    """One that moves a state along, and keeps its books in it."""
+
+    _finer: bool | None = None  # on a shared path
 
     def on_shared_path(self, finer: bool) -> Self:
         copy = self.model_copy()

@@ -131,6 +131,7 @@ def keeps_detailed_balance(equations: Equations, flip: str, visited: State) -> b
         affinity = np.log(evaluate(rate, flipped) / evaluate(rate, visited)) + 0 * visited[flip]
         rise = evaluate(equations.potential, flipped) - evaluate(equations.potential, visited)
         temperatures = [evaluate(e["temperature"], visited) for e in equations.coordinates.values()]
+        temperatures.append(evaluate(equations.temperature, visited))
         temperatures.append(np.abs(np.median(np.nan_to_num(rise / affinity, posinf=np.inf))))
         misses = [np.abs(affinity - rise / each) for each in temperatures if np.all(each < np.inf)]
         return any(np.mean(miss < 1e-3) > 0.95 for miss in misses)

@@ -5,7 +5,7 @@ from typing import Any, ClassVar, Literal
 
 import numpy as np
 
-from sims._equations.base import RUNNING, FromEquations, shared
+from sims._equations.base import RUNNING, Stepped, shared
 from sims._equations.checks import jumps_with
 from sims._equations.moments import Probes
 from sims._equations.spec import ALL_PROCESS_WORK, DURATION, TIME, Equations
@@ -39,7 +39,7 @@ def is_solvable(equations: Equations, system: System) -> bool:
     return small and smooth and is_linear(system) and all(degree(t, degrees) <= 2 for t in trees)
 
 
-class Exact(FromEquations, Linear):
+class Exact(Stepped, Linear):
     batch: ClassVar = 256
 
     method: Literal["langevin", "exact"] = "exact"
@@ -199,7 +199,27 @@ class Exact(FromEquations, Linear):
 
     def has_adjoint(self, setting: Setting) -> bool:
         trees = [*self.form.system.trees, *self.form.system.rates.values()]
-        return not names_in(*trees) & {TIME, DURATION} and not self.form.equations.snapshots
+        reads_the_clock = names_in(*trees) & {TIME, DURATION} or self.form.equations.snapshots
+        return not reads_the_clock and not setting.goal & set(self.distances)
+
+    def tally(self, state: State) -> np.ndarray:
+        """The relative entropy of one Gaussian from another (Kullback, 1959, chapter 9)."""
+        names, found = [("name", name) for name in self.form.system.drift], []
+        means = np.hstack([self._mean(name, state) for name in names])
+        products = np.array([[self._mean(("*", a, b), state)[:, 0] for a in names] for b in names])
+        clock = {name: shared(state[name]) for name in (TIME, DURATION)}
+        for mean, product, final in zip(means, products.T, state["#controls"][:, 0], strict=True):
+            steady = gaussian(self.form.system, self.values(final) | clock)
+            if not steady or np.linalg.slogdet(steady[1])[0] <= 0:
+                found.append(np.nan)
+                continue
+            ratio = np.linalg.solve(steady[1], product - np.outer(mean, mean))
+            offset = (mean - steady[0]) @ np.linalg.solve(steady[1], mean - steady[0])
+            found.append((ratio.trace() - len(mean) - np.linalg.slogdet(ratio)[1] + offset) / 2)
+        return np.array(found)
+
+    def compare(self, mean_tally: np.ndarray, final: np.ndarray) -> State:
+        return {"relative_entropy": mean_tally}
 
     def generators(self, controls: np.ndarray) -> np.ndarray:
         """The last total is −∫ dU within the slices, which is the work but for what U stores."""

@@ -8,6 +8,7 @@ from pydantic import ValidationError
 from sims._equations.base import Form
 from sims._equations.crowd import Crowd
 from sims._equations.exact import Exact, is_solvable
+from sims._equations.master import MasterEquation, has_master_equation
 from sims._equations.reader import Reader, books_of
 from sims._equations.sampled import Sampled
 from sims._equations.spec import Spec
@@ -37,18 +38,26 @@ def equations_model(
     solvable = (
         not spec.pair and is_solvable(equations, system) and (bool(spec.settle_for) or not starts)
     )
-    if section.get("method") == "exact" and not solvable:
-        needs = "one particle, linear equations, a steady start and observables at most quadratic"
+    gridded = has_master_equation(equations) and (not solvable or bool(spec.resolution))
+    if section.get("method") == "exact" and not solvable and not gridded:
+        linear = "linear equations, a steady start and observables at most quadratic"
+        needs = f"one particle with {linear}; or else one overdamped coordinate and flips"
         raise ValueError(f"model.method: exact needs {needs}; use langevin")
-    base = Exact if exact and solvable else Crowd if spec.pair else Sampled
+    base: type[Model] = Crowd if spec.pair else Sampled
+    distances: tuple[str, ...] = ()
+    if exact and gridded:
+        base, distances = MasterEquation, ("relative_entropy", "total_variation")
+    elif exact and solvable:
+        base, distances = Exact, ("relative_entropy",)
     observables = [*books_of(spec), *equations.observables]
     if names_in(equations.potential) & equations.processes.keys():
         observables.append("process_work")
     members = {
-        "form": Form(equations, system, starts, spec.axes),
+        "form": Form(equations, system, starts, spec.axes, reader.looked_up),
         "controls": controls,
         "observables": tuple(dict.fromkeys(observables)),
-        "measurements": () if base is Exact else tuple(equations.measurements),
+        "distances": tuple(name for name in distances if name not in observables),
+        "measurements": () if distances else tuple(equations.measurements),
         "__module__": __name__,
     }
     key = repr([base, members])

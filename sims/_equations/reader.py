@@ -15,7 +15,9 @@ from sims._equations.spec import (
     Process,
     Spec,
 )
+from sims._equations.tables import Fit, fitted
 from sims._expressions import (
+    FUNCTIONS,
     Tree,
     evaluate,
     names_in,
@@ -27,6 +29,7 @@ from sims._expressions import (
 
 MOST_NODES_IN_ALL = 2000
 _DRAWS = {"normal": 0, "uniform": 2}
+_CALLS = {*FUNCTIONS, *_DRAWS, "ln", "log10", "log2", "integral", "at", "name", "number"}
 # A name that the user declares wins over these.
 _EVERYWHERE = {"t": TIME, "duration": DURATION}
 _OURS = _EVERYWHERE | {"heat_flow": HEAT_FLOW, "process_work": ALL_PROCESS_WORK}
@@ -58,13 +61,14 @@ def _declared(spec: Spec, controls: tuple[str, ...]) -> dict[str, str]:
         "protocol.controls": controls,
         "model.parameters": spec.parameters,
         "model.definitions": spec.definitions,
+        "model.tables": spec.tables or (),
         "model.coordinates": [*spec.coordinates, *velocities],
         "model.processes": spec.processes,
     }.items():
         for name in names:
             if not name.isidentifier():
                 raise ValueError(f"{section}.{name}: is no name; use letters, digits and _")
-            if name in books_of(spec):
+            if name in books_of(spec) or (section == "model.tables" and name in _CALLS):
                 raise ValueError(f"{section}.{name}: the name {name} is reserved; use another")
             if name in declared:
                 raise ValueError(f"{section}.{name}: is also in {declared[name]}; rename one")
@@ -76,9 +80,13 @@ class Reader:
     """Parses a spec's expressions, with its definitions written out."""
 
     def __init__(self, spec: Spec, controls: tuple[str, ...]) -> None:
+        if not spec.coordinates and not spec.processes:
+            raise ValueError("model.coordinates: is missing; add one, or a process")
         _require_a_plane(spec)
         self._spec, self._controls, self._names = spec, controls, _declared(spec, controls)
         self._defined: dict[str, Tree] = {}
+        self._fits = {name: fitted(name, rows) for name, rows in (spec.tables or {}).items()}
+        self.looked_up: list[tuple[Fit, Tree]] = []  # each use of a table, with its argument
         self._integrands: dict[Tree, str] = {}
         self._snapshots: dict[tuple[Tree, Tree], str] = {}
         texts = spec.definitions
@@ -90,18 +98,28 @@ class Reader:
         self, key: str, text: Expression, more: Collection[str] = (), calls: Mapping[str, int] = {}
     ) -> Tree:
         def meaning(name: str) -> Tree:
+            if name in self._fits:
+                raise ValueError(f"{name} is a table; write {name}(...) for its value")
             if name not in self._names:
                 return "name", _OURS.get(name, name)
             return self._defined.get(name, ("name", name))
 
+        functions = dict.fromkeys(self._fits, 1) | dict(calls)
         try:
-            tree = parse(text, [*self._names, *_EVERYWHERE, *more], calls, meaning)
+            tree = parse(text, [*self._names, *_EVERYWHERE, *more], functions, meaning)
         except ValueError as error:
             raise ValueError(f"model.{key}: {error}") from None
         may_use_r = key == "pair.potential" or key.startswith("definitions")
         if self._spec.pair and "r" in names_in(tree) and not may_use_r:
             raise ValueError(f"model.{key}: r is a pair's distance; use it in pair.potential only")
-        return tree
+        return rewritten(tree, self._table_written_out)
+
+    def _table_written_out(self, node: Tree) -> Tree | None:
+        if node[0] not in self._fits:
+            return None
+        argument = rewritten(node[1], self._table_written_out)
+        self.looked_up.append((self._fits[node[0]], argument))
+        return self._fits[node[0]].tree(argument)
 
     def read_only(self, key: str, text: Expression, sections: Collection[str], **more: Any) -> Tree:
         """An expression that may only use the names of these sections."""
@@ -200,6 +218,7 @@ class Reader:
             controls=self._controls,
             parameters=tuple(sorted(spec.parameters)),
             potential=self.read("potential", spec.potential),
+            temperature=self.read("temperature", spec.temperature),
             coordinates={
                 n: self._coordinate(n, spec.coordinates[n]) for n in sorted(spec.coordinates)
             },
@@ -226,4 +245,6 @@ class Reader:
         if unused := sorted(set(self._controls) - names_in(*every)):
             fix = "use it in the potential or a force, or remove it"
             raise ValueError(f"protocol.controls.{unused[0]}: no equation uses it; {fix}")
+        if unused := sorted(self._fits.keys() - {fit.name for fit, _ in self.looked_up}):
+            raise ValueError(f"model.tables.{unused[0]}: no equation uses it; write {unused[0]}(x)")
         return equations

@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from sims._equations import probes
-from sims._equations.base import RUNNING, FromEquations, shared
+from sims._equations.base import RUNNING, Stepped, shared
 from sims._equations.features import has_walls, resolving_step
 from sims._equations.spec import DURATION, TIME
 from sims._equations.survey import free_variables, scattered
@@ -19,7 +19,7 @@ _MOST_MOVED_FAR = 4  # variables
 _MOST_TABLES = 8
 
 
-class Sampled(FromEquations):
+class Sampled(Stepped):
     block: ClassVar = 2048
 
     _real: Any = np.float32
@@ -121,7 +121,8 @@ class Sampled(FromEquations):
 
     def _values(self, tree: Tree, state: State) -> np.ndarray:
         """For each particle."""
-        return np.broadcast_to(evaluate(tree, self.names_at(state)), state[self.form.axes[0]].shape)
+        shape = state[self.form.system.variables[0]].shape
+        return np.broadcast_to(evaluate(tree, self.names_at(state)), shape)
 
     def _mean(self, tree: Tree, state: State) -> np.ndarray:
         return self._values(tree, state)
@@ -229,4 +230,6 @@ class Sampled(FromEquations):
         return {name: self._mean(tree, state) for name, tree in trees.items()}
 
     def snapshot(self, state: State) -> State:
+        if not self.form.axes:
+            return {}
         return {"position": np.stack([state[name] for name in self.form.axes], axis=-1)[:, :, None]}

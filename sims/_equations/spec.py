@@ -2,13 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Annotated
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema
 
 from sims._expressions import Number, Tree, names_in
 from sims._model import Model
 
 Expression = float | str
+# A config names a file, which has been read by the time that a model is made.
+Rows = Annotated[list[tuple[float, float]], WithJsonSchema({"type": ["string", "array"]})]
 MOST_VARIABLES = 16
 # Names that begin with # are ours, so that none can clash with a user's.
 TIME, DURATION, HEAT_FLOW = "#t", "#duration", "#heat flow"
@@ -56,11 +59,13 @@ class Spec(Model):
     definitions: dict[str, Expression] = Field(default={}, max_length=30)
     potential: Expression = 0
     temperature: Expression = 1
-    coordinates: dict[str, Coordinate] = Field(min_length=1, max_length=MOST_VARIABLES)
+    coordinates: dict[str, Coordinate] = Field(default={}, max_length=MOST_VARIABLES)
     processes: dict[str, Process] = Field(default={}, max_length=MOST_VARIABLES)
     observed: dict[str, Expression] = Field(default={}, alias="observables", max_length=30)
     measured: dict[str, Expression] = Field(default={}, alias="measurements", max_length=30)
     settle_for: Number | None = Field(default=None, ge=0, alias="settle")
+    tables: dict[str, Rows] | None = Field(default=None, max_length=4)
+    resolution: float | None = Field(default=None, ge=0.25, le=16)
     particles: int = Field(default=1, ge=1, le=100_000)
     pair: Pair | None = None
     box: list[Expression] | None = None
@@ -78,6 +83,7 @@ class Equations:
     controls: tuple[str, ...]
     parameters: tuple[str, ...]
     potential: Tree
+    temperature: Tree  # of the flips, and of coordinates that have none of their own
     coordinates: dict[str, dict[str, Tree]]  # friction, force, temperature; mass and period, if any
     processes: dict[str, dict[str, Tree]]  # drift and noise, or flip_rate
     observables: dict[str, Tree]  # with a name in the place of each integral(f) and at(f, time)

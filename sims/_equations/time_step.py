@@ -61,6 +61,20 @@ def _step_for_drive(tree: Tree, clock: str, speed: float, at: State, span: float
 
 
 @np.errstate(all="ignore")
+def steps_for_drives(
+    equations: Equations, system: System, visited: State, span: float
+) -> list[float]:
+    """One for each expression that a clock drives."""
+    few = {name: values[-SETTINGS * EACH :: 4 * EACH] for name, values in visited.items()}
+    driven = [*system.trees, *(system.rates[name] for name in equations.integrands)]
+    return [
+        _step_for_drive(tree, clock, speed, few, span)
+        for tree, (clock, speed) in itertools.product(driven, clocks(system, visited).items())
+        if clock in names_in(tree) and speed
+    ]
+
+
+@np.errstate(all="ignore")
 def usual_step(
     equations: Equations, system: System, visited: State, span: float
 ) -> tuple[float, float]:
@@ -72,11 +86,7 @@ def usual_step(
         size = _typical_size(drift, visited)
         fastest = max(fastest, _typical_size(system.bending[name], visited) / size if size else 0)
     steps = [_ACCURACY / fastest if fastest else np.inf, span / 100]
-    few = {name: values[-SETTINGS * EACH :: 4 * EACH] for name, values in visited.items()}
-    driven = [*system.trees, *(system.rates[name] for name in equations.integrands)]
-    for tree, (clock, speed) in itertools.product(driven, clocks(system, visited).items()):
-        if clock in names_in(tree) and speed:
-            steps.append(_step_for_drive(tree, clock, speed, few, span))
+    steps += steps_for_drives(equations, system, visited, span)
     # Where a force jumps, the error is of first order, and where the noise does, of order ½.
     for parts, shorter in ((system.noise, 100), (system.drift, 3)):
         if any(jumps_with(tree, {*system.drift}) for tree in parts.values()):
@@ -102,5 +112,5 @@ def needs_float64(system: System, visited: State, dt: float, duration: float) ->
         move = np.abs(push) * dt + np.abs(noise) * dt**0.5
         if 0 < np.nanmedian(move) < 1e-4 * np.median(np.abs(visited[name])):
             return True
-    energy = (evaluate(system.energy, visited) + np.zeros(len(visited[name])))[:EACH]
+    energy = (evaluate(system.energy, visited) + np.zeros(len(visited[TIME])))[:EACH]
     return bool(np.abs(energy).max() > 1e3 * energy.std() > 0)

@@ -2,5 +2,6 @@
 
     PYTHONPATH=tests python -m random_models FIRST LAST
 
-judges the seeds from FIRST up to LAST.
+judges the seeds from FIRST up to LAST, on trajectories. With `exact` after them, it judges the
+exact methods, which refuse what they cannot solve.
 """

@@ -149,7 +149,7 @@ def test_heat_flow_with_a_weight_is_a_stratonovich_integral(step):
 )
 def test_what_no_step_can_feel_is_refused(content, message):
     with pytest.raises(ga_mpi.InputError, match=message):
-        linear(content)
+        linear(ga_mpi.load_config(content, {"model.method": "langevin"}))
 
 
 @slow
@@ -204,7 +204,7 @@ def test_stiff_bonds(stiffness):
 
 
 def test_a_start_that_hops_too_slowly_draws_a_warning():
-    model = {"observables": {"right": "x > 0"}, "settle": 10}
+    model = {"observables": {"right": "x > 0"}, "settle": 10, "method": "langevin"}
     assert_right(linear(config("10 * (x^2 - 1)^2", x={"force": "k"}, **model)), "have not settled")
 
 

@@ -34,7 +34,8 @@ from ga_mpi._commands import main
         ({"model.observables.q": "integral(work)"}, "observables.q: an integral cannot hold"),
         ({"model.observable": {}}, "did you mean observables"),
         ({"model.processes.s": {}}, "processes.s: give it a drift"),
-        ({"model.method": "exact"}, "model.method: exact needs one particle, linear"),
+        ({"model.method": "exact", "model.coordinates.x.mass": 1}, "exact needs one particle with"),
+        ({"model.coordinates": {}}, "model.coordinates: is missing"),
         ({"model.dt": 0.1}, "model.dt: 0.1 is unstable"),
         (
             {
