@@ -69,6 +69,14 @@ def trust(run: Run) -> Iterator[str]:
     else:
         yield f"The search used all its {result['generations']} generations without converging."
     yield from describe_starts(result)
+    if "coarser_grid" in result:
+        coarse, fine = (format_estimate(**result[key]) for key in ("coarser_grid", "objective"))
+        yield f"A grid half as fine gives {coarse} against {fine}."
+    if sampled := result.get("confirmation"):
+        for name, value in sampled["observables"].items():
+            solved = format_estimate(**result["observables"][name])
+            estimate = format_estimate(**value)
+            yield f"{name} is {solved} by the master equation, and {estimate} by trajectories."
     if not result["trajectories"]:
         return
     if "half_step" not in result or run.config.to_dict()["model"]["kind"] == "ising":

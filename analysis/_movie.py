@@ -10,7 +10,7 @@ from matplotlib.animation import FFMpegWriter, PillowWriter
 import ga_mpi
 from analysis import _panels as panels
 from analysis._figure import BLUE, SKY, Figure
-from analysis._series import controls_at, sampled, scene_of, square_around
+from analysis._series import controls_at, occupied_cells, sampled, scene_of, square_around
 from ga_mpi import Config, InputError, Run
 from ga_mpi._for_analysis import potential_at, why_no_replay
 from sims import State
@@ -39,18 +39,23 @@ def _lattice(figure: Figure, film: State) -> Drawer | None:
 
 
 def _wells(figure: Figure, config: Config, film: State, controls: np.ndarray) -> Drawer | None:
-    """One coordinate: the density of many trajectories, on top of the potential."""
-    if film["position"].shape[-1] > 1:
+    """One coordinate: its density, on top of the potential."""
+    if "cells" in film:
+        centres, densities = occupied_cells(film)
+    elif film["position"].shape[-1] == 1:
+        x = film["position"][:, :, 0, 0]
+        edges = square_around(np.dstack([x, x]), 81)[0]
+        centres = (edges[1:] + edges[:-1]) / 2
+        densities = np.array([np.histogram(each, edges)[0] for each in x])
+    else:
         return None
-    x, scene = film["position"][:, :, 0, 0], figure[_SCENE]
-    edges = square_around(np.dstack([x, x]), 81)[0]
-    centres = (edges[1:] + edges[:-1]) / 2
-    potentials = [potential_at(config, centres[None], each) for each in controls]
+    scene, potentials = figure[_SCENE], [potential_at(config, centres[None], u) for u in controls]
     if potentials[0] is None:
-        return None
-    densities = np.array([np.histogram(each, edges)[0] for each in x])
+        if "cells" not in film:
+            return None
+        potentials = [0 * centres] * len(controls)
     top, height = panels.potential_scale(np.array(potentials), densities)
-    scene.set(xlabel="x", ylabel="potential", xlim=edges[[0, -1]], ylim=(-0.03 * top, top))
+    scene.set(xlabel="x", ylabel="potential", xlim=centres[[0, -1]], ylim=(-0.03 * top, top))
     return lambda k: panels.on_potential(scene, centres, potentials[k], densities[k], height)
 
 
@@ -100,7 +105,7 @@ def write_movie(run: Run, out: Path | None, frames: int) -> Path:
         raise InputError(f"{run.path}: cannot be filmed: {reason}")
     config = sampled(run.config, 2048)
     film = next(ga_mpi.replay(config, protocol, frames=frames))
-    if not film.keys() & {"position", "lattice"}:
+    if not film.keys() & {"position", "lattice", "cells"}:
         fix = "give it a `snapshot` method"
         raise InputError(f"{run.path}: its model has no positions to film; {fix}")
     rows = [[_SCENE, name] for name in config.controls]

@@ -63,7 +63,7 @@ def _replay_sections(run: Run, series: Arrays) -> Iterator[Section]:
     for name in names:
         panels.over_time(figure, name, series, name, "learned")
     caption = f"Means over time, of {count} replayed trajectories; bands are ± one standard error."
-    yield "series", caption, figure
+    yield "series", caption if count > 1 else "Exact means over time.", figure
     if count > 1:
         name, figure = "work" if "work" in names else names[0], Figure(["p"], 4.6, 3)
         panels.final_distribution(figure, "p", series, name, "learned")

@@ -9,7 +9,7 @@ from scipy.spatial import KDTree
 
 import ga_mpi
 from ga_mpi import Config, Protocol
-from ga_mpi._for_analysis import cache_key, potential_at, write_atomically
+from ga_mpi._for_analysis import cache_key, gives_densities, potential_at, write_atomically
 
 Arrays = dict[str, np.ndarray]
 _FRAMES, _PARTICLES = 101, 40_000
@@ -18,6 +18,8 @@ MOMENTS = (0, 25, 50, 75, 100)  # the frames of which distributions are kept
 
 def sampled(config: Config, trajectories: int | None = None) -> Config:
     """Pictures need trajectories, so for a replay an exact model is sampled if it can be."""
+    if gives_densities(config):
+        return config
     if config.model.method == "exact":
         with contextlib.suppress(ga_mpi.InputError):
             config = config.replace({"model.method": "langevin", "model.dt": None})
@@ -120,6 +122,13 @@ def _distributions(frames: Arrays) -> Arrays:
     return found
 
 
+def occupied_cells(frames: Arrays) -> tuple[np.ndarray, np.ndarray]:
+    """Of a grid: the part that is ever occupied, and each frame's density on it."""
+    cells, densities = frames["cells"][0, 0], frames["density"][:, 0]
+    first, last = np.flatnonzero(densities.max(axis=0) > 1e-4 * densities.max())[[0, -1]]
+    return cells[first : last + 1], densities[:, first : last + 1]
+
+
 def _compute(config: Config, protocol: Protocol) -> Arrays:
     frames = _frames(config, protocol, _FRAMES, list(MOMENTS))
     series = {"t": frames["t"]}
@@ -129,13 +138,16 @@ def _compute(config: Config, protocol: Protocol) -> Arrays:
         series[f"stderr/{name}"] = samples.std(axis=1) / np.sqrt(max(samples.shape[1] - 1, 1))
     if "lattice" in frames:
         series["lattice"] = frames["lattice"][:, 0]
-    if "position" not in frames:
+    if "cells" in frames:
+        series |= zip(("r", "p_r"), occupied_cells(frames), strict=True)
+    elif "position" in frames:
+        with contextlib.suppress(ga_mpi.InputError):  # there may be none, as for a cycle
+            target = _frames(held_at(config, protocol.final), "final_jump", 2, [0])
+            for name in frames.keys() - series.keys() - set(config.model.observables):
+                frames[name] = np.concatenate([frames[name], target[name]])
+        series |= _distributions(frames)
+    else:
         return series
-    with contextlib.suppress(ga_mpi.InputError):  # there may be none, and a cycle has no use for it
-        target = _frames(held_at(config, protocol.final), "final_jump", 2, [0])
-        for name in frames.keys() - series.keys() - set(config.model.observables):
-            frames[name] = np.concatenate([frames[name], target[name]])
-    series |= _distributions(frames)
     points = np.array(np.meshgrid(*series["grid"])) if "grid" in series else series["r"][None]
     moments = controls_at(config, protocol, series["t"][list(MOMENTS)])
     potentials = [potential_at(config, points, controls) for controls in moments]
