@@ -9,4 +9,9 @@ protocol:
     T: {initial: 0.7, final: 0.7, bounds: [0.5, 12]}
     h: {initial: -1, final: 1, bounds: [-10, 10]}
 objective: {minimize: entropy_production}
+search:                  # the best protocol is smooth, so the evolution finishes it alone
+  refine: false
+  generations: 300
+  families: 2
+  patience: 0
 evaluation: {trajectories: 20000}

@@ -11,10 +11,12 @@ from ga_mpi._protocol import Protocol, Space, resample
 from ga_mpi._scoring import Purpose, Scores
 from ga_mpi._search.descent import Descent, Gradients, Slices
 from ga_mpi._search.memetic import Candidate, Memetic
+from ga_mpi._search.mutations import has_cycles
 from ga_mpi._search.population import Member
 from ga_mpi._search.requests import Asking, Descend, Score
 from sims import State
 
+_PATIENCE_WITH_CYCLES = 3  # times search.patience
 _COARSE_SLICES = 24
 _SHORTEST = 0.2  # a slice while its length is free, in units of an equal one
 _FIRST_ITERATIONS, _FINE_ITERATIONS, _LATER_ITERATIONS = 60, 10, 150
@@ -28,6 +30,7 @@ class Job(NamedTuple):
     objective: Objective
     protocol: Slices
     is_new: bool
+    is_mutant: bool
     moves_edges: bool
     on_grid: bool
     gain: float  # of the search so far, which sets the tolerances
@@ -60,8 +63,8 @@ def descend(gradients: Gradients, job: Job) -> tuple[Slices, bool]:
     space, protocols = job.space, [job.protocol]
     if job.is_new:
         moved = _with_jumps_moved(gradients, job)
-        # A cycle's strokes may be so short that putting them back on equal slices spoils them.
-        protocols = [moved, job.protocol] if space.setting.periodic else [moved]
+        # Putting it back on equal slices may spoil a good mutant, or a cycle's short strokes.
+        protocols = [moved, job.protocol] if job.is_mutant or space.setting.periodic else [moved]
     shortest = 1e-3 / space.slices if space.free_edges and job.moves_edges else None
     iterations = _FINE_ITERATIONS if job.is_new else _LATER_ITERATIONS
     descents = [Descent(gradients, space, job.objective, each, shortest) for each in protocols]
@@ -93,6 +96,7 @@ class ExactSearch(Memetic):
                 self.plan.objective,
                 Slices(np.diff(times), values),
                 not member.age,
+                member.start < 0,
                 moves_edges,
                 self.plan.on_grid,
                 population.gain,
@@ -140,9 +144,10 @@ class ExactSearch(Memetic):
             or before.value - best.value > _NO_GAIN * population.gain
         )
         population.stalls = 0 if gained else population.stalls + 1
-        population.finished = (
-            0 < self.settings.patience <= population.stalls and rows[order[0]].at_optimum
-        )
+        # Whether a cycle more or fewer pays depends on which one, so that takes more tries.
+        repeats = has_cycles(self.encoding.table(rows[order[0]].point))
+        patience = self.settings.patience * (_PATIENCE_WITH_CYCLES if repeats else 1)
+        population.finished = 0 < patience <= population.stalls and rows[order[0]].at_optimum
         return scores.means
 
     def _newcomers(self, candidates: list[Candidate], grades: Grades) -> list[int]:
