@@ -89,6 +89,9 @@ def by_differences(
         with np.errstate(all="ignore"):
             at_a, at_b = np.split(terms[:, 1:] - terms[:, :1], 2, axis=1)
             slopes = (b**2 * at_a - a**2 * at_b) / (a * b * (b - a))
+            # At a saddle on a bound, as for an activity of 0, only the line shows the way down.
+            is_concave = (a * b > 0) & (at_b[0] < at_a[0] * b / a)
+            slopes[0] = np.where(is_concave, at_b[0] / b, slopes[0])
         gradients.append(np.nan_to_num(slopes, posinf=0, neginf=0) @ mask)
     return np.array([terms[:, 0] for terms in found]), np.array(gradients)
 
