@@ -28,8 +28,8 @@ def set_key(raw: dict[str, Any], dotted: str, value: Any) -> None:
         if not isinstance(raw, dict):
             holder = ".".join(parents[: depth + 1])
             raise ValueError(f"{dotted}: {parent} holds no keys; set {holder} as a whole")
-    if value is None and last in raw:
-        del raw[last]
+    if value is None and (last in raw or parents == ["sweep"]):
+        raw.pop(last, None)
     else:
         raw[last] = copied(value)
 

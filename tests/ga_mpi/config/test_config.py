@@ -129,9 +129,15 @@ def test_times(text, seconds):
 def test_every_shipped_config_runs_and_its_copy_is_the_same(tmp_path, name):
     small = {"model.trajectories": 8, "search.families": 1, "search.refine": False, "sweep": None}
     small["search.step_trajectories"] = None
+    if name in ("small_magnet", "well_fastest"):  # they need their exact method
+        del small["model.trajectories"]
     run = learn(name, tmp_path, TINY | small)
     assert run.result["generations"] == 3
     assert run.config.to_dict() == ga_mpi.load_config(name, TINY | small).to_dict()
+
+
+def test_an_override_may_remove_a_swept_key_that_is_not_there():
+    assert "sweep" not in ga_mpi.load_config("passive_trap", {"sweep.seed": None}).to_dict()
 
 
 def test_the_reference_lists_every_key_and_no_other():
