@@ -30,7 +30,7 @@ def sampled_slopes(goal, times, values, quieten):
     )
     response = scorer.slopes(batch, 99, 400).response if quieten else None
     return np.array(
-        [scorer.slopes(batch, step, 200, response).slopes[goal][0] for step in range(20)]
+        [scorer.slopes(batch, step, 400, response).slopes[goal][0] for step in range(20)]
     )
 
 

@@ -99,7 +99,11 @@ def test_two_levels_relax_as_they_should():
     assert found["total_variation"] == pytest.approx(up - last, rel=1e-4)
 
 
-SPINS = {f"s{k}": {"flip_rate": f"exp(-s{k} * (c + s{(k + 1) % 6} / 2))"} for k in range(6)}
+SPINS = {
+    f"s{k}": {"flip_rate": f"exp(-s{k} * (c + (s{(k + 1) % 6} + s{(k - 1) % 6}) / 2))"}
+    for k in range(6)
+}
+CHAIN = " ".join(f"- s{k} * (c + s{(k + 1) % 6} / 2)" for k in range(6))
 KINDS = {
     "products": config("variance(heat) + o", observables={"o": "x * at(x^2, 0) + integral(c*x)"}),
     "hold": config("relative_entropy", (0.2, "free"), {"hold": 0.3}),
@@ -117,7 +121,7 @@ KINDS = {
         processes={"s": {"flip_rate": "1 + c"}},
         observables={"o": "x - at(x, 0) + integral(heat_flow * cos(x))"},
     ),
-    "flips": config(potential=f"-c * ({' + '.join(SPINS)})", coordinates={}, processes=SPINS),
+    "flips": config(potential=CHAIN, coordinates={}, processes=SPINS),
 }
 
 
@@ -143,7 +147,7 @@ def test_trajectories_agree(kind):
     exact = ga_mpi.load_config(KINDS[kind])
     protocol = protocol_of(exact, [0, 0.3, 0.55, 0.8], [1.4, 0.1, 0.9])
     changes = {"model.method": "langevin", "model.resolution": None, "model.trajectories": 20_000}
-    changes |= {"model.settle": 8} if kind == "flips" else {}
+    changes |= {"model.settle": 30} if kind == "flips" else {}
     right = solved(exact, protocol)
     for name, (mean, error) in score(exact.replace(changes), protocol).items():
         assert abs(mean - right[name]) <= 4 * error + 0.005 * abs(mean) + 1e-9, name

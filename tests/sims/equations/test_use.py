@@ -49,7 +49,7 @@ from ga_mpi._commands import main
 )
 def test_a_mistake_gets_one_message_with_its_key(changes, message):
     with pytest.raises(ga_mpi.InputError, match=message) as refusal:
-        ga_mpi.load_config("double_well", changes)
+        ga_mpi.load_config("double_well", {"model.method": "langevin"} | changes)
     assert "\n" not in str(refusal.value)
 
 
