@@ -118,9 +118,14 @@ def _sniff(line: str) -> str:
     return " " if re.search(r'[\d."]\s+["\d.+-]', line) else ","
 
 
+def _has_a_number_at_an_end(line: str) -> bool:
+    cells = re.findall(r"""[^\s,;|"']+""", line) or [""]
+    return bool(_NUMBER.fullmatch(cells[0]) or _NUMBER.fullmatch(cells[-1]))
+
+
 def _without_title(path: Path, body: Lines, known: Collection[str]) -> Lines:
     """Of a table without a header. A title is words, and has no cell for each column."""
-    while not known and body and not _NUMBER.match(body[0][1].strip(" \t\"'")):
+    while not known and body and not _has_a_number_at_an_end(body[0][1]):
         body = body[1:]  # any names will do
     if not known:
         return body

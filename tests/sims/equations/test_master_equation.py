@@ -250,6 +250,7 @@ def test_a_table_as_people_save_it_gives_what_its_formula_gives(
     [
         (ROWS[:5], "has 5 rows"),
         (ROWS[1::2] + ROWS[::2], "sort the rows"),
+        ([("n/a", "3"), *ROWS], "column 1 is 'n/a'"),
         (ROWS[25:], "the particle reaches"),
         ([(*row, "1") for row in ROWS], "has 3 values"),
         ([(str(k), "0") for k in range(2000)], "give 8 to 1000"),
