@@ -3,7 +3,7 @@
 They come from the model's adjoint, or else from differences.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -15,7 +15,6 @@ from sims import Model, Setting, State
 from sims._model import Differentiable, Gradient, Gridded
 
 Derivatives = tuple[dict[str, float], dict[str, Gradient]]
-_ROUGH = 0.5  # of a grid's resolution
 _NUDGE = 1e-7  # of a range, or of the duration
 
 
@@ -33,14 +32,14 @@ class ExactGradients:
     model: Model
     setting: Setting
     wanted: Wanted
-    _coarser: Differentiable | None = None
+    _refined: dict[float, Differentiable] = field(default_factory=dict)
 
-    def __call__(self, lengths: np.ndarray, values: np.ndarray, rough: bool = False) -> Derivatives:
-        """`rough` ones may come from a coarser grid."""
+    def __call__(self, lengths: np.ndarray, values: np.ndarray, fineness: float = 1) -> Derivatives:
+        """`fineness` is that of the grid, if the model has one."""
         with np.errstate(all="ignore"):
             if isinstance(self.model, Differentiable) and self._has_adjoint:
                 means, gradients = self._by_adjoint(
-                    self._rough(self.model) if rough else self.model, lengths, values
+                    self._on_grid(self.model, fineness), lengths, values
                 )
             else:
                 means, gradients = self._by_differences(lengths, values)
@@ -51,10 +50,10 @@ class ExactGradients:
     def _has_adjoint(self) -> bool:
         return has_adjoint(self.model, self.setting)
 
-    def _rough(self, model: Differentiable) -> Differentiable:
-        if isinstance(model, Gridded) and not self._coarser:
-            self._coarser = model.refined(_ROUGH)
-        return self._coarser or model
+    def _on_grid(self, model: Differentiable, fineness: float) -> Differentiable:
+        if fineness != 1 and fineness not in self._refined and isinstance(model, Gridded):
+            self._refined[fineness] = model.refined(fineness)
+        return self._refined.get(fineness, model)
 
     def _by_adjoint(
         self, model: Differentiable, lengths: np.ndarray, values: np.ndarray

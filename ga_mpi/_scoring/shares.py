@@ -157,11 +157,11 @@ def descend_share(
     model, results = team.memory["model"], []
     gradients = ExactGradients(model, team.memory["setting"], wanted)
 
-    def interruptible(lengths: np.ndarray, values: np.ndarray, rough: bool = False) -> Any:
+    def interruptible(lengths: np.ndarray, values: np.ndarray, fineness: float = 1) -> Any:
         if reason := _interrupted(team):
             raise StoppedError(reason)
         with blame(model):
-            return gradients(lengths, values, rough)
+            return gradients(lengths, values, fineness)
 
     try:
         for k in share(len(jobs), team.rank, team.size):

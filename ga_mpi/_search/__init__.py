@@ -5,7 +5,7 @@ It knows no physics, no MPI and no files. It asks for scores, and is told them.
 
 from ga_mpi._search.encoding import Encoding
 from ga_mpi._search.evolution import Evolution
-from ga_mpi._search.exact import ExactSearch
+from ga_mpi._search.exact import ExactSearch, polished
 from ga_mpi._search.memetic import Memetic
 from ga_mpi._search.noisy import NoisySearch
 from ga_mpi._search.population import Population

@@ -9,7 +9,7 @@ from ga_mpi._config import Grade, Objective
 from ga_mpi._protocol import Space, step_times
 from ga_mpi._scoring import Derivatives
 
-Gradients = Callable[..., Derivatives]  # of lengths and values, and whether they may be `rough`
+Gradients = Callable[..., Derivatives]  # of lengths and values, and a grid's `fineness`
 _FIRST_STEP = 0.05  # of a control's range, for a typical slice
 _MARGIN = 1e-6  # by which limits are aimed to be kept, since an optimiser ends on either side
 _LONGEST = 30  # a slice, in units of the mean one

@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ga_mpi._config import Grade, Grades, Objective
-from ga_mpi._protocol import Protocol, Space, resample
+from ga_mpi._config import Grade, Grades, Objective, SearchPlan
+from ga_mpi._protocol import Batch, Protocol, Space, resample
 from ga_mpi._scoring import Purpose, Scores
 from ga_mpi._search.descent import Descent, Gradients, Slices
 from ga_mpi._search.memetic import Candidate, Memetic
@@ -17,7 +17,7 @@ from ga_mpi._search.requests import Asking, Descend, Score
 from sims import State
 
 _PATIENCE_WITH_CYCLES = 3  # times search.patience
-_COARSE_SLICES = 24
+_COARSE_SLICES, _ROUGH = 24, 0.5  # for a new member: its slices, and the fineness of a grid
 _SHORTEST = 0.2  # a slice while its length is free, in units of an equal one
 _FIRST_ITERATIONS, _FINE_ITERATIONS, _LATER_ITERATIONS = 60, 10, 150
 _TOLERANCE = 1e-7  # for the gain of an iteration, as a share of all that the search has gained
@@ -53,7 +53,7 @@ def _with_jumps_moved(gradients: Gradients, job: Job) -> Slices:
         slices = min(_COARSE_SLICES, slices)
     shortest = _SHORTEST / space.slices if job.moves_edges else None
     first = _equal(job.protocol, space, slices)
-    descent = Descent(partial(gradients, rough=True), space, job.objective, first, shortest)
+    descent = Descent(partial(gradients, fineness=_ROUGH), space, job.objective, first, shortest)
     descent.run(_FIRST_ITERATIONS, 30 * _TOLERANCE, job.gain)
     return _equal(descent.best, space, space.slices)
 
@@ -71,6 +71,18 @@ def descend(gradients: Gradients, job: Job) -> tuple[Slices, bool]:
     ended = [descent.run(iterations, _TOLERANCE, job.gain) for descent in descents]
     best = min(descents, key=lambda descent: descent.grade)
     return best.best, ended[0] and not job.is_new
+
+
+def _descend_on(fineness: float, gradients: Gradients, job: Job) -> tuple[Slices, bool]:
+    return descend(partial(gradients, fineness=fineness), job)
+
+
+def polished(plan: SearchPlan, best: Batch, fineness: float, gain: float) -> Asking[Batch]:
+    """A finer grid moves the limits a little, so a protocol that just kept them has to follow."""
+    protocol = Slices(np.diff(best.times[0]), best.values[0])
+    job = Job(plan.space, plan.objective, protocol, False, False, False, True, gain)
+    (((lengths, values), _),) = yield Descend(partial(_descend_on, fineness), [job])
+    return replace(best, times=np.append(0, np.cumsum(lengths))[None], values=values[None])
 
 
 class ExactSearch(Memetic):

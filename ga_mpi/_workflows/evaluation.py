@@ -7,6 +7,7 @@ from ga_mpi._config import Plan
 from ga_mpi._ground import RunError, say
 from ga_mpi._protocol import Batch
 from ga_mpi._scoring import Purpose, in_groups
+from ga_mpi._search import polished
 from ga_mpi._workflows.grids import confirmation, converged_report
 from ga_mpi._workflows.mending import trial_warnings
 from ga_mpi._workflows.soundness import FEW, change, model_warnings, require_sense, why_not_finite
@@ -64,8 +65,13 @@ def _steady_part(plan: Plan, report: dict[str, Any]) -> dict[str, Any]:
 
 def _solved_result(work: Work, model: Gridded) -> dict[str, Any]:
     """On finer grids, and confirmed by trajectories."""
-    plan, protocol = work.plan, work.protocol
-    report = converged_report(model, work.scorer, Batch.of(protocol, plan.space.setting))
+    plan, batch = work.plan, Batch.of(work.protocol, work.plan.space.setting)
+    report = converged_report(model, work.scorer, batch)
+    if not report["feasible"] and work.reached[-1]["violation"] == 0:
+        gain = abs(work.reached[-1]["objective"] - (work.reached[0]["objective"] or 0))
+        work.best = work.answered(polished(plan.search, batch, report["fineness"], gain))
+        report = converged_report(model, work.scorer, work.best)
+    protocol = work.protocol
     if problem := why_not_finite(plan, protocol, report):
         raise RunError(f"{plan.origin.label}: {problem}")
     report["warnings"] = [*model_warnings(plan), *report["warnings"]]

@@ -48,15 +48,15 @@ def converged_report(model: Gridded, scorer: Scorer, batch: Batch) -> Report:
     fineness = 2.0 if model.can_refine(2) else 1.0
     coarse, fine = on_grid(fineness / 2), on_grid(fineness)
     while _largest_change(model, coarse, fine)[0] > _CONVERGED:
-        fineness *= 2
-        if fineness > _FINEST or not model.can_refine(fineness):
+        if fineness >= _FINEST or not model.can_refine(2 * fineness):
             break
+        fineness *= 2
         coarse, fine = fine, on_grid(fineness)
     change, words = _largest_change(model, coarse, fine)
     if change > _DOUBTFUL:
         fix = "smooth what is abrupt, narrow the bounds, or use model.method: langevin"
         fine["warnings"].append(f"the finest grid still changes {words}; {fix}")
-    return fine | {"coarser_grid": coarse["objective"]}
+    return fine | {"coarser_grid": coarse["objective"], "fineness": fineness}
 
 
 def _with_trajectories(plan: Plan, model: Gridded) -> Plan | None:

@@ -174,6 +174,16 @@ def test_the_best_known_values_are_reached_and_confirmed(tmp_path, problem, best
     assert result["warnings"] == []
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.slow
+def test_a_limit_holds_on_the_finer_grid_whichever_way_that_moves_it(tmp_path, sign):
+    goal = {"minimize": f"work + {30 * sign} * place", "subject_to": {"place": [0.6, 0.601]}}
+    content = config(observables={"place": "x"}) | {"objective": goal}
+    result = learn(content, tmp_path, SMALL | {"search.generations": 4}).result
+    assert result["feasible"]
+    assert 0.6 <= result["observables"]["place"]["mean"] <= 0.601
+
+
 SMALL = {"protocol.slices": 6, "search.population": 8, "search.generations": 2}
 
 
