@@ -1,5 +1,6 @@
 """A master equation's result is checked twice: on finer grids, and by trajectories."""
 
+import math
 from contextlib import suppress
 from typing import Any
 
@@ -74,6 +75,15 @@ def _with_trajectories(plan: Plan, model: Gridded) -> Plan | None:
     return None
 
 
+def _expected_error(found: dict[str, float], exact: float, count: int) -> float:
+    """A rare event that was seen too seldom also has too small an error, so that of a chance comes
+    from its exact value. A chance is known by its binomial error."""
+    mean, error = found["mean"], found["stderr"]
+    if 0 <= exact <= 1 and math.isclose(error**2 * (count - 1), mean * (1 - mean), rel_tol=1e-3):
+        return math.sqrt(exact * (1 - exact) / count) + 1 / count
+    return error
+
+
 def confirmation(
     team: Team, plan: Plan, model: Gridded, protocol: Protocol, solved: Report
 ) -> Report | None:
@@ -90,8 +100,7 @@ def confirmation(
         if name not in exact:
             continue
         value = exact[name]["mean"]
-        error = found["stderr"] or 1 / count  # an event may be too rare to be seen
-        allowed = _ERRORS * error + _BIAS * abs(value)
+        allowed = _ERRORS * _expected_error(found, value, count) + _BIAS * abs(value)
         if abs(found["mean"] - value) > allowed + _ROUNDING_OF_TRAJECTORIES * model.size_of(name):
             both = f"{format_estimate(**found)} for {name}, and the master equation {value:.5g}"
             doubts = [*tried.warnings, *sampled["warnings"], "compare a smaller model.dt"]

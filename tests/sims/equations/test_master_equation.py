@@ -13,6 +13,7 @@ from benchmarks.yardstick_problems import PULLED_WELL, QUARTIC_ERASURE
 from ga_mpi._config import load_plan
 from ga_mpi._scoring.block import Wanted
 from ga_mpi._scoring.gradients import ExactGradients
+from ga_mpi._workflows.grids import _expected_error
 from sims._equations.master import MasterEquation
 
 WELL = "1.3 * (x^2 - 1)^2 - 2 * c * x"
@@ -182,6 +183,13 @@ def test_a_limit_holds_on_the_finer_grid_whichever_way_that_moves_it(tmp_path, s
     result = learn(content, tmp_path, SMALL | {"search.generations": 4}).result
     assert result["feasible"]
     assert 0.6 <= result["observables"]["place"]["mean"] <= 0.601
+
+
+def test_a_rare_event_that_was_seldom_seen_is_no_disagreement():
+    seen = {"mean": 4e-4, "stderr": (4e-4 * 0.9996 / 9999) ** 0.5}
+    assert 1.24e-3 - seen["mean"] > 4 * seen["stderr"]
+    assert 1.24e-3 - seen["mean"] < 4 * _expected_error(seen, 1.24e-3, 10_000) < 2e-3
+    assert _expected_error({"mean": 0.4, "stderr": 0.002}, 0.5, 10_000) == 0.002
 
 
 SMALL = {"protocol.slices": 6, "search.population": 8, "search.generations": 2}
