@@ -15,7 +15,8 @@ from ga_mpi._search import exact, gradients, mutations, noisy
 
 SEEDS = (0,)
 SAMPLED = {"model.method": "langevin", "model.trajectories": 256, "model.dt": 0.01}
-CROWD = {"model.particles": 4, "model.epsilon": 0, "model.dt": 0.004, "model.trajectories": 32}
+CROWD = SAMPLED | {"model.particles": 4, "model.epsilon": 0, "model.dt": 0.004}
+CROWD["model.trajectories"] = 32
 ENGINE = {"protocol.duration": 6, "protocol.slices": 50}
 # A config, what makes the problem, and what makes it noisy.
 PROBLEMS = {

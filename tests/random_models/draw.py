@@ -358,8 +358,8 @@ def judge(seed, method="langevin"):
         if problem.by_other_method:
             solved = evaluate(problem, (1, 1, 1), "exact")["observables"]
             problem.expected = {name: each["mean"] for name, each in solved.items()}
-            del problem.expected["relative_entropy"]  # trajectories give none
-            problem.expected.pop("total_variation", None)
+            for distance in ("relative_entropy", "total_variation"):  # trajectories give none
+                problem.expected.pop(distance, None)
     except (ga_mpi.InputError, ga_mpi.RunError) as refusal:
         return "refused", kind, str(refusal)
     assert problem.expected

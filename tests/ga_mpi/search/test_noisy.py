@@ -113,6 +113,7 @@ def test_a_control_does_not_stick_to_its_bound(tmp_path):
 
 
 @pytest.mark.parametrize("goal", ["work + 100", "1000 * work"])
+@pytest.mark.slow
 def test_an_offset_or_a_factor_in_the_goal_changes_nothing(tmp_path, goal):
     problem = {"protocol.slices": 20, "objective.minimize": goal}
     exact = learn("abp_engine", tmp_path / "exact", problem)
