@@ -18,10 +18,6 @@ Derivatives = tuple[dict[str, float], dict[str, Gradient]]
 _NUDGE = 1e-7  # of a range, or of the duration
 
 
-def has_adjoint(model: Model, setting: Setting) -> bool:
-    return isinstance(model, Differentiable) and model.has_adjoint(setting)
-
-
 @dataclass
 class ExactGradients:
     """Called with the slices' lengths and values. Its gradients have a row for each slice.
@@ -48,7 +44,7 @@ class ExactGradients:
 
     @cached_property
     def _has_adjoint(self) -> bool:
-        return has_adjoint(self.model, self.setting)
+        return isinstance(self.model, Differentiable) and self.model.has_adjoint(self.setting)
 
     def _on_grid(self, model: Differentiable, fineness: float) -> Differentiable:
         if fineness != 1 and fineness not in self._refined and isinstance(model, Gridded):

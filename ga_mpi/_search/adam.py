@@ -44,11 +44,8 @@ def _typical_gradient(member: Member) -> np.ndarray:
 
 def take_step(
     encoding: Encoding, member: Member, terms: np.ndarray, gradients: np.ndarray, largest: float
-) -> float:
-    """Each entry moves by about its step size, in the direction that its gradients agree on.
-
-    Returns the cosine between this gradient and the ones before, which is about 0 at an optimum.
-    """
+) -> None:
+    """Each entry moves by about its step size, in the direction that its gradients agree on."""
     if member.steps:
         change = np.abs(terms - member.terms)
         member.term_noise += (change - member.term_noise) * max(1 - _MEMORY, 1 / member.steps)
@@ -77,7 +74,6 @@ def take_step(
     if np.isfinite(encoding.space.rates).any():
         limited = encoding.protocols(member.point[None])
         member.point = encoding.point_of(limited.values[0], limited.times[0, -1])
-    return cosine(now, before)
 
 
 def edge_gradients(table: np.ndarray, gradient: np.ndarray) -> np.ndarray:

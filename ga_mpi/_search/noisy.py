@@ -29,14 +29,13 @@ _MOST_FOR_PROGRESS, _MOST_FOR_TIES = 8, 256  # times model.trajectories
 _LARGEST_STEP, _SHRINKAGE = 0.2, 0.6  # in spans at first; and its factor at each stall
 _STAKE = 2  # that sliding the jumps may risk, in scatters of the objective for each span of step
 _NO_GAIN_OF_ERROR, _NO_GAIN_OF_ALL = 0.3, 1e-5  # shares of the result's error and of the whole gain
-_SURE = 1.5
+_SURE = 1.5  # standard errors, by which progress must stand out
 _MOST_CHALLENGERS = 4
 _KEYS_OF_NOISE = 100  # in a generation
 
 
 class NoisySearch(Memetic):
     _previous: list[np.ndarray]  # the members' points before this generation's steps
-    _agreement: np.ndarray  # of each one's successive gradients
     _requests = 0  # in this generation
 
     def _request(self, share: float, points: np.ndarray | None = None) -> Score:
@@ -116,7 +115,7 @@ class NoisySearch(Memetic):
         """A member ends at the mean of its later points, which averages their noise away."""
         encoding, population, members = self.encoding, self.population, self.population.members
         self._previous, self._requests = [each.point for each in members], 0
-        self._agreement, means = np.zeros(len(members)), np.array(self._previous)
+        means = np.array(self._previous)
         steps = _STEPS_WITH_GRADIENTS if self.plan.gradients else _STEPS_BY_DIFFERENCES
         for step in range(steps):
             terms, found = yield from self._estimate(rng)
@@ -127,10 +126,7 @@ class NoisySearch(Memetic):
                 table = encoding.table(encoding.clip(member.point))
                 by_edge = adam.edge_gradients(table, encoding.table(member.multipliers @ found[k]))
                 smooth = gradients.without_noise(encoding, member, found[k])
-                self._agreement[k] += (
-                    adam.take_step(encoding, member, terms[k], smooth, population.largest_step)
-                    / steps
-                )
+                adam.take_step(encoding, member, terms[k], smooth, population.largest_step)
                 means[k] += (member.point - means[k]) * 3 / (step + 3)
                 if self.plan.gradients:
                     stake = _STAKE * population.scatter * population.largest_step

@@ -7,7 +7,7 @@ from ga_mpi._config import load_plan
 from ga_mpi._ground import Team
 from ga_mpi._protocol import Batch
 from ga_mpi._scoring import Purpose
-from ga_mpi._scoring.gradients import ExactGradients, has_adjoint
+from ga_mpi._scoring.gradients import ExactGradients
 from ga_mpi._workflows.mending import scorer_for
 
 ODD = {"diffusion": 0.7, "mobility": 1.3, "persistence_time": 0.4, "active_diffusion": 1.7}
@@ -34,7 +34,7 @@ CASES = {
 def test_an_adjoint_agrees_with_differences(case):
     plan, rng = load_plan(*CASES[case]), np.random.default_rng(5)
     scorer, setting = scorer_for(Team(), plan), plan.space.setting
-    assert has_adjoint(plan.model, setting)
+    assert plan.model.has_adjoint(setting)
     lengths = rng.dirichlet(np.full(4, 4)) * min(setting.duration, 2)
     values = rng.uniform(setting.lower, setting.upper, (4, len(setting.lower)))
     wanted = scorer.task(Purpose.SEARCH).wanted
