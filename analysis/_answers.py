@@ -11,6 +11,7 @@ import ga_mpi
 from ga_mpi import Run
 from ga_mpi._for_analysis import (
     cache_key,
+    counts_sweeps,
     describe_starts,
     format_estimate,
     objective_of,
@@ -79,7 +80,7 @@ def trust(run: Run) -> Iterator[str]:
             yield f"{name} is {solved} by the master equation, and {estimate} by trajectories."
     if not result["trajectories"]:
         return
-    if "half_step" not in result or run.config.to_dict()["model"]["kind"] == "ising":
+    if "half_step" not in result or counts_sweeps(run.config):
         if result["format_version"] == 1:
             yield "The time step was not checked for this run."
         return

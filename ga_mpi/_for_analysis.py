@@ -70,6 +70,13 @@ def gives_densities(config: "ga_mpi.Config") -> bool:
     return isinstance(config.model, Gridded)
 
 
+def counts_sweeps(config: "ga_mpi.Config") -> bool:
+    """Whether the model has no time step to check."""
+    from sims._model import Discrete
+
+    return isinstance(config.model, Discrete)
+
+
 def describe_starts(result: dict[str, Any]) -> list[str]:
     from ga_mpi._workflows import summary
 

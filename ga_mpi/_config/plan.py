@@ -130,10 +130,11 @@ def _plan_one(origin: Origin, swept: dict[str, Any], model: Model | None = None)
     check_names(sections, model)
     check_goal(objective, model, mode, bool(given.protocol.periodic))
     space = _space(sections, model, objective)
-    warning = _prepare(model, space.setting, origin.label)
-    if isinstance(warning, UnsolvableError):
+    try:
+        warning = _prepare(model, space.setting, origin.label)
+    except UnsolvableError as reason:
         if given.model.keys() & {"method", "resolution"}:
-            raise ValueError(f"model.method: {warning}; use langevin")
+            raise ValueError(f"model.method: {reason}; use langevin") from None
         sampled = _plan_one(origin.changed({"model.method": "langevin"}), swept)
         return replace(sampled, origin=origin)
     search = _search(sections, model, space, objective)
@@ -259,11 +260,13 @@ def _space(sections: Sections, model: Model, objective: Objective) -> Space:
     )
 
 
-def _prepare(model: Model, setting: Setting, label: str) -> str | UnsolvableError | None:
+def _prepare(model: Model, setting: Setting, label: str) -> str | None:
+    """A ValueError is the model's refusal. Any other exception is a mistake in its code."""
     with blame(model, InputError):
         try:
             return model.prepare(setting)
-        except UnsolvableError as reason:
-            return reason
-        except ValueError as refusal:
-            raise InputError(f"{label}: {refusal}") from None
+        except ValueError as error:
+            refusal = error
+    if isinstance(refusal, UnsolvableError):
+        raise refusal
+    raise InputError(f"{label}: {refusal}")
