@@ -6,13 +6,21 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from sims._abp.crowd_kernel import CUTOFF, advance_crowd, pair_constants
+from sims._abp.crowd_kernel import CUTOFF, advance_crowd, pair_constants, step_constants
 from sims._abp.shared import Abp
 from sims._kernels import LANES, add_work, aligned, new_streams
-from sims._kernels.crowd import SEARCH_COARSENESS, SKIN, from_lanes, to_lanes
+from sims._kernels.crowd import (
+    SKIN,
+    coarseness_for,
+    from_lanes,
+    lengthened_step,
+    momentum_for,
+    to_lanes,
+)
 from sims._model import Setting, State, Trace, Traceable
 
 _GOLDEN_ANGLE = math.pi * (3 - math.sqrt(5))
+_LONGEST_PUSH = 0.15  # of a pair force in one step, in diameters
 
 
 @functools.lru_cache
@@ -29,6 +37,8 @@ class Crowd(Abp, Traceable):
     pool: ClassVar = 512
 
     method: Literal["langevin"] = "langevin"
+
+    _plain_step: float  # the longest that needs no momentum
 
     def _curvature_at(self, force: float) -> float:
         """V″ is about 14 |V′| / r."""
@@ -47,15 +57,17 @@ class Crowd(Abp, Traceable):
         # thermal collision on top of the pressure, at a little over 2 V″.
         hit = packed + 100 / self.sigma
         rate = max(6 * self._curvature_at(packed), 2.4 * self._curvature_at(hit))
-        usual = 1.3 / (rate + 100 * kappa)
-        if usual < 1e-6:
+        self._plain_step = 1.3 / (rate + 100 * kappa)
+        if self._plain_step < 1e-6:
             raise ValueError(
-                "model.particles: this crowd is so dense that it needs a dt below the smallest, "
-                "1e-6; use fewer particles or a lower bound on kappa"
+                "model.particles: this crowd is too dense for any time step that has been tested; "
+                "use fewer particles or a lower bound on kappa"
             )
+        # The trap, swimming past a neighbour and turning are the motions that must not lag.
+        usual = lengthened_step(self._plain_step, rate=kappa + speed / self.sigma + 1)
         warning = self.choose_dt(usual, largest=1.4 * usual)
-        self._coarseness = float(np.clip(SEARCH_COARSENESS * usual / self.dt, 1, SEARCH_COARSENESS))
-        if self.dt > min(30 * usual, 1 / kappa):  # particles would pass through each other
+        self._coarseness = coarseness_for(self.dt, usual)
+        if self.dt > min(max(30 * self._plain_step, 5 * usual), 1 / kappa):
             fix = f"use {usual:.2g}, or leave dt out to have it chosen"
             raise ValueError(f"model.dt: {self.dt:g} is unstable for this crowd; {fix}")
         return warning
@@ -69,7 +81,7 @@ class Crowd(Abp, Traceable):
         return {
             "position": (0.55 * spacing * np.sqrt(rank)[:, None] * direction).astype(np.float32),
             "turns": rng.uniform(-0.5, 0.5, angle.shape).astype(np.float32),
-            "noise": np.zeros(direction.shape, np.float32),
+            "carry": np.zeros(direction.shape, np.float32),
             "stiffness": np.full(count, controls[0]),
             "work": np.zeros(count),
         }
@@ -121,17 +133,28 @@ class Crowd(Abp, Traceable):
         self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator
     ) -> tuple[np.ndarray, np.ndarray]:
         """Returns the kernel's tallies and totals, as (slices, sums, 1, count)."""
-        position, turns, noise = state["position"][0], state["turns"][0], state["noise"][0]
-        body = to_lanes([*np.moveaxis(position, -1, 0), *np.moveaxis(noise, -1, 0), turns])
+        position, turns, carry = state["position"][0], state["turns"][0], state["carry"][0]
+        body = to_lanes([*np.moveaxis(position, -1, 0), *np.moveaxis(carry, -1, 0), turns])
         steps = self.steps(durations)
         h = (durations / np.maximum(steps, 1))[:, None]
-        core = _distance_at(0.15 * self.sigma / self.dt, self.sigma, self.epsilon)
-        pair = pair_constants(self.sigma, self.epsilon, core)
-        columns = [*controls[:, :, 0].swapaxes(0, 1), h, np.sqrt(h / 2), *pair]
-        table = np.stack([np.broadcast_to(each, (len(h), LANES)) for each in columns], axis=1)
-        streams, reach = new_streams(rng, self.particles), (CUTOFF * self.sigma, SKIN * self.sigma)
+        momentum = momentum_for(self.dt, self._plain_step)
+        largest_force = _LONGEST_PUSH * self.sigma / ((1 - momentum) * self.dt)
+        core = _distance_at(largest_force, self.sigma, self.epsilon)
+        columns = [
+            *controls[:, :, 0].swapaxes(0, 1),
+            *step_constants(h, momentum),
+            *pair_constants(self.sigma, self.epsilon, core),
+        ]
+        table = np.empty((len(h), len(columns), LANES), np.float32)
+        for k, column in enumerate(columns):
+            table[:, k] = column
+        streams = new_streams(rng, self.particles)
+        reach = CUTOFF * self.sigma, SKIN * self.sigma
         moments, totals = advance_crowd(body, streams, aligned(table), steps, reach)
         moved = from_lanes(body)
-        position[..., 0], position[..., 1], noise[..., 0], noise[..., 1], turns[:] = moved
+        position[..., 0], position[..., 1], carry[..., 0], carry[..., 1], turns[:] = moved
         add_work(state, controls[:, 0], moments[:, 0, None])
+        # The score of κ is −Σ r·kick, and that of λ is Σ e·kick, with whole kicks.
+        totals[:, 0] /= momentum - 1
+        totals[:, 1] /= 1 - momentum
         return moments[:, :, None], totals[:, :, None]

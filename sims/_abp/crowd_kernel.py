@@ -9,25 +9,33 @@ from typing import Any
 import numpy as np
 
 from sims._kernels import Lanes, cos_sin, inline, kernel, load, maximum, spread, store
-from sims._kernels.crowd import KICK_X, KICK_Y, OWN, Near, X, Y, add_pair_forces, run_crowd
+from sims._kernels.crowd import CARRY_X, CARRY_Y, OWN, Near, X, Y, add_pair_forces, run_crowd
 from sims._kernels.lanes import nearest_integer
 
 TURNS = OWN  # the angle over 2π
-# A slice's constants. The pair force is written in q = SCALE / r², and stops growing inside CORE.
-KAPPA, SPEED, H, KICK, SCALE, CUBE_AT_CUTOFF, CORE_SQUARED = range(7)
+# A slice's constants: its controls, and then those that the two functions below give.
+KAPPA, SPEED, DRIFT, KICK, TURN, MOMENTUM, SCALE, CUBE_AT_CUTOFF, CORE_SQUARED = range(9)
 CUTOFF = 2 ** (1 / 6)
 
 
+def step_constants(h: Any, momentum: float) -> tuple[Any, ...]:
+    """The factors of the drift, of a position's noise and of an angle's, and the momentum."""
+    kick = np.sqrt(h / 2)
+    return (1 - momentum) * h, (1 - momentum) * kick, kick / math.pi, momentum
+
+
 def pair_constants(sigma: float, epsilon: float, core: float) -> tuple[float, float, float]:
+    """The force is written in q = scale / r², and stops growing inside the core."""
     scale = (48 * epsilon * sigma**12) ** (1 / 7)
     return scale, (scale / (CUTOFF * sigma) ** 2) ** 3, core**2
 
 
 @inline
 def _constants(table: np.ndarray, s: int) -> tuple[Lanes, ...]:
-    motion = load(table, s, KAPPA), load(table, s, SPEED), load(table, s, H), load(table, s, KICK)
+    controls = load(table, s, KAPPA), load(table, s, SPEED)
+    step = load(table, s, DRIFT), load(table, s, KICK), load(table, s, TURN)
     pair = load(table, s, SCALE), load(table, s, CUBE_AT_CUTOFF), load(table, s, CORE_SQUARED)
-    return motion + pair
+    return controls + step + (load(table, s, MOMENTUM),) + pair
 
 
 @inline
@@ -58,21 +66,26 @@ def _moments(c: Any, body: Any, near: Near) -> tuple[Lanes, Lanes]:
 def _swim(
     c: Any, body: Any, force: Any, noise: Any, i: int, turn: int, step: int, totals: Any
 ) -> Any:
-    """The totals are the scores of κ and λ, and half of what the headings' noise adds to r·e."""
+    """The totals are sums of noise: along r, along e, and what the angle's adds to r·e."""
     x, y, turns = load(body, i, X), load(body, i, Y), load(body, i, TURNS)
-    kick_x, kick_y = c[KICK] * load(noise, i, turn), c[KICK] * load(noise, i, 2 + turn)
-    kick_angle = c[KICK] * load(noise, i, 4 + turn)
     cos, sin = cos_sin(turns)
-    turns = turns + kick_angle * (1 / math.pi)
+    kick_x = c[KICK] * load(noise, i, turn)
+    kick_y = c[KICK] * load(noise, i, 2 + turn)
+    kick_angle = c[TURN] * load(noise, i, 4 + turn)
+
+    turns = turns + kick_angle
     store(body, i, TURNS, turns - nearest_integer(turns))
-    drift_x = (load(force, i, X) + c[SPEED] * cos - c[KAPPA] * x) * c[H]
-    drift_y = (load(force, i, Y) + c[SPEED] * sin - c[KAPPA] * y) * c[H]
-    kappa_score = totals[0] - (x * kick_x + y * kick_y)
-    speed_score = totals[1] + (cos * kick_x + sin * kick_y)
+    drift_x = load(force, i, X) + c[SPEED] * cos - c[KAPPA] * x
+    drift_y = load(force, i, Y) + c[SPEED] * sin - c[KAPPA] * y
+    move_x = c[DRIFT] * drift_x + kick_x + load(body, i, CARRY_X)
+    move_y = c[DRIFT] * drift_y + kick_y + load(body, i, CARRY_Y)
+    carry_x = c[MOMENTUM] * move_x + kick_x
+    carry_y = c[MOMENTUM] * move_y + kick_y
+
+    along_r = totals[0] + x * kick_x + y * kick_y
+    along_e = totals[1] + cos * kick_x + sin * kick_y
     turning = totals[2] + (cos * y - sin * x) * kick_angle
-    move_x = drift_x + kick_x + load(body, i, KICK_X)
-    move_y = drift_y + kick_y + load(body, i, KICK_Y)
-    return move_x, kick_x, move_y, kick_y, (kappa_score, speed_score, turning)
+    return move_x, carry_x, move_y, carry_y, (along_r, along_e, turning)
 
 
 @kernel

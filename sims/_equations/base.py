@@ -204,7 +204,10 @@ class Stepped(FromEquations):
         self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator
     ) -> None:
         self._move(state, durations, controls, rng)
-        state[TIME] = state[TIME] + state[RUNNING] * durations.sum()
+        self._tick(state, durations.sum())
+
+    def _tick(self, state: State, time: float) -> None:
+        state[TIME] = state[TIME] + state[RUNNING] * time
 
     def advance(
         self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator

@@ -12,15 +12,23 @@ from sims._equations.spec import ALL_PROCESS_WORK, FORCES_WORK, TIME, unwrapped
 from sims._equations.start import Start
 from sims._equations.survey import settings_within
 from sims._equations.system import compiled
-from sims._equations.time_step import has_odd_units, usual_step
+from sims._equations.time_step import fastest_rate, has_odd_units, usual_step
 from sims._expressions import Tree, evaluate, names_in, nodes, number
 from sims._kernels import LANES, aligned, new_streams
-from sims._kernels.crowd import SEARCH_COARSENESS, SKIN, from_lanes, to_lanes
+from sims._kernels.crowd import (
+    SKIN,
+    coarseness_for,
+    from_lanes,
+    lengthened_step,
+    momentum_for,
+    to_lanes,
+)
 from sims._kernels.neighbours import periodic
 from sims._model import Setting, State, Trace, Traceable
 
 _WORK, _PAIR_ENERGY, _SLOPES = range(3)  # the kernel's first tallies
 _MOST_DECADES = 9  # from the cutoff inwards
+_STABLE_COARSENESS = 2
 
 
 class Crowd(Sampled, Traceable):
@@ -32,6 +40,7 @@ class Crowd(Sampled, Traceable):
     _reach: tuple[float, float]
     _diameter: float
     _room: float  # the spread of a lone particle
+    _plain_step: float = math.inf  # a longer one gets a momentum
     _decades: int = 2
     _gives_slopes: bool = False
 
@@ -127,13 +136,28 @@ class Crowd(Sampled, Traceable):
         span = max(setting.span, self._start.settle)
         alone, stable = usual_step(self.form.equations, self.form.system, at, 4 * span)
         # Work that is done on the pairs comes from those fastest modes, so they must be accurate.
-        finer = 4 if names_in(*self.form.equations.pair.values()) & {*self.controls} else 1
-        usual = 1 / (finer * rate / 1.3 + 4 / alone)  # the rest of a crowd's step is of first order
+        works_on_pairs = bool(names_in(*self.form.equations.pair.values()) & {*self.controls})
+        pair_step = 1.3 / (4 * rate if works_on_pairs else rate) if rate else math.inf
+        # The rest of a crowd's step is of first order.
+        usual = 1 / (1 / pair_step + 4 / alone)
         if usual < 1e-8 * setting.duration:
             fix = "soften it, or use fewer particles or narrower bounds"
             problem = f"is so stiff that it needs a dt of {usual:.1g}"
             raise ValueError(f"model.pair.potential: {problem}; {fix}")
-        return usual, min(stable, 9 / rate if rate else math.inf)
+        stable = min(stable, 9 / rate if rate else math.inf)
+        if mass or works_on_pairs:
+            return usual, stable
+        self._plain_step = usual
+        usual = max(min(lengthened_step(usual, self._slow_rate()), alone / 4), usual)
+        return usual, max(stable, 5 * usual)
+
+    def _slow_rate(self) -> float:
+        """Of the motions that must not lag: in the potential, and past a neighbour."""
+        at, mobility = self._visited, self._mobility(0)
+        speed = mobility * self._typical("force", at).max()
+        diffusion = mobility * self._typical("temperature", at).max()
+        in_potential = fastest_rate([*self.form.system.stiffness.values()], at)
+        return float(in_potential + speed / self._diameter + diffusion / self._diameter**2)
 
     def _mobility(self, dt: float) -> float:
         friction, mass = (self._typical(part, self._visited).min() for part in ("friction", "mass"))
@@ -147,9 +171,10 @@ class Crowd(Sampled, Traceable):
         )
 
     def prepare(self, setting: Setting) -> str | None:
-        chosen = "dt" not in self.model_fields_set
         warning = super().prepare(setting)
-        self._coarseness = SEARCH_COARSENESS if chosen else 1
+        self._coarseness = coarseness_for(self.dt, self._usual_step)
+        if math.isinf(self._plain_step):  # without a momentum, no more is stable
+            self._coarseness = max(_STABLE_COARSENESS * min(self._usual_step / self.dt, 1), 1)
         self._gives_slopes = self._noise_tells_of_controls(setting) and self._is_simple(setting)
         return warning
 
@@ -220,7 +245,7 @@ class Crowd(Sampled, Traceable):
     def start(self, controls: np.ndarray, count: int, rng: np.random.Generator) -> State:
         drawn = self._start.draw(count * self.particles, rng)
         state: State = {name: array.reshape(count, -1) for name, array in drawn.items()}
-        state |= {f"#kick {x}": np.zeros((count, self.particles)) for x in self.form.axes}
+        state |= {f"#carry {x}": np.zeros((count, self.particles)) for x in self.form.axes}
         state |= self._new_state(controls, count) | {"pair_energy": np.zeros(count)}
         self.open_books(state)
         return state
@@ -232,8 +257,11 @@ class Crowd(Sampled, Traceable):
 
     def _more_constants(self, at: State) -> State:
         """The pair force stops growing inside a core, which shrinks with the step."""
-        pair, dt = self.form.equations.pair, self.dt / 2 if self._finer else self.dt
-        return {"#core": Profile(pair, at, self._decades).core(self._mobility(dt) * dt)}
+        dt = self.dt / 2 if self._finer else self.dt
+        momentum = momentum_for(dt, self._plain_step)
+        profile = Profile(self.form.equations.pair, at, self._decades)
+        core = profile.core((1 - momentum) * self._mobility(dt) * dt)
+        return {"#core": core, "#momentum": np.array(momentum)}
 
     def _move(
         self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator
@@ -269,6 +297,7 @@ class Crowd(Sampled, Traceable):
     ) -> Trace:
         work, count = state["work"], len(self.controls)
         tallies, totals = (each[:-1] for each in self._move(state, durations, controls, rng))
+        self._tick(state, durations.sum())
         after, before, omens = np.split(tallies[:, _SLOPES:], [count, 2 * count], axis=1)
         scores, shocks = totals[:, 1 : 1 + count], totals[:, 1 + count :]
         # A slice's controls are in the jumps at both its ends. Where they act through the energy,

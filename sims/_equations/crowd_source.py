@@ -33,9 +33,10 @@ from sims._equations.stepping import (
     within_slice,
 )
 from sims._equations.symbols import Expr, call, symbolic, tree_of
-from sims._kernels.crowd import KICK_X, OWN
+from sims._kernels.crowd import CARRY_X, OWN
 
 R, R2, CORE = sympy.Symbol("r"), sympy.Symbol("#r2", positive=True), sympy.Symbol("#core")
+MOMENTUM = sympy.Symbol("#momentum")
 _KERNEL = """
 @inline
 def constants(table, s):
@@ -70,8 +71,8 @@ def _pair_force(x: Expr, control: Expr | None = None) -> Expr:
     return sympy.Symbol(f"#pair {x} {control}")
 
 
-def _last_kick(x: Expr) -> Expr:
-    return sympy.Symbol(f"#kick {x}")
+def _carry(x: Expr) -> Expr:
+    return sympy.Symbol(f"#carry {x}")
 
 
 def _pair(equations: Equations) -> tuple[Expr, Expr]:
@@ -89,29 +90,32 @@ def _pair(equations: Equations) -> tuple[Expr, Expr]:
 
 
 def _step(motion: Motion, plane: list[Expr], walls: bool) -> tuple[Values, Values]:
-    """Each variable's change in a step, and the part of a position's kick that comes next time."""
+    """Each variable's change in a step, and each position's carry."""
     placed = {*plane, *(motion.velocity.get(x) for x in plane)}
     rest = replace(
         motion,
         drift={y: f for y, f in motion.drift.items() if y not in placed},
         velocity={x: v for x, v in motion.velocity.items() if x not in placed},
     )
-    changes, kicks, pushes = one_step(rest, walls), {}, pushes_of(motion, walls)
+    changes, pushes = one_step(rest, walls), pushes_of(motion, walls)
+    kicks = {}
     # A force that depends on the velocities, such as a magnetic one, gets the midpoint rule.
     halfway = {v: call("whole", v + H / 2 * pushes[v]) for v in motion.damping if v in placed}
     for x in plane:
         if (v := motion.velocity.get(x)) is None:
-            kicks[x] = call("whole", motion.noise[x] * sympy.sqrt(H) / 2 * noise_of(x))
-            changes[x] = call("whole", call("whole", H * pushes[x]) + kicks[x] + _last_kick(x))
+            kick = motion.noise[x] * sympy.sqrt(H) / 2 * noise_of(x)
+            kicks[x] = call("whole", (1 - MOMENTUM) * kick)
+            drift = call("whole", (1 - MOMENTUM) * H * pushes[x])
+            changes[x] = call("whole", drift + kicks[x] + _carry(x))
             continue
         damping = motion.damping[v]
         kicked = call("whole", v + H * pushes[v].xreplace(halfway))
         bathed = call("exp", -damping * H) * kicked + motion.noise[v] * bath_kick(v, damping)
         changes[x], changes[v] = call("whole", H / 2 * (kicked + bathed)), bathed - v
-        kicks[x] = sympy.S.Zero
     if walls:
         changes = stopped_at_walls(motion, changes, set(changes))
-    return changes, kicks
+    carries = {x: kicks[x] + MOMENTUM * changes[x] if x in kicks else sympy.S.Zero for x in plane}
+    return changes, carries
 
 
 def _work_of_forces(motion: Motion, changes: Values) -> Expr:
@@ -171,13 +175,13 @@ def crowd_code(equations: Equations, walls: bool) -> dict[str, Any]:
     motion, (energy, push) = _with_pair_forces(motion_of(equations), equations), _pair(equations)
     earlier = {u: before(u) for u in controls}
     pushes = {None: push} | {u: push.diff(u) for u in controls if push.has(u)}
-    steps, kicks = _step(motion, plane, walls)
+    steps, carries = _step(motion, plane, walls)
     changes = {y: change for y, change in steps.items() if y not in plane}
     noisy = [y for y, noise in motion.noise.items() if noise != 0]
     books = _gains(equations, motion, steps)
     fields = {y: OWN + k for k, y in enumerate([*changes, *books])}
     places = {x: k for k, x in enumerate(plane)} | fields
-    places |= {_last_kick(x): KICK_X + k for k, x in enumerate(plane)}
+    places |= {_carry(x): CARRY_X + k for k, x in enumerate(plane)}
     loads = {y: f"load(body, i, {k})" for y, k in places.items()}
     for k, y in enumerate([*noisy, *motion.flip_rate]):
         loads[noise_of(y)] = f"load(noise, i, {2 * k} + turn)"
@@ -219,7 +223,7 @@ def crowd_code(equations: Equations, walls: bool) -> dict[str, Any]:
     ]
     forced = _work_of_forces(motion, steps)
     gains = [forced, *map(score, controls), *(each for each in shocks if each != 0)]
-    results = [part for x in plane for part in (steps[x], kicks[x])]
+    results = [part for x in plane for part in (steps[x], carries[x])]
     results += [*gains, *(y + change for y, change in (changes | books).items())]
     drive, names = code([within_slice(each) for each in results])
     for k, name in zip(fields.values(), names[4 + len(gains) :], strict=True):

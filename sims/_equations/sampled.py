@@ -23,6 +23,7 @@ class Sampled(Stepped):
     block: ClassVar = 2048
 
     _real: Any = np.float32
+    _usual_step: float
     _code: Code
     _tables: dict[Any, np.ndarray]
     _free: list[str]
@@ -31,7 +32,7 @@ class Sampled(Stepped):
     def prepare(self, setting: Setting) -> str | None:
         warning, equations, system = super().prepare(setting), self.form.equations, self.form.system
         guess, stable = self._steps_for(setting)
-        usual = resolving_step(equations, system, self._visited, guess)
+        usual = self._usual_step = resolving_step(equations, system, self._visited, guess)
         too_large = self.choose_dt(usual, max(min(5 * usual, 0.2 * stable), 1.4 * usual))
         if min(self.dt, setting.span) > stable:
             fix = f"use {usual:.2g}, or leave dt out to have it chosen"

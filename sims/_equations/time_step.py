@@ -20,7 +20,7 @@ _ROUGHNESS = 0.02  # by which a drive may depart from a straight line over two s
 _SAMPLES = 4001  # of a drive
 
 
-def _fastest_rate(trees: list[Tree], visited: State) -> float:
+def fastest_rate(trees: list[Tree], visited: State) -> float:
     rates = [np.nan_to_num(evaluate(tree, visited)) for tree in trees]
     return max((float(np.quantile(rate, 0.99)) for rate in rates), default=0)
 
@@ -79,9 +79,9 @@ def usual_step(
     equations: Equations, system: System, visited: State, span: float
 ) -> tuple[float, float]:
     """The step to choose, and the largest that is stable."""
-    fastest = _fastest_rate([*system.stiffness.values()], visited)
+    fastest = fastest_rate([*system.stiffness.values()], visited)
     stable = 2 / fastest if fastest else np.inf
-    fastest = max(fastest, 2 * _fastest_rate([*system.flip_rate.values()], visited))
+    fastest = max(fastest, 2 * fastest_rate([*system.flip_rate.values()], visited))
     for name, drift in system.drift.items():
         size = _typical_size(drift, visited)
         fastest = max(fastest, _typical_size(system.bending[name], visited) / size if size else 0)

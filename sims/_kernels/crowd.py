@@ -1,19 +1,25 @@
 """The engine of every crowd: eight replicas of N particles in a plane, with forces plugged in.
 
-The step is Leimkuhler and Matthews's: Euler's, with the mean of this step's noise and the last
-one's. It costs the same, and its error in a steady state is of second order in dt.
+The step is that of Grønbech-Jensen and Farago (Mol. Phys. 111, 983, 2013):
+
+    move = a × last move + (1 − a) × (drift × dt + kick + last kick),      kick = √(D dt / 2) ξ
+
+With a = 0 it is Leimkuhler and Matthews's, which costs what Euler's does, and is of second order
+in a steady state. A momentum a makes the longest stable step (1 + a) / (1 − a) times as long, and
+keeps Boltzmann's weights. Its price is a small mass: the motion lags by dt (1 + a) / (2 (1 − a)).
 
 A model gives four inline functions. `c` is what its `constants` has read for the slice.
 
     constants(table, s)                                  → c
     tally(c, body, near)                                 → sums at the start of a slice
     interact(c, force, body, near)                         adds the forces between particles
-    drive(c, body, force, noise, i, turn, step, totals)  → move and kick along x and y, and totals
+    drive(c, body, force, noise, i, turn, step, totals)  → move and carry along x and y, and totals
 
-A move holds this step's kick and the last one's, which the engine keeps. `drive` also moves
-particle i's other variables. Its n-th random number is noise[i, 2 n + turn].
+The carry is the part of the next move that is already known, and the engine keeps it. `drive` also
+moves particle i's other variables. Its n-th random number is noise[i, 2 n + turn].
 """
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -34,13 +40,29 @@ from sims._kernels.lanes import (
 from sims._kernels.neighbours import Box, list_pairs, reorder, separation, side_of, spatial_order
 from sims._kernels.noise import draw_kicks
 
-# A particle's fields: position, half of the last step's noise, its own number, then the model's.
-X, Y, KICK_X, KICK_Y, LABEL, OWN = range(6)
+# A particle's fields: position, carry, its own number, and then the model's.
+X, Y, CARRY_X, CARRY_Y, LABEL, OWN = range(6)
 SKIN = 0.45  # of the neighbour list, in diameters
-SEARCH_COARSENESS = 2  # times the chosen step, which is still stable and biases the work by 0.3%
+_LAG = 0.008  # in units of the time of the slow motions; it biases the work by 0.06%
+_COARSE = 3  # times the usual step, which biases the work by 0.5%
 _LISTS_PER_SORT = 32
 Plug = Callable[..., Any]
 Near = tuple[np.ndarray, int, Box]  # the listed pairs, their number, and the box
+
+
+def momentum_for(dt: float, plain_step: float) -> float:
+    """The least with which dt is as stable as `plain_step` is without any."""
+    return (dt - plain_step) / (dt + plain_step) if dt > plain_step else 0
+
+
+def lengthened_step(plain_step: float, rate: float) -> float:
+    """The longest whose lag, dt² / (2 plain_step), motions of this rate do not feel."""
+    return max(math.sqrt(2 * plain_step * _LAG / rate), plain_step)
+
+
+def coarseness_for(dt: float, usual: float) -> float:
+    """By how much a search, or the first part of a settling, may lengthen dt."""
+    return min(max(_COARSE * usual / dt, 1), _COARSE)
 
 
 def to_lanes(fields: list[np.ndarray], real: type = np.float32) -> np.ndarray:
@@ -119,10 +141,10 @@ def _sort(body: np.ndarray, streams: np.ndarray, noise: np.ndarray, box: Box) ->
 
 
 @inline
-def _move(body: np.ndarray, i: int, axis: int, move: Lanes, kick: Lanes) -> Lanes:
+def _move(body: np.ndarray, i: int, axis: int, move: Lanes, carry: Lanes) -> Lanes:
     moved = load(body, i, axis) + move
     store(body, i, axis, moved)
-    store(body, i, KICK_X + axis, kick)
+    store(body, i, CARRY_X + axis, carry)
     return moved
 
 
@@ -173,11 +195,11 @@ def run_crowd(
             interact(c, force, body, (pairs, count, box))
             gained, farthest = no_totals, no_totals[0]
             for i in range(n):
-                move_x, kick_x, move_y, kick_y, gained = drive(
+                move_x, carry_x, move_y, carry_y, gained = drive(
                     c, body, force, noise, i, turn, step, gained
                 )
-                dx = _move(body, i, X, move_x, kick_x) - load(listed, i, X)
-                dy = _move(body, i, Y, move_y, kick_y) - load(listed, i, Y)
+                dx = _move(body, i, X, move_x, carry_x) - load(listed, i, X)
+                dy = _move(body, i, Y, move_y, carry_y) - load(listed, i, Y)
                 farthest = maximum(dx * dx + dy * dy, farthest)
                 for k in range(forces):
                     store(force, i, k, 0)

@@ -13,7 +13,7 @@ from support import protocol_of, score
 import ga_mpi
 from ga_mpi._config import load_plan
 from ga_mpi._scoring.block import copies, steady_state
-from sims._abp.crowd_kernel import CUTOFF, advance_crowd, pair_constants, wca
+from sims._abp.crowd_kernel import CUTOFF, advance_crowd, pair_constants, step_constants, wca
 from sims._kernels.crowd import add_pair_forces, from_lanes, to_lanes
 from sims._kernels.neighbours import list_pairs, reorder, spatial_order
 from sims._kernels.noise import new_streams
@@ -141,7 +141,7 @@ def test_the_neighbour_list_gives_the_forces_of_all_pairs(particles, sigma, spre
         .astype(np.float32)
     )
     before, potential = np.sort(body, axis=0), (sigma, 0.7, 0.8 * sigma)
-    force = listed_forces(body, sigma, (0.0,) * 4 + pair_constants(*potential))
+    force = listed_forces(body, sigma, (0.0,) * 6 + pair_constants(*potential))
     np.testing.assert_array_equal(np.sort(body, axis=0), before)
     np.testing.assert_allclose(force, all_pairs(body, *potential), rtol=1e-3, atol=0.02)
 
@@ -156,7 +156,7 @@ def test_no_pair_is_missed_while_the_particles_move():
         new_streams(rng, 60),
         [],
     )
-    constants = [7, 11, 1e-4, np.sqrt(5e-5), *pair_constants(1, 1, 0.77)]
+    constants = [7, 11, *step_constants(1e-4, 0.3), *pair_constants(1, 1, 0.77)]
     table = np.tile(np.float32(constants)[:, None], (1, 1, 8))
     for calls, steps in ((1, 300), (150, 2)):
         moved, own_streams = body.copy(), streams.copy()
@@ -195,14 +195,34 @@ def test_float32_does_not_bias_the_smallest_step_far_from_the_centre():
 
 
 def test_a_dense_trap_gets_a_smaller_step_or_a_warning():
-    assert crowd(4000).model.dt < crowd(400).model.dt < 1e-4 < crowd(40).model.dt
-    assert "bias" in load_plan(crowd(400, **{"model.dt": 1e-4})).warning
+    steps = [crowd(particles).model.dt for particles in (40, 400, 4000)]
+    assert steps[0] > steps[1] > steps[2] > steps[1] / 4  # it falls like 1 / √N
+    assert "bias" in load_plan(crowd(400, **{"model.dt": 4e-4})).warning
     assert load_plan(crowd(40, **{"model.dt": 1e-4})).warning is None
+
+
+def test_a_momentum_keeps_boltzmanns_weights():
+    """The step is ten times the longest that is stable without one."""
+    held = {"protocol.controls": {"kappa": {"fixed": 5}, "lambda": {"fixed": 0}}}
+    config = crowd(40, 800, **held, **{"protocol.duration": 0.5})
+    coarse = config.replace({"model.dt": 10 * config.model._plain_step})
+    mean, error = score(coarse, "final_jump")["r2"]
+    assert abs(mean - 6.302) < 3 * np.hypot(error, 0.002) < 0.025
+
+
+@pytest.mark.slow
+def test_a_large_crowd_keeps_its_work_at_a_quarter_of_the_step():
+    config = crowd(300, 96)
+    finer = config.replace({"model.dt": config.model.dt / 4})
+    usual, right = (score(each, protocol_of(each, TIMES, VALUES)) for each in (config, finer))
+    for name in ("work_per_particle", "r2"):
+        error = np.hypot(usual[name][1], right[name][1])
+        assert abs(usual[name][0] - right[name][0]) < 3.5 * error < 0.004 * abs(right[name][0])
 
 
 def test_the_kernel_holds_packed_instructions():
     fresh = numba.njit(error_model="numpy")(advance_crowd.py_func)  # a cached one shows no code
-    lanes = np.zeros((2, 7, 8), np.float32)
+    lanes = np.zeros((2, 9, 8), np.float32)
     fresh(lanes, np.ones((2, 4, 8), np.uint32), lanes, np.zeros(1, int), (1.0, 0.4))
     packed = r"(mul|div)ps" if platform.machine() == "x86_64" else r"f(mul|div).*\.4s"
     assert set(re.findall(packed, fresh.inspect_asm(fresh.signatures[0]))) == {"mul", "div"}
