@@ -141,6 +141,11 @@ class Trace(NamedTuple):
     booked: State  # (slices, …): the part of an observable that is settled before the slice runs
     direct: State  # (slices, controls, …): an observable's slope along the same path
 
+    @property
+    def noise(self) -> np.ndarray:
+        """All its sums that have no mean."""
+        return np.concatenate([self.scores, self.shocks], axis=1)
+
     def followed_by(self, later: "Trace") -> "Trace":
         def join(first: Any, second: Any) -> Any:
             if isinstance(first, dict):

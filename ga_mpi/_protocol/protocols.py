@@ -130,6 +130,14 @@ class Batch:
             f = Feedback(measured_at, f.noise, f.offsets[:, source], f.gains[:, source], f.bounds)
         return Batch(np.tile(new, (len(self), 1)), self.values[:, source], self.final, f)
 
+    def in_slices_of(self, longest: float) -> "Batch":
+        """With each longer slice cut into equal ones."""
+        edges = self.times[0]
+        counts = np.ceil(np.diff(edges) / longest).astype(int)
+        pieces = zip(edges[:-1], edges[1:], counts, strict=True)
+        cuts = [np.linspace(first, last, count, endpoint=False) for first, last, count in pieces]
+        return self.cut_at(np.concatenate(cuts))
+
 
 def resample(protocol: Protocol, slices: int) -> np.ndarray:
     """The mean controls on each of so many equal slices."""

@@ -11,6 +11,7 @@ import numpy as np
 
 from ga_mpi._config import mode_of
 from ga_mpi._protocol import Batch, Feedback
+from ga_mpi._scoring.control_variates import noise_sums
 from ga_mpi._scoring.cycles import Cycling
 from ga_mpi._scoring.slopes import slope_sums
 from sims import Model, State
@@ -147,8 +148,10 @@ class Wanted(NamedTuple):
     distances: bool = False
     whereabouts: bool = False
     tails: bool = False  # the fourth moments of the observables
-    slopes: tuple[str, ...] = ()  # of these observables
-    response: np.ndarray | None = None  # theirs to the noise, as far as known, for each protocol
+    goal: tuple[str, ...] = ()  # the observables that the next two are for
+    gradients: bool = False
+    response: np.ndarray | None = None  # to the noise, as far as known, for each protocol
+    control_variates: bool = False  # the sums from which the response is fitted afterwards
     cycling: Cycling | None = None  # for a periodic protocol
 
     def of(self, rows: np.ndarray) -> "Wanted":
@@ -198,7 +201,13 @@ def _traced(
         sequel, then = model.trace(later, *_slices_of(batch), rng), model.observe(later)
         outcome = {name: then[name] + (name not in trace.booked) * outcome[name] for name in then}
         trace = trace.followed_by(sequel)
-    return slope_sums(trace, outcome, wanted.slopes, count, wanted.response)
+    return slope_sums(trace, outcome, wanted.goal, count, wanted.response)
+
+
+def _noise_of(model: Traceable, batch: Batch, state: State, rng: np.random.Generator) -> np.ndarray:
+    """Advance the state, and return its noise as (slices, kinds, protocols, count)."""
+    _begin(model, batch, state)
+    return model.trace(state, *_slices_of(batch), rng).noise
 
 
 def simulate(
@@ -206,10 +215,15 @@ def simulate(
 ) -> State:
     """Sums over the first `count` trajectories of `start`, with a row for each protocol."""
     state, sums = copies(start, len(batch)), {"count": np.full(len(batch), count)}
+    noise = None
     with np.errstate(all="ignore"):  # a score that is not finite is counted, not warned of
         before = settle_in_cycle(model, batch, state, rng, wanted.cycling)
-        if wanted.slopes and isinstance(model, Traceable):
+        if wanted.gradients and isinstance(model, Traceable):
             sums |= _traced(model, batch, state, count, rng, wanted)
+        elif isinstance(model, Traceable) and (
+            wanted.control_variates or wanted.response is not None
+        ):
+            noise = _noise_of(model, batch, state, rng)[..., :count]
         else:
             played = play(model, batch, state, rng)
             if readings := [_moments(seen[..., :count]) for _, seen in played if seen is not None]:
@@ -217,8 +231,15 @@ def simulate(
         state = {name: array[:, :count] for name, array in state.items()}
         observed = model.observe(state)
         observed |= {name: observed[name] - total[:, :count] for name, total in before.items()}
+        if noise is not None and wanted.response is not None:
+            # A cycle's response is for two periods, of which the second is like this one.
+            explained = np.einsum("psko,skpc->opc", wanted.response[:, -len(noise) :], noise)
+            for name, part in zip(wanted.goal, explained, strict=True):
+                observed[name] = observed[name] - part
         samples = np.array([observed[name] for name in model.observables], float)
         sums["observables"] = _sum_and_scatter(samples)
+        if noise is not None and wanted.control_variates:
+            sums |= noise_sums(noise, batch.times[0], samples)
         for k, name in enumerate(model.observables):
             if isinstance(model, Gridded) and VARIANCE + name in observed:
                 sums["observables"][:, 1, k] = observed[VARIANCE + name][:, 0]

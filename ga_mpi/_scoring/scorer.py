@@ -11,6 +11,7 @@ from ga_mpi._ground import StoppedError, Team
 from ga_mpi._protocol import Batch
 from ga_mpi._scoring import shares
 from ga_mpi._scoring.block import PLACE, Purpose, Variant, Wanted, merged
+from ga_mpi._scoring.control_variates import INTERVALS, with_noise_removed
 from ga_mpi._scoring.cycles import Cycling
 from ga_mpi._scoring.scores import Scores
 from ga_mpi._scoring.shares import Task
@@ -18,14 +19,15 @@ from ga_mpi._scoring.slopes import slopes_from
 from ga_mpi._scoring.tails import doubtful_errors
 from ga_mpi._scoring.trial import try_model
 from sims import Model, Setting, State
-from sims._model import Explained
+from sims._model import Explained, Traceable
 
 _GROUPS = 32  # of trajectories, for the jackknife
 
 
 def in_groups(*samples: State) -> State:
     """Sums whose first axis is parts or groups of trajectories, as a few groups of like size."""
-    sums = {name: np.concatenate([each[name] for each in samples]) for name in samples[0]}
+    names = [name for name in samples[0] if all(name in each for each in samples)]
+    sums = {name: np.concatenate([each[name] for each in samples]) for name in names}
     count = min(len(sums["count"]), _GROUPS)
     groups = [merged({name: sums[name][k::count] for name in sums}) for k in range(count)]
     return {name: np.array([group[name] for group in groups]) for name in sums}
@@ -53,7 +55,8 @@ class Scorer:
         model, key = self._model, (self._seed, purpose, step)
         count = self._mode.ensemble(trajectories or model.trajectories)
         distances = bool(self._setting.goal & set(model.distances))
-        wanted = Wanted(distances, cycling=self.cycling)
+        goal = tuple(name for name in model.observables if name in self._setting.goal)
+        wanted = Wanted(distances, goal=goal, cycling=self.cycling)
         return Task(key, count, model.block, wanted, model.pool > 0)
 
     def _filling(self, task: Task, batch: Batch) -> Task:
@@ -93,23 +96,29 @@ class Scorer:
         coarseness: float = 1,
     ) -> Scores:
         """`score`, with the slopes of the goal's observables. A known `response` quietens them."""
-        names = tuple(name for name in self._model.observables if name in self._setting.goal)
         task = self._search_task(batch, Purpose.REFINE, step, trajectories, coarseness)
-        wanted = Wanted(slopes=names, response=response, cycling=self.cycling)
+        wanted = task.wanted._replace(gradients=True, response=response)
         total = merged(self._sums(replace(task, wanted=wanted), batch))
         slopes, response = slopes_from(total)
         # The last rows have the final values. Those of a free control are the last slice's.
         slices = batch.values.shape[1]
         free = np.isnan(batch.final) & (not self.cycling)
         slopes[:, slices - 1] += slopes[:, slices:].sum(axis=1) * free[:, None]
-        named = {name: slopes[:, :slices, :, k] for k, name in enumerate(names)}
+        named = {name: slopes[:, :slices, :, k] for k, name in enumerate(wanted.goal)}
         return replace(self._scores(total, batch), slopes=named, response=response)
 
     def compare(
-        self, batch: Batch, purpose: Purpose, step: int, trajectories: int, coarseness: float = 1
+        self,
+        batch: Batch,
+        purpose: Purpose,
+        step: int,
+        trajectories: int,
+        coarseness: float = 1,
+        response: np.ndarray | None = None,
     ) -> Scores:
-        """`score`, with the errors of differences."""
+        """`score`, with the errors of differences. A known `response` makes them smaller."""
         task = self._search_task(batch, purpose, step, trajectories, coarseness)
+        task = replace(task, wanted=task.wanted._replace(response=response))
         task = self._in_blocks(task, _GROUPS // 4)
         return self.with_errors(in_groups(self._sums(task, batch)), batch)
 
@@ -137,12 +146,22 @@ class Scorer:
         distances = bool(self._model.distances) and not cycling
         published = purpose in (Purpose.FINAL, Purpose.EVALUATE)
         wanted = Wanted(distances, purpose == Purpose.TRIAL, published, cycling=cycling)
+        if purpose not in (Purpose.TRIAL, Purpose.CHECK) and self._has_control_variates(batch):
+            wanted = wanted._replace(control_variates=True)
+            batch = batch.in_slices_of(batch.times[0, -1] / INTERVALS)
         task = replace(task, wanted=wanted, variant=variant)
         groups = _GROUPS // 2 if purpose == Purpose.TRIAL else _GROUPS
         return in_groups(self._sums(self._in_blocks(task, groups), batch))
 
+    def _has_control_variates(self, batch: Batch) -> bool:
+        """They would change a variance."""
+        traceable = isinstance(self._model, Traceable) and self._model.gives_slopes
+        return traceable and not batch.feedback and not self._setting.variances
+
     def report(self, sample: State, batch: Batch) -> dict[str, Any]:
         """Every observable of one protocol with its error, in the form of result.json."""
+        warnings = [*doubtful_errors(self._model, merged(sample))]
+        sample = with_noise_removed(sample)
         scores, total = self.with_errors(sample, batch), merged(sample)
         count, errors = int(total["count"][0]), {}
         if count > 1:  # for a plain mean, the trajectories tell more than the groups do
@@ -151,7 +170,7 @@ class Scorer:
         report = scores.report(self._objective, errors) | {
             "trajectories": count if count > 1 else 0
         }
-        return report | {"warnings": [*doubtful_errors(self._model, total)]}
+        return report | {"warnings": warnings}
 
     def _in_blocks(self, task: Task, least: int) -> Task:
         block = max(task.trajectories // least, 1)

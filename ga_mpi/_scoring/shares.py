@@ -29,6 +29,8 @@ from sims import Model, Setting, State
 from sims._model import Explained, Gridded
 
 _ALIKE = 3  # durations that differ by less than this factor
+_MOST_UNITS, _FEWEST_PARTS = 8192, 32  # the parts are the groups of the jackknife
+_MOST_LARGE_UNITS = 256  # that hold sums of products
 
 
 @dataclass(frozen=True)
@@ -43,8 +45,10 @@ class Task:
 
     def part_count(self, protocols: int) -> int:
         """Capped, to bound the memory of rank 0."""
-        most = 256 if self.wanted.slopes else 8192  # units; one with slopes is far larger
-        return min(-(-self.trajectories // self.block), max(most // protocols, 32))
+        blocks = -(-self.trajectories // self.block)
+        if self.wanted.gradients or self.wanted.control_variates:
+            return min(blocks, max(_MOST_LARGE_UNITS // protocols, 1))
+        return min(blocks, max(_MOST_UNITS // protocols, _FEWEST_PARTS))
 
     def blocks(self, part: int, protocols: int) -> list[tuple[int, int]]:
         """A part's blocks, as (number, trajectories)."""

@@ -22,7 +22,7 @@ def slope_sums(
         return np.ascontiguousarray(np.moveaxis(joined, -2, 0), float)
 
     nothing = np.zeros_like(trace.scores)
-    noise = by_protocol(trace.scores, trace.shocks)
+    noise = by_protocol(trace.noise)
     booked = by_protocol(*(trace.booked.get(name, nothing[:, 0])[:, None] for name in names))
     remaining = np.stack([observed[name] for name in names], axis=1)[:, None, :, :count] - booked
     if response is not None:

@@ -50,9 +50,9 @@ def _answer(scorer: Scorer, request: Score | Descend) -> Any:
     batch, purpose, step, trajectories, coarseness, errors, gradients, response = request
     if gradients:
         return scorer.slopes(batch, step, trajectories, response, coarseness)
-    return (scorer.compare if errors else scorer.score)(
-        batch, purpose, step, trajectories, coarseness
-    )
+    if errors:
+        return scorer.compare(batch, purpose, step, trajectories, coarseness, response)
+    return scorer.score(batch, purpose, step, trajectories, coarseness)
 
 
 @dataclass
