@@ -74,6 +74,15 @@ class Encoding:
     def table(self, points: np.ndarray) -> np.ndarray:
         return points[..., :-1].reshape(*points.shape[:-1], *self.shape)
 
+    def reorder_slices(self, points: np.ndarray, source: np.ndarray) -> None:
+        """In place."""
+        tables = self.table(points)
+        tables[...] = tables[..., source, :, :]
+
+    @property
+    def duration_mask(self) -> np.ndarray:
+        return np.array([self.column == self.column[-1]], float)
+
     def with_table(self, point: np.ndarray, table: np.ndarray) -> np.ndarray:
         return np.append(table, point[-1])
 

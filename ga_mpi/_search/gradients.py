@@ -4,6 +4,8 @@ They come from the model, or else from differences: each stretch of one control 
 on shared noise.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.linalg import solveh_banded
 from scipy.ndimage import gaussian_filter1d
@@ -11,17 +13,21 @@ from scipy.ndimage import gaussian_filter1d
 from ga_mpi._config import Objective
 from ga_mpi._scoring import Scores
 from ga_mpi._search.encoding import Encoding
-from ga_mpi._search.mutations import JUMP, cosine
+from ga_mpi._search.mutations import JUMP, cosine, large_jumps
 from ga_mpi._search.population import Member
-from ga_mpi._search.requests import Asking, Score
 
-Estimate = tuple[np.ndarray, np.ndarray]  # (members, terms) and (members, terms, entries)
 _CLIPPED = 0.1  # the share of a nudge that a bound may cut off
 _SOFT_EDGE = 0.3  # of a stretch, as a share of its length
 _NUDGES = 0.03, 0.1  # in spans; with less, the few trajectories that part ways drown a difference
 _WIDEST = 0.12  # smoothing, as a share of the duration or of the time between two measurements
 _NARROWEST = 0.3  # in slices
-_RESPONSE_MEMORY = 0.85
+_WIDEST_BETWEEN_JUMPS = 0.25  # the same, as a share of the mean time between large jumps
+_RESPONSE_MEMORY, _RESPONSE_SMOOTHING = 0.85, 0.7  # the second in units of the gradients' own
+
+
+class Estimate(NamedTuple):
+    terms: np.ndarray  # (members, terms)
+    gradients: np.ndarray  # (members, terms, entries)
 
 
 def _weighted_ranks(weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -52,7 +58,7 @@ def stretches(
     return smoothed(encoding, point, masks.astype(float), _SOFT_EDGE * length)
 
 
-def _nudged(encoding: Encoding, member: Member, masks: np.ndarray) -> np.ndarray:
+def nudged(encoding: Encoding, member: Member, masks: np.ndarray) -> np.ndarray:
     """The member's point, then each stretch moved one way, and then each moved the other way.
 
     A stretch that a bound would stop moves away from it instead, by one nudge and by two.
@@ -67,64 +73,64 @@ def _nudged(encoding: Encoding, member: Member, masks: np.ndarray) -> np.ndarray
     return encoding.clip(np.vstack([point, point + first, point + second]))
 
 
-def by_differences(
-    encoding: Encoding,
-    objective: Objective,
-    members: list[Member],
-    masks: list[np.ndarray],
-    request: Score,
-) -> Asking[Estimate]:
-    """The mean gradient on each of a member's masks.
+def _derivatives(points: np.ndarray, terms: np.ndarray) -> np.ndarray:
+    """(terms, masks): the slope at 0 of a parabola through the scores at 0, a and b.
 
-    It is the slope of a parabola through three scores. The slope of a line through two would
-    hold the cost of the nudge itself, which is enough to keep a control on a bound for ever.
+    The slope of a line through two would hold the cost of the nudge itself, which is enough to
+    keep a control on a bound for ever.
     """
-    rows = [_nudged(encoding, *pair) for pair in zip(members, masks, strict=True)]
-    scores: Scores = yield request._replace(batch=encoding.protocols(np.vstack(rows)))
+    a, b = np.split((points[1:] - points[0]).sum(axis=1), 2)
+    with np.errstate(all="ignore"):
+        at_a, at_b = np.split(terms[:, 1:] - terms[:, :1], 2, axis=1)
+        slopes = (b**2 * at_a - a**2 * at_b) / (a * b * (b - a))
+        # At a saddle on a bound, as for an activity of 0, only the line shows the way down.
+        is_concave = (a * b > 0) & (at_b[0] < at_a[0] * b / a)
+        slopes[0] = np.where(is_concave, at_b[0] / b, slopes[0])
+    return np.nan_to_num(slopes, posinf=0, neginf=0)
+
+
+def by_differences(terms: np.ndarray, rows: list[np.ndarray], masks: list[np.ndarray]) -> Estimate:
+    """The mean gradient on each mask. `terms` are those of all members' `nudged` rows."""
     ends = np.cumsum([len(points) for points in rows])
-    found = np.split(objective.terms(scores.means), ends[:-1], axis=1)
-    gradients = []
-    for points, terms, mask in zip(rows, found, masks, strict=True):
-        a, b = np.split((points[1:] - points[0]).sum(axis=1), 2)
-        with np.errstate(all="ignore"):
-            at_a, at_b = np.split(terms[:, 1:] - terms[:, :1], 2, axis=1)
-            slopes = (b**2 * at_a - a**2 * at_b) / (a * b * (b - a))
-            # At a saddle on a bound, as for an activity of 0, only the line shows the way down.
-            is_concave = (a * b > 0) & (at_b[0] < at_a[0] * b / a)
-            slopes[0] = np.where(is_concave, at_b[0] / b, slopes[0])
-        gradients.append(np.nan_to_num(slopes, posinf=0, neginf=0) @ mask)
-    return np.array([terms[:, 0] for terms in found]), np.array(gradients)
+    own_terms = np.split(terms, ends[:-1], axis=1)
+    gradients = [
+        _derivatives(points, own) @ mask
+        for points, own, mask in zip(rows, own_terms, masks, strict=True)
+    ]
+    return Estimate(np.array([own[:, 0] for own in own_terms]), np.array(gradients))
+
+
+def _remember_response(member: Member, response: np.ndarray) -> None:
+    width = _RESPONSE_SMOOTHING * member.smoothing
+    response = gaussian_filter1d(response, width, axis=0, mode="nearest")
+    remembered = member.response if member.response.size else 0
+    member.response = _RESPONSE_MEMORY * remembered + (1 - _RESPONSE_MEMORY) * response
 
 
 def from_model(
-    encoding: Encoding, objective: Objective, members: list[Member], request: Score
-) -> Asking[Estimate]:
+    encoding: Encoding, objective: Objective, members: list[Member], scores: Scores
+) -> Estimate:
     """From the model's gradients of the observables, by the chain rule."""
-    points = np.array([member.point for member in members])
-    known = np.array([member.response for member in members]) if members[0].response.size else None
-    scores: Scores = yield request._replace(
-        batch=encoding.protocols(points), gradients=True, response=known
-    )
     terms, gradients = [], []
     for k, member in enumerate(members):
-        response = gaussian_filter1d(
-            scores.response[k], 0.7 * member.smoothing, axis=0, mode="nearest"
-        )
-        remembered = member.response if known is not None else 0
-        member.response = _RESPONSE_MEMORY * remembered + (1 - _RESPONSE_MEMORY) * response
-        per_span = {
-            name: np.append(each[k] * encoding.span, 0) for name, each in scores.slopes.items()
-        }
+        _remember_response(member, scores.response[k])
         means = {name: each[k] for name, each in scores.means.items()}
-        scales = {name: np.abs(each).sum() for name, each in per_span.items()}
+        by_point = {name: np.zeros_like(member.point) for name in means}
+        for name, by_controls in scores.slopes.items():
+            encoding.table(by_point[name])[..., 0] = by_controls[k] * encoding.span
+        scales = {name: np.abs(each).sum() for name, each in by_point.items()}
         own_terms, partials = objective.partial_derivatives(means, scales)
         terms.append(own_terms)
-        gradients.append(partials @ np.array([per_span.get(name, 0 * points[k]) for name in means]))
-    return np.array(terms), np.nan_to_num(gradients, posinf=0, neginf=0)
+        gradients.append(partials @ np.array([*by_point.values()]))
+    return Estimate(np.array(terms), np.nan_to_num(gradients, posinf=0, neginf=0))
 
 
-def widest_smoothing(encoding: Encoding) -> float:
-    return _WIDEST * encoding.space.slices / max(len(encoding.space.measured_at), 1)
+def widest_smoothing(encoding: Encoding, point: np.ndarray) -> float:
+    """In slices."""
+    space, jumps = encoding.space, large_jumps(encoding.table(encoding.clip(point)))
+    between_readings = _WIDEST / max(len(space.measured_at), 1)
+    between_jumps = _WIDEST_BETWEEN_JUMPS / (1 + len(jumps))
+    return space.slices * min(between_readings, between_jumps)
 
 
 def smoothed(encoding: Encoding, point: np.ndarray, rows: np.ndarray, width: float) -> np.ndarray:
@@ -152,6 +158,6 @@ def without_noise(encoding: Encoding, member: Member, gradients: np.ndarray) -> 
     smooth = smoothed(encoding, member.point, gradients, member.smoothing)
     detail = member.multipliers @ (gradients - smooth) * ~encoding.on_bounds(member.point)
     width = member.smoothing * np.exp(0.05 - cosine(detail, member.detail))
-    member.smoothing = min(max(width, _NARROWEST), widest_smoothing(encoding))
+    member.smoothing = min(max(width, _NARROWEST), widest_smoothing(encoding, member.point))
     member.detail += 0.2 * (detail - member.detail)
     return smooth

@@ -17,13 +17,13 @@ def cosine(a: np.ndarray, b: np.ndarray) -> float:
     return float(a @ b / (np.linalg.norm(a) * np.linalg.norm(b) or 1))
 
 
-def _large_jumps(table: np.ndarray) -> np.ndarray:
+def large_jumps(table: np.ndarray) -> np.ndarray:
     """The slices that begin with one."""
     return 1 + np.flatnonzero((np.abs(np.diff(table[..., 0], axis=0)) > 2 * JUMP).any(axis=1))
 
 
 def has_cycles(table: np.ndarray) -> bool:
-    return len(_large_jumps(table)) >= 3
+    return len(large_jumps(table)) >= 3
 
 
 def _random_slices(table: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -80,7 +80,7 @@ def drop_cycle(table: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 def copy_cycle(table: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Copies of one cycle take the place of all."""
-    edges = _large_jumps(table)
+    edges = large_jumps(table)
     jumps = table[edges, :, 0] - table[edges - 1, :, 0]
     example = jumps[rng.integers(len(edges))]
     begins = edges[[cosine(jump, example) > 0.5 for jump in jumps]]
@@ -117,6 +117,13 @@ def send_to_bounds(table: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return mutant
 
 
+def hold_at_bound(table: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """One control, throughout. Where it acts by its square, no gradient leads away from 0."""
+    mutant = table.copy()
+    mutant[:, rng.integers(table.shape[1]), 0] = rng.integers(2)
+    return mutant
+
+
 def add_last_phase(table: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """In a corner of the bounds that is far from how the protocol ends."""
     length = max(round(_END_PHASE * len(table)), 1)
@@ -141,7 +148,9 @@ def small_mutations(table: np.ndarray) -> list[Mutation]:
         drop_cycle,
         send_to_bounds,
     ]
-    return [*kinds, copy_cycle, copy_cycle] if len(_large_jumps(table)) >= 6 else kinds
+    if not len(large_jumps(table)):
+        return [*kinds, hold_at_bound]
+    return [*kinds, copy_cycle, copy_cycle] if len(large_jumps(table)) >= 6 else kinds
 
 
 def large_mutations(table: np.ndarray, periodic: bool) -> list[Mutation]:

@@ -1,0 +1,87 @@
+"""Selection on a noisy model. All comparisons are on shared noise, and know their errors."""
+
+from enum import IntEnum
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ga_mpi._config import Grade, Grades, Objective
+from ga_mpi._scoring import Scores
+from ga_mpi._search.adam import merit
+from ga_mpi._search.population import Member
+from sims import State
+
+# Standard errors by which a member's steps must lose to be undone, and a mutant must win.
+_TO_UNDO, _TO_REPLACE = 2, 1
+_LESS_VIOLATION = 0.95  # a fall to this share is a gain, whatever the objective does
+
+
+class Choice(IntEnum):
+    """A member has one row for each in a comparison, in this order."""
+
+    PREVIOUS = 0  # its point before this generation's steps
+    STEPPED = 1
+    MUTANT = 2  # its best one
+
+
+class Gain(NamedTuple):
+    size: float
+    error: float
+
+
+class Outcome(NamedTuple):
+    choice: Choice
+    row: int
+    gain: Gain  # over the previous point
+
+
+class Comparison:
+    def __init__(self, objective: Objective, members: list[Member], scores: Scores) -> None:
+        self._objective, self._members, self.scores = objective, members, scores
+        self.outcomes = [self._outcome(k) for k in range(len(members))]
+        self.rows = np.array([outcome.row for outcome in self.outcomes])
+        violations, values = self._chosen_merits(scores.means)
+        self.order = np.lexsort((values, violations))  # of the members, the best first
+
+    def _merits(self, k: int, means: State) -> Grades:
+        """Of all rows, with member k's prices for the limits."""
+        return merit(self._members[k], self._objective.terms(means))
+
+    def _chosen_merits(self, means: State) -> Grades:
+        grades = [self._merits(k, means).of(row) for k, row in enumerate(self.rows)]
+        return Grades(*np.transpose(grades))
+
+    @np.errstate(invalid="ignore")
+    def _difference(self, k: int, first: int, second: int, means: State) -> np.ndarray:
+        values = self._merits(k, means).value
+        return np.asarray(values[first] - values[second])
+
+    def gain(self, k: int, before: int, after: int) -> Gain:
+        """For member k, from one row to another."""
+        difference = partial(self._difference, k, before, after)
+        return Gain(float(difference(self.scores.means)), float(self.scores.error(difference)))
+
+    def _beats(self, k: int, row: int, other: int, errors: float) -> bool:
+        grades = self._merits(k, self.scores.means)
+        handicap = errors * self.gain(k, other, row).error
+        return Grade(grades.violation[row], grades.value[row] + handicap) < grades.of(other)
+
+    def _outcome(self, k: int) -> Outcome:
+        previous, stepped, mutant = len(Choice) * k + np.array([*Choice])
+        violations = self._merits(k, self.scores.means).violation
+        row = stepped
+        if np.isinf(violations[stepped]) or self._beats(k, previous, stepped, _TO_UNDO):
+            row = previous
+        if self._beats(k, mutant, row, _TO_REPLACE):
+            row = mutant
+        gain = self.gain(k, previous, row)
+        if violations[row] < _LESS_VIOLATION * violations[previous]:
+            gain = Gain(np.inf, 0)
+        return Outcome(Choice(row - previous), row, gain)
+
+    @np.errstate(invalid="ignore")
+    def behind(self, means: State) -> np.ndarray:
+        """How far each member's chosen point is behind the best one."""
+        values = self._chosen_merits(means).value
+        return np.asarray(values - values[self.order[0]])
