@@ -1,13 +1,19 @@
+"""python -m random_models FIRST LAST [langevin | exact | both]"""
+
 import collections
 import sys
 import time
 
-from random_models.draw import judge
+from random_models.draw import compare_methods, judge
 
+first, last, method = [*sys.argv[1:], "langevin"][:3]
 counts = collections.Counter()
-for seed in range(int(sys.argv[1]), int(sys.argv[2])):
+for seed in range(int(first), int(last)):
     began = time.perf_counter()
-    verdict, kind, details = judge(seed, *sys.argv[3:])
+    verdict, kind, details = judge(seed, "langevin" if method == "both" else method)
     counts[verdict] += 1
+    if method == "both" and verdict != "refused" and (outcome := compare_methods(seed)):
+        counts[f"methods {outcome}"] += 1
+        details += f" [methods {outcome}]"
     print(seed, kind, verdict, f"{time.perf_counter() - began:.0f} s", details, flush=True)
 print(dict(counts))

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from functools import lru_cache
 
 import numpy as np
 
@@ -350,11 +351,16 @@ def evaluate(problem, units, method="langevin"):
     return report
 
 
+@lru_cache(maxsize=2)
+def _report(seed, method):
+    return evaluate(*draw(seed)[1:], method)
+
+
 def judge(seed, method="langevin"):
     """One of right, warned, refused and wrong, with the kind of model and the details."""
-    kind, problem, units = draw(seed)
+    kind, problem, _ = draw(seed)
     try:
-        report = evaluate(problem, units, method)
+        report = _report(seed, method)
         if problem.by_other_method:
             solved = evaluate(problem, (1, 1, 1), "exact")["observables"]
             problem.expected = {name: each["mean"] for name, each in solved.items()}
@@ -371,3 +377,19 @@ def judge(seed, method="langevin"):
             misses.append(f"{name} is {mean:.4f} ± {error:.4f} and not {right:.4f}")
     details = "; ".join([*misses, *report["warnings"]])
     return "warned" if report["warnings"] else "wrong" if misses else "right", kind, details
+
+
+def compare_methods(seed):
+    """Whether the grid and the trajectories agree, or else warn. None if there is no grid."""
+    try:
+        solved = _report(seed, "exact")
+    except ga_mpi.InputError:
+        return None
+    if "coarser_grid" not in solved:
+        return None
+    sampled = _report(seed, "langevin")
+    for name, found in sampled["observables"].items():
+        right = solved["observables"][name]["mean"]
+        if not abs(found["mean"] - right) <= max(4 * found["stderr"], 0.01 * abs(right)) + 1e-3:
+            return "warned" if solved["warnings"] or sampled["warnings"] else f"differ in {name}"
+    return "agree"

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from random_models.draw import judge
+from random_models.draw import compare_methods, judge
 from random_models.master_equation import Particle
 
 
@@ -20,3 +20,4 @@ def test_the_reference_meets_a_closed_form():
 def test_a_random_model_is_right(seed):
     verdict, kind, details = judge(seed)
     assert verdict == "right", (kind, details)
+    assert compare_methods(seed) in ("agree", None)
