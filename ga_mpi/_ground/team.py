@@ -15,6 +15,9 @@ from ga_mpi._ground.launcher import launched, wants_mpi
 
 Result = TypeVar("Result")
 _FAILURE = 1  # the tag of a message that tells the world's rank 0 of an exception
+# Seconds, for each rank of the team, that a rank with a core of its own stays awake in a barrier.
+# Each of the barrier's log₂(ranks) rounds would wait for a sleeper.
+SPIN = 1e-3
 _GRACE = 5  # seconds for which a failed rank leaves the report to rank 0
 
 
@@ -118,7 +121,7 @@ class Team:
         while not request.Test():
             self.check()
             waited = time.monotonic() - began
-            if self._crowded or waited > 1e-3:
+            if self._crowded or waited > SPIN * self.size:
                 time.sleep(min(max(waited / 25, 2e-4), 5e-3))
             else:
                 os.sched_yield()
