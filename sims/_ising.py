@@ -33,7 +33,9 @@ _TO_POLYNOMIAL = np.linalg.inv(np.vander(_NEIGHBOUR_SUMS))  # five values are a 
 def _sweep(spins: np.ndarray, noise: np.ndarray, quartic: np.ndarray, sums: np.ndarray) -> None:
     """One colour of the checkerboard and then the other. `sums` gets the changes of Σ s_i s_j and
     of Σ s_i."""
-    size, (a, b, c, d, e) = len(spins), quartic
+    size = len(spins)
+    a, b, c = load(quartic, 0, 0), load(quartic, 0, 1), load(quartic, 0, 2)
+    d, e = load(quartic, 0, 3), load(quartic, 0, 4)
     bonds = total = spread(0)
     for colour in range(2):
         for i in range(size):
@@ -56,7 +58,10 @@ def _sweep(spins: np.ndarray, noise: np.ndarray, quartic: np.ndarray, sums: np.n
 def _advance(
     spins: np.ndarray, streams: np.ndarray, sweeps: np.ndarray, quartics: np.ndarray
 ) -> np.ndarray:
-    """`spins` is (protocols, rows, columns, LANES). Returns (slices, protocols, 1, 2, LANES)."""
+    """`spins` is (protocols, rows, columns, LANES) and `quartics` (slices, protocols, 1, 5, LANES).
+
+    Returns the sums of each slice as (slices, protocols, 1, 2, LANES).
+    """
     noise, sums = np.empty_like(spins[0]), np.zeros((len(sweeps), len(spins), 1, 2, LANES))
     for s in range(len(sweeps)):
         for _ in range(sweeps[s]):
@@ -75,6 +80,7 @@ class Ising(Discrete):
 
     controls: ClassVar = ("T", "h")
     observables: ClassVar = ("entropy_production", "magnetization")
+    measurements: ClassVar = ("magnetization",)
     block: ClassVar = 64
     batch: ClassVar = 16
 
@@ -98,17 +104,22 @@ class Ising(Discrete):
         self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator
     ) -> None:
         """Sweep n is at the time n + ½, however that is sliced."""
-        require_whole_lanes(state["spins"].shape[1])
+        count = state["spins"].shape[1]
+        require_whole_lanes(count)
         clock = state["clock"][0, 0] + np.append(0, np.cumsum(durations))
         sweeps = np.diff(np.floor(clock + 0.5)).astype(int)
         temperature, field = controls.swapaxes(0, 1)
         # To flip with the chance 1 / (1 + exp(ΔE/T)) is to point up with this one.
-        up = (1 + np.tanh((_NEIGHBOUR_SUMS + field) / temperature)) / 2
-        quartics, parts = aligned(np.einsum("spn,kn->spk", up, _TO_POLYNOMIAL)), []
-        for first in range(0, state["spins"].shape[1], LANES):
-            stored = np.moveaxis(state["spins"][:, first : first + LANES], 1, -1)
-            spins = aligned(stored)
-            parts.append(_advance(spins, new_streams(rng, self.size), sweeps, quartics))
+        local_fields = _NEIGHBOUR_SUMS[:, None] + field[:, :, None]
+        up = (1 + np.tanh(local_fields / temperature[:, :, None])) / 2
+        quartics = (_TO_POLYNOMIAL @ up)[:, :, None]
+        quartics = np.broadcast_to(quartics, (*quartics.shape[:-1], count))
+        parts = []
+        for first in range(0, count, LANES):
+            lanes = slice(first, first + LANES)
+            stored = np.moveaxis(state["spins"][:, lanes], 1, -1)
+            spins, streams = aligned(stored), new_streams(rng, self.size)
+            parts.append(_advance(spins, streams, sweeps, aligned(quartics[..., lanes])))
             stored[...] = spins
         bonds, total = np.moveaxis(np.concatenate(parts, axis=-1)[:, :, 0], 2, 0)
         state["entropy"] += ordered_sum((bonds + field * total) / temperature)
@@ -122,6 +133,9 @@ class Ising(Discrete):
             "entropy_production": state["entropy"] + _energy(state) / state["T"],
             "magnetization": state["total"] / self.size**2,
         }
+
+    def measure(self, state: State) -> State:
+        return {"magnetization": state["total"] / self.size**2}
 
     def snapshot(self, state: State) -> State:
         return {"lattice": state["spins"]}
