@@ -271,6 +271,11 @@ class Explained(Model):
         """The expression and the place, if they can be found."""
         return None
 
+    def jump_costs(self, state: State, before: np.ndarray, after: np.ndarray) -> State:
+        """What a jump between these controls (controls, protocols, count) would add to some
+        observables. It only quietens a gradient, so it may leave anything out."""
+        return {}
+
     def potential_at(self, position: np.ndarray, controls: np.ndarray) -> np.ndarray | None:
         """For pictures. `position` has the axes of a snapshot's as its first axis."""
         return None

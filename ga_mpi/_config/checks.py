@@ -101,5 +101,8 @@ def check_feedback(sections: Sections, model: Model, mode: Mode) -> None:
         raise ValueError(f"feedback.times: needs a slice for each; {fix}")
     if any(control.max_rate for control in sections.protocol.controls.values()):
         raise ValueError("feedback: cannot be combined with max_rate; remove one of them")
+    if feedback.policy and sections.search.method != "memetic":
+        fix = "remove search.method and search.refine"
+        raise ValueError(f"feedback.policy: only the default search trains a network; {fix}")
     if isinstance(feedback.noise, dict):
         _require_known(feedback.noise, model.measurements, "feedback.noise.{}: unknown measurement")

@@ -197,9 +197,12 @@ def _with_start_located(origin: Origin, start: str) -> dict[str, Any]:
 
 
 def _gives_gradients(sections: Sections, model: Model, space: Space, objective: Objective) -> bool:
-    """Only a prepared model knows. With noise they are those of plain means, without feedback."""
+    """Only a prepared model knows. With noise, a network's need values for single trajectories,
+    and a model's own are for plain means without feedback."""
     if isinstance(model, Differentiable):
         return model.has_adjoint(space.setting)
+    if space.units:
+        return not space.setting.goal & set(model.distances)
     plain_means = not any(n.startswith(VARIANCE) or n in model.distances for n in objective.names)
     traceable = isinstance(model, Traceable) and model.gives_slopes
     return traceable and plain_means and not sections.feedback
@@ -257,6 +260,7 @@ def _space(sections: Sections, model: Model, objective: Objective) -> Space:
         measurements=model.measurements,
         measured_at=np.arange(min(times, protocol.slices)) * protocol.slices // max(times, 1),
         measurement_noise=np.array([noise.get(name, 0.0) for name in model.measurements]),
+        units=sections.network.units if feedback and feedback.policy else 0,
     )
 
 

@@ -3,6 +3,7 @@
 A protocol is piecewise constant, with a jump at each end.
 """
 
+from ga_mpi._protocol.feedback import Controller, Feedback, Network, in_chunks
 from ga_mpi._protocol.files import (
     format_policy,
     format_protocol,
@@ -10,5 +11,5 @@ from ga_mpi._protocol.files import (
     read_protocol,
     within_bounds,
 )
-from ga_mpi._protocol.protocols import Batch, Feedback, Policy, Protocol, resample
+from ga_mpi._protocol.protocols import Batch, NetworkPolicy, Policy, Protocol, resample
 from ga_mpi._protocol.space import Space, step_times

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from ga_mpi._ground import InputError, Table, read_table, read_text, warn
-from ga_mpi._protocol.protocols import Policy, Protocol
+from ga_mpi._protocol.protocols import NetworkPolicy, Policy, Protocol
 from ga_mpi._protocol.space import Space
 
-_POLICY_VERSION = 1
+_POLICY_VERSIONS: dict[type[Policy], int] = {Policy: 1, NetworkPolicy: 2}
 _SAME_TIME = 1e-5  # relative: times that were summed up carry more than their own rounding
 _FLOAT32 = float(np.finfo(np.float32).eps)
 _MOST_ROUNDING = 0.01  # of a range or a duration: 8 is not 7.6 rounded
@@ -29,16 +29,21 @@ def format_protocol(protocol: Protocol, order: tuple[str, ...]) -> str:
 
 def format_policy(policy: Policy) -> str:
     content = {name: np.asarray(value).tolist() for name, value in vars(policy).items()}
-    return json.dumps({"format_version": _POLICY_VERSION, **content})
+    return json.dumps({"format_version": _POLICY_VERSIONS[type(policy)], **content})
 
 
 def read_policy(path: Path) -> Policy:
     try:
         content = json.loads(read_text(path, 200_000_000))
-        if content.pop("format_version") > _POLICY_VERSION:
+        kinds = {version: kind for kind, version in _POLICY_VERSIONS.items()}
+        version = content.pop("format_version")
+        if version > max(kinds):
             raise InputError(f"{path}: has a newer format; upgrade ga-mpi")
-        names = {key: tuple(content.pop(key)) for key in ("controls", "measurements")}
-        return Policy(**names, **{key: np.array(value) for key, value in content.items()})  # type: ignore[arg-type]
+        names: dict[str, Any] = {
+            key: tuple(content.pop(key)) for key in ("controls", "measurements")
+        }
+        arrays: dict[str, Any] = {key: np.array(value) for key, value in content.items()}
+        return kinds[version](**names, **arrays)
     except (ValueError, KeyError, TypeError, AttributeError):
         fix = "give the policy.json of a run with feedback"
         raise InputError(f"{path}: not a policy; {fix}") from None

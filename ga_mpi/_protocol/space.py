@@ -5,10 +5,11 @@ jumps at the two ends have half a slice each.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from ga_mpi._protocol.protocols import Protocol
+from ga_mpi._protocol.protocols import Batch, NetworkPolicy, Policy, Protocol
 from sims import Setting
 
 
@@ -31,6 +32,7 @@ class Space:
     measurements: tuple[str, ...]
     measured_at: np.ndarray  # the slices that begin with a measurement; none without feedback
     measurement_noise: np.ndarray
+    units: int  # the hidden ones of a feedback network, or 0
 
     @property
     def ranges(self) -> np.ndarray:
@@ -38,8 +40,14 @@ class Space:
 
     @property
     def inputs(self) -> int:
-        """Of a control on a slice: a constant, and with feedback each measurement."""
-        return 1 + (len(self.measurements) if len(self.measured_at) else 0)
+        """Of a control on a slice: a constant, and with linear feedback each measurement."""
+        is_linear = len(self.measured_at) and not self.units
+        return 1 + (len(self.measurements) if is_linear else 0)
+
+    @property
+    def latest_reading(self) -> np.ndarray:
+        """For each slice."""
+        return np.searchsorted(self.measured_at, np.arange(self.slices), side="right") - 1
 
     @property
     def shortest(self) -> float:
@@ -62,6 +70,25 @@ class Space:
 
     def protocol(self, times: np.ndarray, values: np.ndarray) -> Protocol:
         return Protocol(self.controls, times, values, self.final_after(values[-1]))
+
+    def protocol_in(self, batch: Batch) -> Protocol:
+        """The first of a batch, as a policy if it has feedback."""
+        protocol, feedback = batch.protocol(0, self.controls), batch.feedback
+        if not feedback:
+            return protocol
+        fields: dict[str, Any] = vars(protocol) | {
+            "measurements": self.measurements,
+            "measured_at": feedback.measured_at,
+            "noise": feedback.noise,
+            "offsets": feedback.offsets[0],
+            "gains": feedback.gains[0],
+            "bounds": feedback.bounds,
+        }
+        if not (network := feedback.network):
+            return Policy(**fields)
+        fields |= {"clock": network.clock, "centre": network.centre, "scale": network.scale}
+        fields |= {"rates": network.rates[0], "hidden": network.hidden[0]}
+        return NetworkPolicy(**fields, output=network.output[0], periodic=self.setting.periodic)
 
     def steps(self, values: np.ndarray) -> np.ndarray:
         """(slices + 1, controls): the steps of one protocol, with both jumps."""

@@ -7,6 +7,7 @@ from ga_mpi._scoring.block import (
     PLACE,
     Purpose,
     Variant,
+    controller_for,
     copies,
     generator,
     play,

@@ -10,9 +10,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ga_mpi._config import mode_of
-from ga_mpi._protocol import Batch, Feedback
+from ga_mpi._protocol import Batch, Controller
 from ga_mpi._scoring.control_variates import noise_sums
 from ga_mpi._scoring.cycles import Cycling
+from ga_mpi._scoring.exploration import Explorer
 from ga_mpi._scoring.slopes import slope_sums
 from sims import Model, State
 from sims._model import VARIANCE, Cyclic, Explained, Gridded, Traceable
@@ -78,43 +79,54 @@ def _begin(model: Model, batch: Batch, state: State) -> None:
         model.begin(state, batch.times[0, -1])
 
 
-def _response(feedback: Feedback, slices: slice, readings: np.ndarray) -> np.ndarray:
-    """The controls (slices, controls, protocols, count) that follow from these readings."""
-    controls = feedback.offsets[:, slices].transpose(1, 2, 0)[..., None]
-    gains = feedback.gains[:, slices].transpose(3, 1, 2, 0)
-    for gain, reading in zip(gains, readings, strict=True):
-        controls = controls + gain[..., None] * reading
-    return np.clip(controls, *feedback.bounds[..., None, None])
+def controller_for(batch: Batch) -> Controller | None:
+    """For one set of trajectories, from their start on."""
+    return Controller(batch.feedback) if batch.feedback else None
+
+
+def _readings(
+    model: Model, state: State, noise: np.ndarray, rng: np.random.Generator
+) -> np.ndarray:
+    """(measurements, protocols, count), with their errors."""
+    measured = model.measure(state)
+    readings = np.array([measured[name] for name in model.measurements], float)
+    errors = rng.standard_normal((len(readings), 1, readings.shape[2]))
+    return np.asarray(readings + noise[:, None, None] * errors)
 
 
 def play(
-    model: Model, batch: Batch, state: State, rng: np.random.Generator, pauses: Iterable[int] = ()
+    model: Model,
+    batch: Batch,
+    state: State,
+    rng: np.random.Generator,
+    controller: Controller | None,
+    pauses: Iterable[int] = (),
 ) -> Iterator[tuple[int, np.ndarray | None]]:
     """Drive `state` through a batch whose protocols share their times, both jumps included.
 
     Yields before each measurement, at `pauses` and at the end: the number of slices done, and
     the readings (measurements, protocols, count) if some were taken since the last yield.
     """
-    feedback, durations = batch.feedback, np.diff(batch.times[0])
-    measured_at = set(feedback.measured_at.tolist()) if feedback else set()
+    durations = np.diff(batch.times[0])
+    measured_at = set(controller.feedback.measured_at.tolist()) if controller else set()
     _begin(model, batch, state)
     for first, last in pairwise(sorted({0, len(durations), *measured_at, *pauses})):
-        if not feedback:
+        readings = None
+        if not controller:
             controls = batch.values[:, first:last].transpose(1, 2, 0)[..., None]
         else:
             if first in measured_at:
-                measured = model.measure(state)
-                readings = np.array([measured[name] for name in model.measurements], float)
-                errors = rng.standard_normal((len(readings), 1, readings.shape[2]))
-                readings += feedback.noise[:, None, None] * errors
-            controls = _response(feedback, slice(first, last), readings)
+                readings = _readings(model, state, controller.feedback.noise, rng)
+                controller.read(readings)
+            controls = controller.controls(slice(first, last))
         held = durations[first:last]
         if last == len(durations):
             final = batch.final[:, None, None]
             final = np.where(np.isnan(final), controls[-1], final)
-            held, controls = np.append(held, 0), np.concatenate([controls, final[None]])
+            held = np.append(held, 0)
+            controls = np.concatenate([controls, final[None]])
         model.advance(state, held, controls, rng)
-        yield last, readings if first in measured_at else None
+        yield last, readings
 
 
 def _moments(samples: np.ndarray) -> np.ndarray:
@@ -150,6 +162,7 @@ class Wanted(NamedTuple):
     tails: bool = False  # the fourth moments of the observables
     goal: tuple[str, ...] = ()  # the observables that the next two are for
     gradients: bool = False
+    nudge: float = 0  # for the gradients of a feedback network, in spans
     response: np.ndarray | None = None  # to the noise, as far as known, for each protocol
     control_variates: bool = False  # the sums from which the response is fitted afterwards
     cycling: Cycling | None = None  # for a periodic protocol
@@ -165,7 +178,12 @@ def _slices_of(batch: Batch) -> tuple[np.ndarray, np.ndarray]:
 
 
 def settle_in_cycle(
-    model: Model, batch: Batch, state: State, rng: np.random.Generator, cycling: Cycling | None
+    model: Model,
+    batch: Batch,
+    state: State,
+    rng: np.random.Generator,
+    cycling: Cycling | None,
+    controller: Controller | None,
 ) -> State:
     """Repeat a periodic protocol. Returns the running totals, which must be taken off later."""
     if not cycling:
@@ -176,7 +194,7 @@ def settle_in_cycle(
     # Counted back from the period that is scored, so that periods of any length share their noise.
     seed = int(rng.integers(2**63))
     for left in range(max(math.ceil(cycling.settle / batch.times[0, -1] - 1e-9), 1), 0, -1):
-        for _ in play(model, batch, state, np.random.default_rng([seed, left])):
+        for _ in play(model, batch, state, np.random.default_rng([seed, left]), controller):
             pass
     if isinstance(model, Cyclic):
         model.open_books(state)
@@ -210,27 +228,70 @@ def _noise_of(model: Traceable, batch: Batch, state: State, rng: np.random.Gener
     return model.trace(state, *_slices_of(batch), rng).noise
 
 
+def _observed(model: Model, state: State, before: State) -> State:
+    """Without what a cycle had added up before the period that counts."""
+    observed = model.observe(state)
+    count = observed[model.observables[0]].shape[1]
+    return observed | {name: observed[name] - total[:, :count] for name, total in before.items()}
+
+
+def _first(state: State, count: int) -> State:
+    return {name: array[:, :count] for name, array in state.items()}
+
+
+def _explored(
+    model: Model, batch: Batch, start: State, rng: np.random.Generator, wanted: Wanted, usual: State
+) -> State:
+    """The sums for a network's gradients, from the nudged twin of the `usual` observables."""
+    assert batch.feedback
+    state, explorer = (
+        copies(start, len(batch)),
+        Explorer(batch.feedback, wanted.nudge, rng.spawn(1)[0]),
+    )
+    before = settle_in_cycle(model, batch, state, rng, wanted.cycling, explorer)
+    count, earlier = usual[model.observables[0]].shape[1], dict(state)
+    for _ in play(model, batch, state, rng, explorer):
+        if isinstance(model, Explained) and explorer.last is not None:
+            on = model.jump_costs(earlier, explorer.unnudged, explorer.last)
+            off = model.jump_costs(state, explorer.last, explorer.unnudged)
+            none = np.zeros_like(explorer.last[0])
+            costs = [on.get(name, none) + off.get(name, none) for name in wanted.goal]
+            explorer.note_cost(np.array(costs)[..., :count])
+        earlier = dict(state)
+    nudged = _observed(model, _first(state, count), before)
+    changes = []
+    for name in wanted.goal:
+        own = name.removeprefix(VARIANCE)
+        twins = np.array([nudged[own], usual[own]], float)
+        if name != own:
+            twins = np.square(twins - twins.mean(axis=2, keepdims=True))
+        changes.append(twins[0] - twins[1])
+    return explorer.gradient_sums(np.array(changes))
+
+
 def simulate(
     model: Model, batch: Batch, start: State, count: int, rng: np.random.Generator, wanted: Wanted
 ) -> State:
     """Sums over the first `count` trajectories of `start`, with a row for each protocol."""
     state, sums = copies(start, len(batch)), {"count": np.full(len(batch), count)}
-    noise = None
+    controller, noise = controller_for(batch), None
+    twins_noise = copy.deepcopy(rng) if wanted.gradients and controller else None
     with np.errstate(all="ignore"):  # a score that is not finite is counted, not warned of
-        before = settle_in_cycle(model, batch, state, rng, wanted.cycling)
-        if wanted.gradients and isinstance(model, Traceable):
+        before = settle_in_cycle(model, batch, state, rng, wanted.cycling, controller)
+        if wanted.gradients and isinstance(model, Traceable) and not controller:
             sums |= _traced(model, batch, state, count, rng, wanted)
         elif isinstance(model, Traceable) and (
             wanted.control_variates or wanted.response is not None
         ):
             noise = _noise_of(model, batch, state, rng)[..., :count]
         else:
-            played = play(model, batch, state, rng)
+            played = play(model, batch, state, rng, controller)
             if readings := [_moments(seen[..., :count]) for _, seen in played if seen is not None]:
                 sums["readings"] = np.stack(readings, axis=2)
-        state = {name: array[:, :count] for name, array in state.items()}
-        observed = model.observe(state)
-        observed |= {name: observed[name] - total[:, :count] for name, total in before.items()}
+        state = _first(state, count)
+        observed = _observed(model, state, before)
+        if twins_noise:
+            sums |= _explored(model, batch, start, twins_noise, wanted, observed)
         if noise is not None and wanted.response is not None:
             # A cycle's response is for two periods, of which the second is like this one.
             explained = np.einsum("psko,skpc->opc", wanted.response[:, -len(noise) :], noise)

@@ -13,6 +13,7 @@ from ga_mpi._scoring import shares
 from ga_mpi._scoring.block import PLACE, Purpose, Variant, Wanted, merged
 from ga_mpi._scoring.control_variates import INTERVALS, with_noise_removed
 from ga_mpi._scoring.cycles import Cycling
+from ga_mpi._scoring.exploration import EXPLORED
 from ga_mpi._scoring.scores import Scores
 from ga_mpi._scoring.shares import Task
 from ga_mpi._scoring.slopes import slopes_from
@@ -55,7 +56,8 @@ class Scorer:
         model, key = self._model, (self._seed, purpose, step)
         count = self._mode.ensemble(trajectories or model.trajectories)
         distances = bool(self._setting.goal & set(model.distances))
-        goal = tuple(name for name in model.observables if name in self._setting.goal)
+        searched = self._objective.names
+        goal = tuple(name for name in searched if name.removeprefix(VARIANCE) in model.observables)
         wanted = Wanted(distances, goal=goal, cycling=self.cycling)
         return Task(key, count, model.block, wanted, model.pool > 0)
 
@@ -94,18 +96,26 @@ class Scorer:
         trajectories: int,
         response: np.ndarray | None = None,
         coarseness: float = 1,
+        nudge: float = 0,
     ) -> Scores:
         """`score`, with the slopes of the goal's observables. A known `response` quietens them."""
         task = self._search_task(batch, Purpose.REFINE, step, trajectories, coarseness)
-        wanted = task.wanted._replace(gradients=True, response=response)
+        wanted = task.wanted._replace(gradients=True, response=response, nudge=nudge)
         total = merged(self._sums(replace(task, wanted=wanted), batch))
-        slopes, response = slopes_from(total)
+        scores = self._scores(total, batch)
+        if batch.feedback:
+            found = {name: total[name] / total["count"][0] for name in EXPLORED}
+            slopes = np.moveaxis(found.pop("by_offsets"), 1, -1)
+            scores = replace(scores, network=found)
+        else:
+            slopes, response = slopes_from(total)
+            scores = replace(scores, response=response)
         # The last rows have the final values. Those of a free control are the last slice's.
         slices = batch.values.shape[1]
         free = np.isnan(batch.final) & (not self.cycling)
         slopes[:, slices - 1] += slopes[:, slices:].sum(axis=1) * free[:, None]
         named = {name: slopes[:, :slices, :, k] for k, name in enumerate(wanted.goal)}
-        return replace(self._scores(total, batch), slopes=named, response=response)
+        return replace(scores, slopes=named)
 
     def compare(
         self,

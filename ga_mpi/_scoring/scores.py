@@ -25,6 +25,8 @@ class Scores:
     readings: np.ndarray = field(default_factory=lambda: np.empty(0))  # as the network takes them
     slopes: State = field(default_factory=dict)  # by observable: (protocols, slices, controls)
     response: np.ndarray = field(default_factory=lambda: np.empty(0))  # to the noise; see slopes.py
+    network: State = field(default_factory=dict)  # its gradients; see exploration.py
+    errors: State = field(default_factory=dict)  # of the means, if a laboratory gives them
     rests: tuple[State, ...] = ()  # the means without each group of trajectories in turn
 
     def error(self, function: Callable[[State], np.ndarray]) -> np.ndarray:

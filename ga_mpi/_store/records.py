@@ -21,7 +21,7 @@ import numpy as np
 from ga_mpi import __version__
 from ga_mpi._config import DURATION, Plan, dump_yaml, parse_yaml
 from ga_mpi._ground import InputError, write_atomically
-from ga_mpi._protocol import Policy, Protocol
+from ga_mpi._protocol import NetworkPolicy, Policy, Protocol
 from sims import State
 
 FORMAT_VERSION = 3
@@ -84,6 +84,8 @@ def protocol_from(arrays: State) -> Protocol:
     fields: dict[str, Any] = dict(arrays)
     for name in arrays.keys() & {"controls", "measurements"}:
         fields[name] = tuple(np.char.decode(arrays[name]).tolist())
+    if "hidden" in fields:
+        return NetworkPolicy(**fields)
     return (Policy if "gains" in fields else Protocol)(**fields)
 
 

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from ga_mpi._config import ConfigSource, blame, load_plan
-from ga_mpi._protocol import Batch
+from ga_mpi._protocol import Batch, Controller
 from ga_mpi._scoring import (
     Purpose,
+    controller_for,
     copies,
     cycling_of,
     generator,
@@ -19,12 +20,20 @@ from ga_mpi._store import ProtocolSource, find_protocol
 from sims import State
 
 
+def _feedback_seen(controller: Controller | None, count: int) -> State:
+    if not controller or controller.last is None:
+        return {}
+    arrays = {"readings": controller.readings, "controls": controller.last}
+    return {f"feedback.{name}": array[:, 0, :count].T for name, array in arrays.items()}
+
+
 def replay(config: ConfigSource, protocol: ProtocolSource, *, frames: int = 41) -> Iterator[State]:
     """Follow `model.trajectories` fresh trajectories, in this process, and yield them in blocks.
 
     A block has `t`, equally spaced from before the first jump to after the last and any hold,
     and the model's observables and snapshot with shape (frames, trajectories, ...).
-    An exact model has one trajectory, the mean.
+    An exact model has one trajectory, the mean. With feedback, `feedback.readings` and
+    `feedback.controls` hold the latest ones along their last axis.
     """
     plan = load_plan(config)
     model, setting, protocol = plan.model, plan.space.setting, find_protocol(plan, protocol)
@@ -48,9 +57,11 @@ def replay(config: ConfigSource, protocol: ProtocolSource, *, frames: int = 41) 
         count, rng = min(model.block, total - first), generator(plan.seed, Purpose.REPLAY, 0, block)
         with blame(model):
             state = copies(steady_state(model, setting.initial, count, rng), 1)
-            before = settle_in_cycle(model, batch, state, rng, cycling)
+            controller = controller_for(batch)
+            before = settle_in_cycle(model, batch, state, rng, cycling, controller)
             seen = [look(state, before, count)]
-            for done, _ in play(model, batch, state, rng, pauses):
+            for done, _ in play(model, batch, state, rng, controller, pauses):
                 if done in pauses:
-                    seen.append(look(state, before, count))
+                    seen.append(look(state, before, count) | _feedback_seen(controller, count))
+            seen[0] = seen[1] | seen[0]  # the first reading is at t = 0
         yield {"t": times} | {name: np.array([frame[name] for frame in seen]) for name in seen[0]}

@@ -163,6 +163,8 @@ class Sampled(Stepped):
         state["#controls"] = np.broadcast_to(np.moveaxis(path[-1], 0, -1), state["#controls"].shape)
         clock = shared(state[TIME]), shared(state[DURATION]), shared(state[RUNNING])
         steps = self.steps(durations)
+        if path.shape[-1] > 1:  # under feedback, no table comes twice
+            return self._coefficients(path, durations, steps, *clock)
         # Every block, and every period of a cycle, asks for the same table.
         key = clock, self.dt, path.shape, path.tobytes(), durations.tobytes(), steps.tobytes()
         if key not in self._tables:
@@ -225,6 +227,12 @@ class Sampled(Stepped):
             state[name] = moved.astype(float) if name in variables else state[name] + moved
         for name, moved in zip(code.common, common, strict=True):
             state[name] = np.broadcast_to(moved.astype(float), (protocols, count))
+
+    def jump_costs(self, state: State, before: np.ndarray, after: np.ndarray) -> State:
+        potential = self.form.system.potential
+        ends = [state | {"#controls": each.transpose(1, 2, 0)} for each in (before, after)]
+        rise = self._mean(potential, ends[1]) - self._mean(potential, ends[0])
+        return {"work": self.particles * rise, "work_per_particle": rise}
 
     def measure(self, state: State) -> State:
         trees = self.form.equations.measurements

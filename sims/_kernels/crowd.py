@@ -43,8 +43,8 @@ from sims._kernels.noise import draw_kicks
 # A particle's fields: position, carry, its own number, and then the model's.
 X, Y, CARRY_X, CARRY_Y, LABEL, OWN = range(6)
 SKIN = 0.45  # of the neighbour list, in diameters
-_LAG = 0.008  # in units of the time of the slow motions; it biases the work by 0.06%
-_COARSE = 3  # times the usual step, which biases the work by 0.5%
+_LAG = 0.005  # in units of the time of the slow motions; it biases the work by 0.05%
+_COARSE = 3  # times the usual step, which biases the work by 0.4%
 _LISTS_PER_SORT = 32
 Plug = Callable[..., Any]
 Near = tuple[np.ndarray, int, Box]  # the listed pairs, their number, and the box
