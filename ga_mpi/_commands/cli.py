@@ -25,10 +25,10 @@ Settings = Annotated[
 # A shipped config is of the first kind whose sign it holds.
 _KINDS = (
     ("The NESTbench25 benchmark", "NESTbench25"),
+    ("Feedback", "feedback:"),
     ("Engines and cycles", "periodic: true"),
     ("Equations for a crowd", "pair:"),
     ("Equations for one particle", "kind: equations"),
-    ("Feedback", "feedback:"),
     ("In the laboratory", "kind: external"),
     ("The paper's crowds", "work_per_particle"),
     ("The paper's single particles", ""),

@@ -6,6 +6,7 @@ from ga_mpi._config import Grades
 from ga_mpi._search.encoding import Encoding
 from ga_mpi._search.mutations import JUMP, cosine
 from ga_mpi._search.population import Member
+from ga_mpi._search.weights import Whitening
 
 FIRST_STEP = 0.1  # in spans
 _MOMENTUM, _MEMORY = 0.7, 0.9  # of the gradients and of their squares
@@ -43,9 +44,19 @@ def _typical_gradient(member: Member) -> np.ndarray:
 
 
 def take_step(
-    encoding: Encoding, member: Member, terms: np.ndarray, gradients: np.ndarray, largest: float
+    encoding: Encoding,
+    member: Member,
+    terms: np.ndarray,
+    gradients: np.ndarray,
+    largest: float,
+    whitening: Whitening | None,
 ) -> None:
-    """Each entry moves by about its step size, in the direction that its gradients agree on."""
+    """Each entry moves by about its step size, in the direction that its gradients agree on.
+
+    A network's weights do so in the coordinates of its `whitening`.
+    """
+    if whitening:
+        gradients[:, encoding.of_weights] = whitening(gradients[:, encoding.of_weights])
     if member.steps:
         change = np.abs(terms - member.terms)
         member.term_noise += (change - member.term_noise) * max(1 - _MEMORY, 1 / member.steps)
@@ -69,8 +80,11 @@ def take_step(
     aimed = terms[1:] + 0.5 * member.term_noise[1:]  # a little inside, so that fresh noise agrees
     member.multipliers = _multipliers(member.mean_gradients, sizes / typical * ~blocked, aimed)
     direction = np.clip(member.multipliers @ member.mean_gradients / typical, -2, 2)
+    move = sizes * direction
+    if whitening:
+        move[encoding.of_weights] = whitening(move[encoding.of_weights])
     # Room beyond a bound keeps an entry on it in spite of the noise.
-    member.point = encoding.clip(member.point - sizes * direction, room=sizes)
+    member.point = encoding.clip(member.point - move, room=sizes)
     if np.isfinite(encoding.space.rates).any():
         limited = encoding.protocols(member.point[None])
         member.point = encoding.point_of(limited.values[0], limited.times[0, -1])

@@ -48,6 +48,15 @@ def is_progress(plan: SearchPlan, population: Population, gain: Gain) -> bool:
     return gain.size > _SURE * gain.error + _negligible(plan, population)
 
 
+def note_progress(plan: SearchPlan, population: Population) -> None:
+    """Differences are so quiet that longer steps and more trajectories may pay as well."""
+    population.milestone = population.members[0].point
+    population.stalls = 0
+    if not plan.gradients:
+        population.effort_paid = True
+        population.largest_step = min(population.largest_step / _SHRINKAGE, FIRST_LARGEST_STEP)
+
+
 def _most_trajectories(plan: SearchPlan, population: Population) -> int:
     if population.scatter == 0 and not plan.objective.limits:  # as for an error that is rare
         return _MOST_FOR_TIES * plan.most

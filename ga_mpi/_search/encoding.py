@@ -1,15 +1,18 @@
 """Protocols as points: vectors in which a step of 1 means much the same for every entry.
 
-A point is a table (slices, controls, inputs) in units of the controls' spans, flattened, and then
-the logarithm of the duration. The first input is the control itself. With feedback, the others are
-its gains for the standardised measurements.
+A point is a flattened table (slices, controls, inputs) in units of the controls' spans, then the
+weights of any feedback network, and last the logarithm of the duration. The first input is the
+control itself. With linear feedback, the others are its gains for the standardised measurements.
 """
 
+import math
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
-from ga_mpi._protocol import Batch, Feedback, Space
+from ga_mpi._protocol import Batch, Controller, Feedback, Space
+from ga_mpi._search.weights import Weights
 
 
 def protocols_of(
@@ -22,10 +25,9 @@ def protocols_of(
     setting, wanted = space.setting, tables[..., 0]
     values = space.limit_rates(np.clip(wanted, setting.lower, setting.upper), durations)
     batch = Batch.in_equal_slices(durations, values, setting.final)
-    if not readings.size:
+    if space.inputs == 1:
         return batch
-    latest = np.searchsorted(space.measured_at, np.arange(space.slices), side="right") - 1
-    mean, square = readings[:, latest, None]
+    mean, square = readings[:, space.latest_reading, None]
     spread = np.sqrt(np.maximum(square - mean**2, 0))
     gains = 0.5 * tables[..., 1:] / np.where(spread > 1e-6 * np.abs(mean), spread, np.inf)
     offsets = wanted - (gains * mean).sum(axis=-1)
@@ -36,27 +38,44 @@ def protocols_of(
 
 
 class Encoding:
-    def __init__(self, space: Space, span: np.ndarray, readings: np.ndarray) -> None:
+    def __init__(
+        self, space: Space, span: np.ndarray, readings: np.ndarray, typical_readings: np.ndarray
+    ) -> None:
         """A control's `span` is a large change of it: its range, unless that is far too wide."""
-        self.space, self.readings, setting = space, readings, space.setting
+        setting = space.setting
+        self.space, self.readings = space, readings
         self.span = np.where(span, span, 1)
         self.shape = space.slices, len(span), space.inputs
+        self.weights = Weights(space, self.span, typical_readings) if space.units else None
+        weight_count = sum(self.weights.sizes) if self.weights else 0
+        self.of_table = slice(math.prod(self.shape))
+        self.of_weights = slice(self.of_table.stop, self.of_table.stop + weight_count)
+
         # The lower bound is at 0. Where the bounds are far away, the start's middle is at ½.
         middle = (setting.initial + space.final_after(setting.initial)) / 2
         self._zero = np.zeros(self.shape)
         self._zero[..., 0] = np.clip(middle - span / 2, setting.lower, setting.upper - span)
-        lower = np.where(span[:, None] > 0, -np.inf, np.zeros(self.shape))
-        upper = -lower
+        upper = np.where(span[:, None] > 0, np.inf, np.zeros(self.shape))
+        lower = -upper
         lower[..., 0], upper[..., 0] = setting.lower, setting.upper
         durations = np.array([space.shortest, setting.duration])
         self.lower, self.upper = self.points(np.array([lower, upper]), durations)
-        # Each entry's column: a control or a gain, and last the duration.
+        self.lower[self.of_weights], self.upper[self.of_weights] = -np.inf, np.inf
+
+        # Entries of one column share a step size: a control or a gain, the network, the duration.
         columns = len(span) * space.inputs
-        self.column = np.append(np.tile(np.arange(columns), space.slices), columns)
+        of_table = np.tile(np.arange(columns), space.slices)
+        of_duration = columns + bool(weight_count)
+        self.column = np.concatenate(
+            [of_table, np.full(weight_count, columns), [of_duration]]
+        ).astype(int)
 
     def points(self, tables: np.ndarray, durations: np.ndarray) -> np.ndarray:
-        levels = ((tables - self._zero) / self.span[:, None]).reshape(len(tables), -1)
-        return np.column_stack([levels, np.log(durations / self.space.setting.duration)])
+        """Any weights are 0."""
+        points = np.zeros((len(tables), self.of_weights.stop + 1))
+        self.table(points)[...] = (tables - self._zero) / self.span[:, None]
+        points[:, -1] = np.log(durations / self.space.setting.duration)
+        return points
 
     def point_of(self, values: np.ndarray, duration: float) -> np.ndarray:
         """Of a protocol (slices, controls) without feedback."""
@@ -69,10 +88,31 @@ class Encoding:
         tables = self.table(points) * self.span[:, None] + self._zero
         durations = space.setting.duration * np.exp(points[:, -1])
         durations = np.clip(durations, space.shortest, space.setting.duration)
-        return protocols_of(space, tables, durations, self.readings)
+        batch = protocols_of(space, tables, durations, self.readings)
+        if not self.weights:
+            return batch
+        network = self.weights.network(points[:, self.of_weights])
+        spans = np.diag(self.span * (space.ranges > 0))
+        gains = np.broadcast_to(spans, (*tables.shape[:2], *spans.shape))
+        bounds = np.array([space.setting.lower, space.setting.upper])
+        response = tables[..., 0], gains, bounds, network
+        return replace(
+            batch, feedback=Feedback(space.measured_at, space.measurement_noise, *response)
+        )
+
+    def with_typical_values(self, batch: Batch) -> Batch:
+        """Of one protocol. A network's are those that it plays for the mean readings."""
+        if not (self.weights and batch.feedback):
+            return batch
+        controller, values = Controller(batch.feedback), []
+        intervals = pairwise([*self.space.measured_at, self.space.slices])
+        for reading, (first, last) in zip(self.readings[0], intervals, strict=True):
+            controller.read(reading[:, None, None])
+            values.append(controller.controls(slice(first, last))[..., 0, 0])
+        return replace(batch, values=np.concatenate(values)[None])
 
     def table(self, points: np.ndarray) -> np.ndarray:
-        return points[..., :-1].reshape(*points.shape[:-1], *self.shape)
+        return points[..., self.of_table].reshape(*points.shape[:-1], *self.shape)
 
     def reorder_slices(self, points: np.ndarray, source: np.ndarray) -> None:
         """In place."""
@@ -84,7 +124,7 @@ class Encoding:
         return np.array([self.column == self.column[-1]], float)
 
     def with_table(self, point: np.ndarray, table: np.ndarray) -> np.ndarray:
-        return np.append(table, point[-1])
+        return np.append(table, point[self.of_table.stop :])
 
     def clip(self, points: np.ndarray, room: np.ndarray | float = 0) -> np.ndarray:
         return np.clip(points, self.lower - room, self.upper + room)

@@ -10,7 +10,7 @@ from ga_mpi._search.encoding import protocols_of
 from ga_mpi._search.genetic import Adaptive, Brood, Plain
 from ga_mpi._search.network import Network
 from ga_mpi._search.requests import Asking, Score
-from ga_mpi._search.spans import find_spans
+from ga_mpi._search.scales import find_spans
 from sims import State
 
 _NO_GAIN = 1e-4  # relative

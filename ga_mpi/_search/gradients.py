@@ -13,21 +13,21 @@ from scipy.ndimage import gaussian_filter1d
 from ga_mpi._config import Objective
 from ga_mpi._scoring import Scores
 from ga_mpi._search.encoding import Encoding
-from ga_mpi._search.mutations import JUMP, cosine, large_jumps
+from ga_mpi._search.mutations import JUMP, cosine
 from ga_mpi._search.population import Member
+from ga_mpi._search.weights import Whitening
 
 _CLIPPED = 0.1  # the share of a nudge that a bound may cut off
 _SOFT_EDGE = 0.3  # of a stretch, as a share of its length
 _NUDGES = 0.03, 0.1  # in spans; with less, the few trajectories that part ways drown a difference
-_WIDEST = 0.12  # smoothing, as a share of the duration or of the time between two measurements
-_NARROWEST = 0.3  # in slices
-_WIDEST_BETWEEN_JUMPS = 0.25  # the same, as a share of the mean time between large jumps
+_NARROWEST = 0.3  # smoothing, in slices
 _RESPONSE_MEMORY, _RESPONSE_SMOOTHING = 0.85, 0.7  # the second in units of the gradients' own
 
 
 class Estimate(NamedTuple):
     terms: np.ndarray  # (members, terms)
     gradients: np.ndarray  # (members, terms, entries)
+    whitenings: tuple[Whitening, ...] = ()  # of each member's network
 
 
 def _weighted_ranks(weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
@@ -43,8 +43,8 @@ def stretches(
     Their edges are soft, since a nudge with sharp ones costs work and adds noise.
     """
     slices = encoding.shape[0]
-    levels = encoding.clip(point)[:-1].reshape(slices, -1)
-    on_bounds = encoding.on_bounds(point)[:-1].reshape(slices, -1)
+    levels = encoding.clip(point)[encoding.of_table].reshape(slices, -1)
+    on_bounds = encoding.on_bounds(point)[encoding.of_table].reshape(slices, -1)
     weights = np.abs(np.diff(levels, axis=0)) + 0.3 * np.diff(on_bounds, axis=0)
     weights += (0.1 + 0.5 * weights.sum(axis=0)) / slices
     weights[:1] *= 3
@@ -53,7 +53,7 @@ def stretches(
     cuts = _weighted_ranks(weights, rng) < max(count // max(moving.sum(), 1) - 1, 1)
     begins = np.vstack([moving, cuts & moving])
     numbers = np.cumsum(begins.T).reshape(-1, slices).T * moving
-    masks = np.append(numbers, 0) == np.arange(1, numbers.max() + 1)[:, None]
+    masks = encoding.with_table(0 * point, numbers) == np.arange(1, numbers.max() + 1)[:, None]
     length = slices * moving.sum() / max(len(masks), 1)
     return smoothed(encoding, point, masks.astype(float), _SOFT_EDGE * length)
 
@@ -111,26 +111,28 @@ def from_model(
     encoding: Encoding, objective: Objective, members: list[Member], scores: Scores
 ) -> Estimate:
     """From the model's gradients of the observables, by the chain rule."""
-    terms, gradients = [], []
+    terms, gradients, whitenings = [], [], []
     for k, member in enumerate(members):
-        _remember_response(member, scores.response[k])
         means = {name: each[k] for name, each in scores.means.items()}
         by_point = {name: np.zeros_like(member.point) for name in means}
         for name, by_controls in scores.slopes.items():
             encoding.table(by_point[name])[..., 0] = by_controls[k] * encoding.span
+        if encoding.weights:
+            found = {name: array[k] for name, array in scores.network.items()}
+            weights = member.point[encoding.of_weights]
+            whitenings.append(encoding.weights.whitening(weights, found))
+            by_weights = encoding.weights.gradients(weights, found)
+            for name, gradient in zip(scores.slopes, by_weights, strict=True):
+                by_point[name][encoding.of_weights] = gradient
+        else:
+            _remember_response(member, scores.response[k])
         scales = {name: np.abs(each).sum() for name, each in by_point.items()}
         own_terms, partials = objective.partial_derivatives(means, scales)
         terms.append(own_terms)
         gradients.append(partials @ np.array([*by_point.values()]))
-    return Estimate(np.array(terms), np.nan_to_num(gradients, posinf=0, neginf=0))
-
-
-def widest_smoothing(encoding: Encoding, point: np.ndarray) -> float:
-    """In slices."""
-    space, jumps = encoding.space, large_jumps(encoding.table(encoding.clip(point)))
-    between_readings = _WIDEST / max(len(space.measured_at), 1)
-    between_jumps = _WIDEST_BETWEEN_JUMPS / (1 + len(jumps))
-    return space.slices * min(between_readings, between_jumps)
+    return Estimate(
+        np.array(terms), np.nan_to_num(gradients, posinf=0, neginf=0), tuple(whitenings)
+    )
 
 
 def smoothed(encoding: Encoding, point: np.ndarray, rows: np.ndarray, width: float) -> np.ndarray:
@@ -139,18 +141,20 @@ def smoothed(encoding: Encoding, point: np.ndarray, rows: np.ndarray, width: flo
     Nothing spreads across a jump of the point, and little onto a bound.
     """
     slices = encoding.shape[0]
-    on_bounds = encoding.on_bounds(point)[:-1].reshape(slices, -1)
+    on_bounds = encoding.on_bounds(point)[encoding.of_table].reshape(slices, -1)
     jumps = np.abs(np.diff(encoding.table(encoding.clip(point))[..., 0], axis=0))
     links = width**2 * np.exp(-((jumps.max(axis=1, keepdims=True) / JUMP) ** 2))
     links = links * np.where(np.diff(on_bounds, axis=0), 0.1, 1)
     links = np.pad(links, [(1, 0), (0, 0)]).T.ravel()  # one control after the other
-    by_control = rows[:, :-1].reshape(len(rows), slices, -1).T
+    by_control = rows[:, encoding.of_table].reshape(len(rows), slices, -1).T
     bands = np.array([-links, 1 + links + np.append(links[1:], 0)])[-len(links) :]
     smooth = solveh_banded(bands, by_control.reshape(len(links), -1)).reshape(by_control.shape)
-    return np.column_stack([smooth.T.reshape(len(rows), -1), rows[:, -1]])
+    return np.column_stack([smooth.T.reshape(len(rows), -1), rows[:, encoding.of_table.stop :]])
 
 
-def without_noise(encoding: Encoding, member: Member, gradients: np.ndarray) -> np.ndarray:
+def without_noise(
+    encoding: Encoding, member: Member, gradients: np.ndarray, widest: float
+) -> np.ndarray:
     """Smoothed along the time, so that their noise does not roughen the protocol.
 
     The smoothing narrows while the detail that it removes repeats from step to step.
@@ -158,6 +162,6 @@ def without_noise(encoding: Encoding, member: Member, gradients: np.ndarray) -> 
     smooth = smoothed(encoding, member.point, gradients, member.smoothing)
     detail = member.multipliers @ (gradients - smooth) * ~encoding.on_bounds(member.point)
     width = member.smoothing * np.exp(0.05 - cosine(detail, member.detail))
-    member.smoothing = min(max(width, _NARROWEST), widest_smoothing(encoding, member.point))
+    member.smoothing = min(max(width, _NARROWEST), widest)
     member.detail += 0.2 * (detail - member.detail)
     return smooth

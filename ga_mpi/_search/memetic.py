@@ -30,7 +30,7 @@ class Candidate(NamedTuple):
 
     point: np.ndarray
     parent: int  # an index of the members
-    mutation: Mutation | None = None
+    mutation: Mutation | None = None  # if it is a large one
 
 
 class Memetic(ABC):
@@ -39,7 +39,9 @@ class Memetic(ABC):
 
     @property
     def encoding(self) -> Encoding:
-        return Encoding(self.plan.space, self.population.span, self.population.readings)
+        population = self.population
+        readings = population.readings, population.typical_readings
+        return Encoding(self.plan.space, population.span, *readings)
 
     @property
     def done(self) -> bool:
@@ -60,7 +62,7 @@ class Memetic(ABC):
         return extent | {"non_finite": self.population.non_finite}
 
     def best(self) -> Batch:
-        return self.protocols(self.population.members[:1])
+        return self.encoding.with_typical_values(self.protocols(self.population.members[:1]))
 
     def starting_protocol(self) -> Batch:
         start = self.encoding.point_of(self.population.base, self.plan.space.first_duration)
@@ -103,7 +105,7 @@ class Memetic(ABC):
             parents = [population.members[each.parent].row for each in candidates]
             means = yield from self.select(candidates)
         else:
-            candidates = self._founders(rng)
+            candidates = self.founders(rng)
             parents = [-1] * len(candidates)
             means = yield from self._select_founders(candidates)
         return self._record(means, parents)
@@ -133,7 +135,7 @@ class Memetic(ABC):
         self.population.members = [self.new_member(point, k, -1) for k, point in enumerate(points)]
         self.population.ends = np.full((len(points), 4), np.nan)
 
-    def _founders(self, rng: np.random.Generator) -> list[Candidate]:
+    def founders(self, rng: np.random.Generator) -> list[Candidate]:
         """The starting protocol, and waves on it. Each start has a frequency of its own."""
         space, encoding, starts = self.plan.space, self.encoding, self.settings.families
         start = encoding.point_of(self.population.base, space.first_duration)
@@ -144,12 +146,17 @@ class Memetic(ABC):
         durations = np.zeros(starts)  # as changes of the logarithm
         if space.least_duration and starts > 1:
             durations = 0.7 * start[-1] * np.linspace(1, -1, starts)
-        founders = [Candidate(start, 0)]
+        founders = [Candidate(start.copy(), 0)]
         for row in range(1, self.settings.population):
             k, table = row % starts, encoding.table(start).copy()
             waves = np.sin(2 * np.pi * (frequencies[k] * times + rng.random(table.shape[1])))
             table[..., 0] += self.settings.mutation * rng.choice(_AMPLITUDES) * waves
-            founders.append(Candidate(encoding.clip(np.append(table, start[-1] + durations[k])), k))
+            point = encoding.with_table(start, table)
+            point[-1] += durations[k]
+            founders.append(Candidate(encoding.clip(point), k))
+        if encoding.weights:
+            for founder in founders:
+                founder.point[encoding.of_weights] = encoding.weights.first(rng)
         return founders
 
     def _select_founders(self, founders: list[Candidate]) -> Asking[State]:
@@ -179,18 +186,23 @@ class Memetic(ABC):
         encoding, members = self.encoding, self.population.members
         candidates = [Candidate(member.point, k) for k, member in enumerate(members)]
         tables = [self._in_equal_slices(member) for member in members]
-        small = [mutations.small_mutations(table) for table in tables]
         large = self.large_mutations(tables[0])
         places = self.settings.population - len(members)
         for place in range(places):
             if large and place < max(_LARGE_SHARE * places, len(large)):
-                k, mutation = 0, large[place % len(large)]
+                mutation = large[place % len(large)]
+                point = encoding.with_table(members[0].point, mutation(tables[0], rng))
+                candidates.append(Candidate(point, 0, mutation))
             else:
                 k = place % len(members)
-                mutation = small[k][rng.integers(len(small[k]))]
-            point = encoding.with_table(members[k].point, mutation(tables[k], rng))
-            candidates.append(Candidate(point, k, mutation))
+                candidates.append(Candidate(self.small_mutant(k, tables[k], rng), k))
         return candidates
+
+    def small_mutant(self, k: int, table: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Of member k, whose table this is."""
+        kinds = mutations.small_mutations(table)
+        mutation = kinds[rng.integers(len(kinds))]
+        return self.encoding.with_table(self.population.members[k].point, mutation(table, rng))
 
     def large_mutations(self, table: np.ndarray) -> list[Mutation]:
         """Those of the best member that this generation should hold."""

@@ -6,22 +6,27 @@ from dataclasses import replace
 import numpy as np
 
 from ga_mpi._config import COUNT_MULTIPLE
-from ga_mpi._scoring import Purpose, Scores
+from ga_mpi._scoring import Purpose, Scores, generator
 from ga_mpi._search import adam, effort, gradients
 from ga_mpi._search.gradients import Estimate
 from ga_mpi._search.memetic import Candidate, Memetic
 from ga_mpi._search.mutations import Mutation, has_cycles
 from ga_mpi._search.population import Member
 from ga_mpi._search.requests import Asking, Score
+from ga_mpi._search.scales import find_spans, find_typical_readings
 from ga_mpi._search.selection import Choice, Comparison
-from ga_mpi._search.spans import find_spans
 from sims import State
 
 _STEPS_WITH_GRADIENTS, _STEPS_BY_DIFFERENCES = 10, 8  # in a generation
 _RECENCY = 3  # the mean of a generation's points weighs the nth like n to this power, less one
 # Trajectories, in units of a mutant's. Differences cost so much that a comparison can have more.
-_FOR_GRADIENT, _FOR_SCREENING = 6, 0.25
+_FOR_GRADIENT, _FOR_EXPLORATION, _FOR_SCREENING = 6, 10, 0.25
 _FOR_COMPARISON, _FOR_COMPARISON_AFTER_DIFFERENCES = 3, 10
+# Of a network's outputs, in spans. A large one reaches past a bound, and a small one has no bias.
+_FIRST_NUDGE, _LEAST_NUDGE, _NUDGE_DECAY = 0.5, 0.03, 0.75
+_PATTERN_SHARE, _WEIGHTS_SHARE = 0.2, 0.4  # of the small mutants
+_LOG_REACH = np.log([0.2, 3])  # of a pattern move, in units of the way so far
+_WIDEST, _WIDEST_IF_TRACED = 0.12, 0.04  # smoothing of a gradient, as a share of the duration
 _SECOND_LOOK = 8  # one in so many mutants is scored again
 _STAKE = 2  # that sliding the jumps may risk, in scatters of the objective for each span of step
 _READINGS_MEMORY = 0.7
@@ -51,9 +56,19 @@ class NoisySearch(Memetic):
         if population.members:
             return
         population.span = yield from find_spans(self.plan, population.base)
+        if self.plan.space.units:
+            yield from self._prepare_network()
         if population.readings.size:
             scores: Scores = yield Score(self.starting_protocol(), Purpose.SPAN, 1)
             population.readings = scores.readings[0]
+
+    def _prepare_network(self) -> Asking[None]:
+        """A network's outputs are 0 at first, so until then any typical readings will do."""
+        population, plan = self.population, self.plan
+        population.typical_readings = np.outer([0, 1], np.ones(len(plan.space.measurements)))
+        founders = self.founders(generator(plan.seed, Purpose.SPAN))
+        batch = self.encoding.protocols(np.array([each.point for each in founders]))
+        population.typical_readings = yield from find_typical_readings(plan, batch)
 
     def new_member(self, point: np.ndarray, start: int, row: int) -> Member:
         encoding, terms = self.encoding, 1 + len(self.plan.objective.limits)
@@ -65,7 +80,7 @@ class NoisySearch(Memetic):
             multipliers=np.eye(terms)[0],
             terms=np.zeros(terms),
             term_noise=np.zeros(terms),
-            smoothing=gradients.widest_smoothing(encoding, point),
+            smoothing=self._widest_smoothing,
             detail=np.zeros(len(point)),
         )
 
@@ -79,13 +94,15 @@ class NoisySearch(Memetic):
     def _estimate_by_model(self) -> Asking[Estimate]:
         """A model gives no gradient for the duration."""
         encoding, members = self.encoding, self.population.members
-        request = self._request(_FOR_GRADIENT, [member.point for member in members])
-        scores: Scores = yield request._replace(gradients=True, response=_responses(members))
-        terms, found = gradients.from_model(encoding, self.plan.objective, members, scores)
+        share = _FOR_EXPLORATION if encoding.weights else _FOR_GRADIENT
+        request = self._request(share, [member.point for member in members])
+        nudge = max(_FIRST_NUDGE * _NUDGE_DECAY**self.generation, _LEAST_NUDGE)
+        scores = yield request._replace(gradients=True, response=_responses(members), nudge=nudge)
+        estimate = gradients.from_model(encoding, self.plan.objective, members, scores)
         if self.plan.space.timed:
             for_duration = yield from self._differences([encoding.duration_mask] * len(members), 1)
-            found += for_duration.gradients
-        return Estimate(terms, found)
+            estimate.gradients[...] += for_duration.gradients
+        return estimate
 
     def _estimate_by_differences(self, rng: np.random.Generator) -> Asking[Estimate]:
         encoding, members = self.encoding, self.population.members
@@ -94,20 +111,36 @@ class NoisySearch(Memetic):
         masks = [gradients.stretches(encoding, member.point, count, rng) for member in members]
         if self.plan.space.timed:
             masks = [np.vstack([mask, encoding.duration_mask]) for mask in masks]
-        terms, found = yield from self._differences(masks, 1 / finer)
+        terms, found, _ = yield from self._differences(masks, 1 / finer)
         if self.plan.objective.limits and finer > 1:  # the noise of an excess sets its margin
             scores: Scores = yield self._request(1, [member.point for member in members])
             terms = self.plan.objective.terms(scores.means).T
         return Estimate(terms, found)
 
-    def _step(self, member: Member, terms: np.ndarray, found: np.ndarray, mean: np.ndarray) -> None:
-        """`mean` is that of the member's points so far. Its jumps slide with the member's."""
+    @property
+    def _is_traced(self) -> bool:
+        """Whether the gradients are the model's own, which cost little and resolve every slice."""
+        return self.plan.gradients and not self.plan.space.units
+
+    @property
+    def _widest_smoothing(self) -> float:
+        """In slices. A linear policy's gains begin anew at each reading."""
+        space = self.plan.space
+        share = _WIDEST_IF_TRACED if self._is_traced else _WIDEST
+        return share * space.slices / (len(space.measured_at) if space.inputs > 1 else 1)
+
+    def _step(self, k: int, estimate: Estimate, mean: np.ndarray) -> None:
+        """Of member k. `mean` is that of its points so far, whose jumps slide with its own."""
         encoding, population = self.encoding, self.population
+        member, found = population.members[k], estimate.gradients[k]
         table = encoding.table(encoding.clip(member.point))
         by_edge = adam.edge_gradients(table, encoding.table(member.multipliers @ found))
-        smooth = gradients.without_noise(encoding, member, found)
-        adam.take_step(encoding, member, terms, smooth, population.largest_step)
-        if self.plan.gradients:
+        smooth = gradients.without_noise(encoding, member, found, self._widest_smoothing)
+        whitening = estimate.whitenings[k] if estimate.whitenings else None
+        adam.take_step(
+            encoding, member, estimate.terms[k], smooth, population.largest_step, whitening
+        )
+        if self._is_traced:
             stake = _STAKE * population.scatter * population.largest_step
             source = adam.slid(encoding.table(encoding.clip(member.point)), by_edge, stake)
             for array in (member.point, member.mean_gradients, member.mean_squares, mean):
@@ -121,12 +154,12 @@ class NoisySearch(Memetic):
         means = np.array(self._previous)
         for step in range(_STEPS_WITH_GRADIENTS if self.plan.gradients else _STEPS_BY_DIFFERENCES):
             if self.plan.gradients:
-                terms, found = yield from self._estimate_by_model()
+                estimate = yield from self._estimate_by_model()
             else:
-                terms, found = yield from self._estimate_by_differences(rng)
+                estimate = yield from self._estimate_by_differences(rng)
             for k, member in enumerate(members):
-                if np.isfinite(terms[k]).all():
-                    self._step(member, terms[k], found[k], means[k])
+                if np.isfinite(estimate.terms[k]).all():
+                    self._step(k, estimate, means[k])
                     means[k] += (member.point - means[k]) * _RECENCY / (step + _RECENCY)
                 else:
                     member.point = self._previous[k]
@@ -137,13 +170,29 @@ class NoisySearch(Memetic):
 
     @property
     def _may_challenge(self) -> bool:
-        """Once, and a second time for a protocol with cycles, whose number moves by one."""
+        """Once. A second time where that is cheap, or for cycles, whose number moves by one."""
         population = self.population
         table = self.encoding.table(self.encoding.clip(population.members[0].point))
-        return len(population.members) <= 2 and population.challenges < 1 + has_cycles(table)
+        most = 2 if self._is_traced or has_cycles(table) else 1
+        return len(population.members) <= 2 and population.challenges < most
 
     def large_mutations(self, table: np.ndarray) -> list[Mutation]:
         return super().large_mutations(table) if self._may_challenge else []
+
+    def small_mutant(self, k: int, table: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Steps creep along a narrow valley, so some mutants go further the way that they came
+        (the pattern move of Hooke and Jeeves, 1961)."""
+        encoding, population = self.encoding, self.population
+        point, chance = population.members[k].point.copy(), rng.random()
+        if chance < _PATTERN_SHARE:
+            has_milestone = population.milestone.size and len(population.members) == 1
+            before = population.milestone if has_milestone else self._previous[k]
+            return encoding.clip(point + np.exp(rng.uniform(*_LOG_REACH)) * (point - before))
+        if encoding.weights and chance > 1 - _WEIGHTS_SHARE:
+            weights = point[encoding.of_weights]
+            weights[:] = encoding.weights.mutated(weights, population.largest_step, rng)
+            return point
+        return super().small_mutant(k, table, rng)
 
     def _ranking(self, member: Member, means: State) -> np.ndarray:
         return adam.merit(member, self.plan.objective.terms(means)).ranking
@@ -173,7 +222,7 @@ class NoisySearch(Memetic):
         if population.milestone.size and len(members) == 1:
             points.append(population.milestone)
             owners.append(members[0])
-        share = _FOR_COMPARISON if self.plan.gradients else _FOR_COMPARISON_AFTER_DIFFERENCES
+        share = _FOR_COMPARISON if self._is_traced else _FOR_COMPARISON_AFTER_DIFFERENCES
         request = self._request(share, points)
         # It takes the model's own time step, so that no bias of a coarse one is kept.
         scores = yield request._replace(errors=True, coarseness=1, response=_responses(owners))
@@ -212,7 +261,6 @@ class NoisySearch(Memetic):
                 values[members[k].row] = comparison.scores.means[name][row]
         population.members = [members[k] for k in comparison.order]
         if effort.has_gained(self.plan, population, comparison):
-            population.stalls = 0
             self._drop(effort.hopeless(comparison)[comparison.order])
         else:
             self._stall(comparison, candidates, screened.means)
@@ -239,9 +287,7 @@ class NoisySearch(Memetic):
         if has_milestone:
             gain = comparison.gain(0, before=-1, after=comparison.rows[0])
             if effort.is_progress(self.plan, population, gain):
-                population.milestone = population.members[0].point
-                population.effort_paid = True
-                population.stalls = 0
+                effort.note_progress(self.plan, population)
                 return
         else:
             population.milestone = population.members[0].point

@@ -41,6 +41,7 @@ class Population:
     base: np.ndarray  # the starting protocol, (slices, controls)
     span: np.ndarray  # for each control
     readings: np.ndarray  # what feedback has seen
+    typical_readings: np.ndarray = field(default_factory=_empty)  # a network's: mean and spread
     members: list[Member] = field(default_factory=list)  # the best first
     generation: int = 0
     stalls: int = 0  # generations in a row without a gain
@@ -86,7 +87,5 @@ class Population:
             )
             for k in range(len(arrays["members/point"]))
         ]
-        own = {
-            each.name: value(arrays[each.name]) for each in fields(cls) if each.name != "members"
-        }
+        own = {each.name: value(arrays[each.name]) for each in fields(cls) if each.name in arrays}
         return cls(members=members, **own)

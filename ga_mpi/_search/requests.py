@@ -21,6 +21,7 @@ class Score(NamedTuple):
     errors: bool = False  # also of differences between the protocols
     gradients: bool = False
     response: np.ndarray | None = None  # an earlier one, which makes the gradients less noisy
+    nudge: float = 0  # for the gradients of a feedback network, in spans
 
 
 class Descend(NamedTuple):

@@ -8,15 +8,15 @@ import numpy as np
 
 from ga_mpi._config import Plan, blame
 from ga_mpi._ground import Team, counted, format_seconds, shipped_files
-from ga_mpi._protocol import Batch
+from ga_mpi._protocol import Batch, Feedback, Space
 from ga_mpi._scoring import Purpose, Scorer, simulate, try_model
 from ga_mpi._scoring.shares import Task
 
 _PROBE_SECONDS = 0.02
 # A typical memetic search: its requests to the ranks, and its work in full generations.
 _REQUESTS, _GENERATIONS = 200, 20
-_WORK_IF_EXACT, _WORK_WITH_GRADIENTS, _WORK_BY_DIFFERENCES = 60, 12, 120
-_WORK_ON_A_GRID = 15
+_WORK_IF_EXACT, _WORK_WITH_GRADIENTS, _WORK_BY_DIFFERENCES = 60, 16, 200
+_WORK_ON_A_GRID, _WORK_OF_A_NETWORK = 15, 500
 _CLOSING = 2.2  # the last evaluation with its checks, in units of the bare trajectories
 _SEARCH_SECONDS = 0.005  # its own work in a generation, roughly; it counts for cheap models
 _WORTH_SHARING = 0.05  # seconds of a generation on each rank, beside which messages cost little
@@ -39,6 +39,16 @@ class Cost:
         return self.total / ranks / self.efficiency(ranks)
 
 
+def _idle_feedback(space: Space, values: np.ndarray) -> Feedback | None:
+    """It changes no control, but takes its readings and its time."""
+    measured_at = space.measured_at[space.measured_at < values.shape[1]]
+    if not len(measured_at):
+        return None
+    gains = np.zeros((*values.shape, len(space.measurements)))
+    bounds = np.array([space.setting.lower, space.setting.upper])
+    return Feedback(measured_at, space.measurement_noise, values, gains, bounds)
+
+
 def _seconds_of_a_trajectory(plan: Plan, task: Task, protocols: int) -> float:
     """Time one call of the model on more and more of the protocol's slices."""
     model, setting = plan.model, plan.space.setting
@@ -49,7 +59,8 @@ def _seconds_of_a_trajectory(plan: Plan, task: Task, protocols: int) -> float:
     def seconds(tried: int) -> float:
         times = np.tile(np.arange(tried + 1) * setting.duration / slices, (protocols, 1))
         values = setting.lower + plan.space.ranges * rng.uniform(0.45, 0.55, (protocols, tried, 1))
-        batch = Batch(times, values, setting.final).held_for(setting.hold)
+        batch = Batch(times, values, setting.final, _idle_feedback(plan.space, values))
+        batch = batch.held_for(setting.hold)
         began = time.perf_counter()
         with blame(model):
             simulate(model, batch, start, count, rng, task.wanted)
@@ -63,6 +74,15 @@ def _seconds_of_a_trajectory(plan: Plan, task: Task, protocols: int) -> float:
     took += (took - one) * (slices - tried) / max(tried - 1, 1)
     trajectory = took / protocols / count * plan.space.first_duration / setting.duration
     return trajectory * (3 if setting.periodic else 1)  # a cycle has to settle first
+
+
+def _typical_work(plan: Plan) -> float:
+    """Of a memetic search, in full generations."""
+    if not plan.mode.noisy:
+        return _WORK_ON_A_GRID if plan.search.on_grid else _WORK_IF_EXACT
+    if plan.space.units:
+        return _WORK_OF_A_NETWORK
+    return _WORK_WITH_GRADIENTS if plan.search.gradients else _WORK_BY_DIFFERENCES
 
 
 def measure_cost(plan: Plan) -> Cost:
@@ -84,8 +104,7 @@ def measure_cost(plan: Plan) -> Cost:
         seconds = (generation + _SEARCH_SECONDS) * search.generations
         if not search.refine:
             return Cost(generation + _SEARCH_SECONDS, seconds + closing, units)
-    work = _WORK_WITH_GRADIENTS if plan.search.gradients else _WORK_BY_DIFFERENCES
-    work = work if plan.mode.noisy else _WORK_ON_A_GRID if plan.search.on_grid else _WORK_IF_EXACT
+    work = _typical_work(plan)
     least = shared * (search.step_trajectories or 0)
     request = max(generation * work / _REQUESTS, least)
     units = max(round(units * request / generation), 1)

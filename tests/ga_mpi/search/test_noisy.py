@@ -165,6 +165,7 @@ def test_starts_that_end_far_apart_draw_a_warning(tmp_path):
     [
         ("quickstart", TINY_CROWD),
         ("abp_feedback", QUICK | TINY | {"search.refine": True}),
+        ("abp_feedback", QUICK | TINY | {"search.refine": True, "feedback.policy": "network"}),
         ("abp_engine", QUICK | TINY | {"search.refine": True, "search.method": "racing"}),
     ],
 )

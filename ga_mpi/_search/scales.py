@@ -1,4 +1,4 @@
-"""The size of a large change of each control, where its bounds are far too wide to tell."""
+"""The scales of a noisy problem, which are measured before its search begins."""
 
 import numpy as np
 
@@ -9,10 +9,12 @@ from ga_mpi._search.requests import Asking, Score
 
 _WAVES, _AMPLITUDE = 4, 0.2  # in spans
 _TOLERABLE = 2  # a loss, in units of the objective's scatter among single trajectories
+_ROUNDING = 1e-6  # a spread of the readings below this share of their size is none
 
 
 def find_spans(plan: SearchPlan, base: np.ndarray) -> Asking[np.ndarray]:
-    """Each range, halved until some wave of that size is not far worse than the start."""
+    """A large change of each control: its range, halved until some wave of that size is not far
+    worse than the start."""
     space, setting, objective = plan.space, plan.space.setting, plan.objective
     times, rng = np.linspace(0, 1, space.slices), generator(plan.seed, Purpose.SPAN)
     waves = np.sin(2 * np.pi * (np.arange(_WAVES)[:, None] / 2 * times + rng.random((_WAVES, 1))))
@@ -31,3 +33,13 @@ def find_spans(plan: SearchPlan, base: np.ndarray) -> Asking[np.ndarray]:
                 span[control] = size
                 break
     return span
+
+
+def find_typical_readings(plan: SearchPlan, founders: Batch) -> Asking[np.ndarray]:
+    """Each measurement's mean and spread. Under the start alone it may never move."""
+    scores: Scores = yield Score(founders, Purpose.SPAN, 2, plan.fewest)
+    finite = scores.readings[np.isfinite(scores.readings).all(axis=(1, 2, 3))]
+    mean, square = finite.sum(axis=0).mean(axis=1) / max(len(finite), 1)
+    spread = np.sqrt(np.maximum(square - mean**2, 0))
+    stand_in = np.where(mean == 0, 1, np.abs(mean))
+    return np.array([mean, np.where(spread > _ROUNDING * np.abs(mean), spread, stand_in)])

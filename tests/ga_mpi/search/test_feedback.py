@@ -1,0 +1,166 @@
+"""Feedback by a network."""
+
+import re
+from dataclasses import replace
+from itertools import islice
+
+import numpy as np
+import pytest
+from support import ROOT, TINY, TINY_CROWD, learn, score
+
+import ga_mpi
+from ga_mpi._config import load_plan
+from ga_mpi._ground import Team
+from ga_mpi._protocol import format_policy
+from ga_mpi._scoring import Purpose
+from ga_mpi._search import Encoding
+from ga_mpi._search.gradients import from_model
+from ga_mpi._search.population import Member
+from ga_mpi._store import starting_values
+from ga_mpi._workflows.mending import scorer_for
+
+NETWORK = {"feedback.policy": "network"}
+TRAP = ROOT / "examples/moving_trap_feedback.yaml"
+SMALL = NETWORK | {"protocol.slices": 6, "feedback.times": 3, "network.units": 3}
+STIFFNESS = {
+    "model": {
+        "kind": "equations",
+        "potential": "k * (x - 0.3)^2 / 2",
+        "coordinates": {"x": {"friction": 0.7}},
+        "measurements": {"position": "x"},
+    },
+    "protocol": {"duration": 0.9, "controls": {"k": {"initial": 2, "final": 3, "bounds": [0, 9]}}},
+    "objective": {"minimize": "work"},
+    "feedback": {"noise": 0.4},
+}
+CYCLE = {"protocol.periodic": True, "protocol.controls.k": {"bounds": [0, 9]}, "protocol.settle": 1}
+
+
+def random_network(config, seed=0):
+    """Its plan, its encoding, and a point whose outputs are not 0."""
+    plan = load_plan(config)
+    space, rng = plan.space, np.random.default_rng(seed)
+    readings = np.zeros((2, len(space.measured_at), len(space.measurements)))
+    typical = np.outer([0.4, 1.3], np.ones(len(space.measurements)))
+    encoding = Encoding(space, space.ranges, readings, typical)
+    point = encoding.point_of(starting_values(plan), space.first_duration)
+    point[encoding.of_weights] = encoding.weights.mutated(encoding.weights.first(rng), 0.06, rng)
+    return plan, encoding, point
+
+
+def random_policy(config):
+    plan, encoding, point = random_network(config)
+    return plan.space.protocol_in(encoding.protocols(point[None]))
+
+
+@pytest.mark.parametrize(
+    ("source", "changes"),
+    [
+        (TRAP, {"protocol.hold": 0.2, "protocol.controls.centre.final": "free"}),
+        (TRAP, {"objective.minimize": "variance(work)"}),
+        (STIFFNESS, {"feedback.times": 6}),
+        pytest.param(STIFFNESS, CYCLE, marks=pytest.mark.slow),
+    ],
+)
+def test_the_gradient_agrees_with_differences_on_shared_noise(source, changes):
+    plan, encoding, point = random_network(ga_mpi.load_config(source, SMALL | changes))
+    scorer, member = scorer_for(Team(), plan), Member(point, np.empty(0), 0, 0)
+    scores = scorer.slopes(encoding.protocols(point[None]), 0, 100_000, nudge=0.003)
+    gradient = from_model(encoding, plan.objective, [member], scores).gradients[0, 0]
+    sizes = [encoding.of_table.stop, *encoding.weights.sizes, 1]
+    for part in range(4):  # the offsets, the rates and the two layers
+        along = gradient * (np.repeat(range(5), sizes) == part)
+        step = 0.002 * along / np.linalg.norm(along)
+        pair = encoding.protocols(np.array([point + step, point - step]))
+        up, down = plan.objective.value(scorer.score(pair, Purpose.SEARCH, 0, 100_000).means)
+        assert (up - down) / 2 == pytest.approx(gradient @ step, rel=0.15), part
+
+
+@pytest.mark.parametrize("changes", [{}, CYCLE])
+def test_the_docs_player_the_controller_and_the_simulation_agree(tmp_path, changes):
+    changes = SMALL | changes | {"model.trajectories": 8}
+    config = ga_mpi.load_config(STIFFNESS, changes)
+    (tmp_path / "policy.json").write_text(format_policy(random_policy(config)))
+    policy = ga_mpi.load_protocol(config, tmp_path / "policy.json")
+    page = (ROOT / "docs/feedback.md").read_text()
+    exec(re.search(r"import json.*?return\n", page, re.DOTALL)[0], player := {})
+
+    block = next(ga_mpi.replay(config, policy, frames=7))
+    readings, played = (block[f"feedback.{name}"][1:, 5] for name in ("readings", "controls"))
+    if config.setting.periodic:  # the simulation's memory also holds the periods before
+        readings = np.tile(readings, (3, 1))
+    taken = iter(readings[::2])
+    plain = [*islice(player["play"](tmp_path / "policy.json", taken.__next__), len(readings))]
+    assert np.ptp(plain) > 0.3
+    if not config.setting.periodic:
+        np.testing.assert_allclose(played, plain, atol=1e-5)
+    for every in (1, 2):
+        controller = policy.controller()
+        calls = [(0.15 * k, readings[k, 0]) for k in range(0, len(readings), every)]
+        found = [controller(t, position=x)["k"] for t, x in calls]
+        np.testing.assert_allclose(found, np.ravel(plain)[::every], atol=1e-5)
+    with pytest.raises(TypeError, match="controller"):
+        policy(0, position=1)
+
+
+def test_a_policy_never_sees_more_than_its_readings():
+    """Two trajectories with the same readings get the same controls, wherever they are."""
+    blind = {"model.measurements.position": "1 + 0 * x", "feedback.noise": 0}
+    config = ga_mpi.load_config(STIFFNESS, SMALL | blind | {"model.trajectories": 8})
+    block = next(ga_mpi.replay(config, random_policy(config), frames=7))
+    assert np.ptp(block["feedback.controls"], axis=1).max() < 1e-6 < np.ptp(block["position"])
+    assert np.ptp(block["feedback.controls"]) > 0.1
+
+
+@pytest.mark.parametrize(("noise", "least"), [(0, 49 / 6), (1e4, 25 / 3)])
+@pytest.mark.slow
+def test_one_reading_gains_what_theory_says_and_pure_noise_gains_nothing(tmp_path, noise, least):
+    changes = NETWORK | {"feedback.noise": noise, "protocol.slices": 20, "model.trajectories": 400}
+    mean, error = learn(TRAP, tmp_path, changes).result["objective"].values()
+    assert least - 3 * error < mean < least + 0.03
+    assert error < 0.004
+
+
+@pytest.mark.slow
+def test_a_demon_erases_a_bit_as_no_linear_policy_can(tmp_path):
+    """Without feedback the best is 0.3475, with a linear policy 0.341, and with any 0.00274."""
+    changes = {"search.generations": 12, "evaluation.trajectories": 20_000}
+    assert 0 < learn("demon_erasure", tmp_path, changes).result["objective"]["mean"] < 0.06
+
+
+@pytest.mark.parametrize(
+    ("name", "changes"),
+    [
+        ("quickstart", TINY_CROWD),
+        ("nestbench_ising", {"search": None, "model.size": 4, "model.trajectories": 8}),
+        ("abp_sst", {"model.method": "langevin", "model.trajectories": 64}),
+        ("aoup_heat", {"model.method": "langevin", "protocol.duration": [0.5, 2]}),
+        ("abp_feedback", {"protocol.controls.lambda": {"fixed": 3}, "model.trajectories": 32}),
+        pytest.param(
+            "soft_crowd", TINY_CROWD | {"model.measurements.r": "x^2"}, marks=pytest.mark.slow
+        ),
+    ],
+)
+def test_it_runs_on_every_kind_of_model(tmp_path, name, changes):
+    run = learn(name, tmp_path, changes | SMALL | TINY | {"search.generations": 2})
+    policy = run.protocol
+    assert np.isfinite(run.history()["objective"]).all()
+    responding = random_policy(run.config)
+    blind = replace(responding, gains=0 * responding.gains)
+    assert score(run.config, responding) != score(run.config, blind)
+    assert policy.controller()(0, **dict.fromkeys(policy.measurements, 0.5)).keys() == {
+        *policy.controls
+    }
+
+
+def test_a_linear_policy_is_its_own_controller_and_the_same_run_when_named(tmp_path):
+    policy = learn(TRAP, tmp_path, TINY).protocol
+    assert policy.controller()(0.3, x=1.5) == policy(0.3, x=1.5) != policy(0.3, x=0)
+    assert learn(TRAP, tmp_path, TINY | {"feedback.policy": "linear"}).generations == 3
+    with pytest.raises(ga_mpi.InputError, match=r"differs in .*feedback\.policy"):
+        learn(TRAP, tmp_path, TINY | NETWORK)
+
+
+def test_a_neuroevolution_cannot_train_it():
+    with pytest.raises(ga_mpi.InputError, match=r"feedback\.policy: only the default search"):
+        ga_mpi.load_config(TRAP, NETWORK | {"search.method": "plain"})
