@@ -1,31 +1,99 @@
-"""The stand-in laboratory's excess work against the number of trajectories that it measures."""
+"""The searches for experiments on stand-in laboratories: their excess work, as a mean over seeds.
 
-import tempfile
-from pathlib import Path
+    python -m benchmarks.laboratory [--seeds 32] [--methods surrogate adaptive library] [NAME ...]
+
+`adaptive` is the default of the second release. `library` is the `bayesian-optimization` package,
+with its Matérn process, a noise term and expected improvement. It gets five of the same modes, and
+is told each result before it chooses the next.
+"""
+
+import argparse
+from collections.abc import Iterator
 
 import numpy as np
 
-import ga_mpi
-from examples.laboratory import run_laboratory
+from benchmarks.laboratories import LABORATORIES, Laboratory
+from ga_mpi._config import load_plan
+from ga_mpi._protocol import Batch
+from ga_mpi._scoring import Scores
+from ga_mpi._search.modes import Modes
+from ga_mpi._store import starting_values
+from ga_mpi._workflows.work import search_of
 
-SEEDS = 8
+ROUNDS, SIZE = 20, 10
+Guesses = Iterator[tuple[Batch, dict]]  # after each round, with its record
 
 
-def work(protocol: str | Path) -> float:
-    return ga_mpi.evaluate("passive_trap", protocol)["objective"]["mean"]
+def ours(laboratory: Laboratory, method: str, seed: int, rng: np.random.Generator) -> Guesses:
+    plan = load_plan(laboratory.experiment, {"seed": seed, "search.method": method})
+    search = search_of(plan.search, {"base": starting_values(plan)})
+    for round_ in range(ROUNDS):
+        generation = search.next_generation()
+        measured = laboratory.measure(next(generation).batch, round_, rng)
+        try:
+            generation.send(Scores(measured))
+        except StopIteration as end:
+            yield search.best(), end.value
+
+
+def library(laboratory: Laboratory, method: str, seed: int, rng: np.random.Generator) -> Guesses:
+    from bayes_opt import BayesianOptimization, acquisition
+    from sklearn.gaussian_process.kernels import Matern, WhiteKernel
+
+    plan = load_plan(laboratory.experiment)
+    base, setting = starting_values(plan), plan.space.setting
+    modes = Modes(plan.search, base, 5)
+    start = Batch.in_equal_slices(np.array([setting.duration]), base[None], setting.final)
+    widths = 1.5 * modes.slope_sizes[: modes.count] ** 0.5
+    bounds = {f"{k:02d}": (-width, width) for k, width in enumerate(widths)}
+    choice = acquisition.ExpectedImprovement(xi=0)
+    search = BayesianOptimization(None, bounds, choice, random_state=seed, verbose=0)
+    search.set_gp_params(kernel=Matern(nu=2.5) + WhiteKernel(0.01), n_restarts_optimizer=0)
+    for round_ in range(ROUNDS):
+        for _ in range(SIZE):
+            step = search.space.random_sample(random_state=search._random_state)
+            if round_:
+                step = choice.suggest(search._gp, search.space, n_random=2000, n_smart=0)
+            measured = laboratory.measure(modes.moved(start, step[None]), round_, rng)
+            violation, value = plan.objective.grade(measured).of(0)
+            if np.isfinite(value):
+                search.register(step, -value - 10 * violation)
+        search._gp.fit(search.space.params, search.space.target)
+        tried = search.space.params
+        yield modes.moved(start, tried[[search._gp.predict(tried).argmax()]]), {}
+
+
+def one_seed(laboratory: Laboratory, method: str, seed: int) -> tuple[float, float, float]:
+    """The excess after 50 and 200 measurements, and how many errors the last round is from the
+    prediction."""
+    rng = np.random.default_rng(seed)
+    guesses = [*(library if method == "library" else ours)(laboratory, method, seed, rng)]
+    (best, record), miss = guesses[-1], np.nan
+    if "predicted" in record:
+        repeats = laboratory.measure(best[np.zeros(SIZE, int)], ROUNDS, rng)["work"]
+        repeats = repeats[np.isfinite(repeats)]
+        error = np.hypot(record["predicted_error"], repeats.std(ddof=1) / len(repeats) ** 0.5)
+        miss = abs(repeats.mean() - record["predicted"]) / error
+    return laboratory.excess(guesses[4][0], 4), laboratory.excess(best, ROUNDS - 1), miss
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", default=[*LABORATORIES])
+    parser.add_argument("--seeds", type=int, default=32)
+    parser.add_argument("--methods", nargs="+", default=["surrogate", "adaptive", "library"])
+    given = parser.parse_args()
+    print(f"{'':25} {'after 50':>16} {'after 200':>16} {'worst':>8}  within 1 and 2 errors")
+    for name in given.names:
+        for method in given.methods:
+            found = [one_seed(LABORATORIES[name], method, seed) for seed in range(given.seeds)]
+            early, late, misses = np.transpose(found)
+            cells = [f"{a.mean():.4f} ± {a.std() / len(a) ** 0.5:.4f}" for a in (early, late)]
+            line = f"{name:14} {method:10} {cells[0]:>16} {cells[1]:>16} {late.max():8.4f}"
+            if method == "surrogate":
+                line += f"  {np.mean(misses < 1):.0%} and {np.mean(misses < 2):.0%}"
+            print(line, flush=True)
 
 
 if __name__ == "__main__":
-    least = work("schmiedl_seifert")
-    print(f"linear: {work('linear') - least:.4f}")
-    for trajectories in (100, 1000, 10_000, 100_000):
-        excess = []
-        for seed in range(SEEDS):
-            with tempfile.TemporaryDirectory() as folder:
-                run_laboratory(Path(folder), trajectories, seed=seed)
-                excess.append(work(Path(folder, "protocol.csv")) - least)
-        print(
-            f"{trajectories} trajectories a measurement: "
-            f"{np.mean(excess):.4f} ± {np.std(excess, ddof=1) / SEEDS**0.5:.4f}",
-            flush=True,
-        )
+    main()

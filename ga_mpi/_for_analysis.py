@@ -83,6 +83,12 @@ def describe_starts(result: dict[str, Any]) -> list[str]:
     return summary.describe_starts(result)
 
 
+def describe_prediction(run: "ga_mpi.Run") -> list[str]:
+    from ga_mpi._workflows import summary
+
+    return summary.describe_prediction(run)
+
+
 def headline(run: "ga_mpi.Run") -> str:
     from ga_mpi._workflows import describe_status
 

@@ -4,19 +4,43 @@ from dataclasses import dataclass
 from typing import Any
 
 from ga_mpi._config.models import External
-from ga_mpi._config.schema import SearchSection, Sections, validate
+from ga_mpi._config.schema import Sections, validate
 from sims import Model
 from sims._model import Gridded
 
 COUNT_MULTIPLE = 8  # models get whole vectors of trajectories
 MOST_GENERATIONS, PATIENCE = 100, 2  # of the memetic search
 _ROWS_FOR_A_START = 12  # of its population: a member and its mutants
+_MOST_FOR_A_SURROGATE = 100  # measurements in a round
+_FOR_A_NETWORK = 24  # the same; a feedback network learns slowly, so it gets one start
 
 
 def _starts_for(population: int) -> int:
     """Of the memetic search. A small population still gets two, if it has room for them."""
     fewest = min(population // 4, 2)
     return min(max(population // _ROWS_FOR_A_START, fewest, 1), 64)
+
+
+def _evolution_key(given: Sections) -> str | None:
+    """One that the user gave, and that a surrogate could not honour."""
+    search, named = given.search, given.search.model_fields_set
+    keys = {
+        "search.families": search.families > 1,
+        "search.parents": search.method == "auto" and "parents" in named,
+        "network.units": search.method == "auto" and "units" in given.network.model_fields_set,
+        "search.population": search.population > _MOST_FOR_A_SURROGATE,
+        "search.refine": search.refine,
+        "feedback": given.feedback,
+    }
+    return next((key for key, is_given in keys.items() if is_given), None)
+
+
+def _require_surrogate_to_fit(given: Sections) -> None:
+    if key := _evolution_key(given):
+        problem = (
+            f"a surrogate has one start, no feedback and rounds of {_MOST_FOR_A_SURROGATE} at most"
+        )
+        raise ValueError(f"{key}: {problem}; remove this key, or search.method")
 
 
 @dataclass(frozen=True)
@@ -32,8 +56,13 @@ class Mode:
         """How many the model is given, so that at least `trajectories` come out."""
         return self.ensemble(-(-trajectories // COUNT_MULTIPLE) * COUNT_MULTIPLE)
 
-    def _method(self, search: SearchSection) -> str:
+    def _method(self, given: Sections) -> str:
         """Raises ValueError for one that cannot be used."""
+        search = given.search
+        if search.method == "surrogate":
+            _require_surrogate_to_fit(given)
+        if search.method == "auto" and not self.simulated and not _evolution_key(given):
+            return "surrogate"
         declines_gradients = "refine" in search.model_fields_set and not search.refine
         if search.method == "memetic" and declines_gradients:
             raise ValueError("search.refine: memetic is all refinement; remove one of the two")
@@ -44,19 +73,21 @@ class Mode:
         return search.method
 
     def _search_defaults(self, method: str, given: Sections, model: Model) -> dict[str, Any]:
-        if not self.simulated:
+        if not self.simulated or method == "surrogate":
             return {"population": 10, "generations": 20, "mutation": 0.4, "patience": 0}
         population = given.search.population
-        if (
-            not self.noisy
-            and method != "plain"
-            and "population" not in given.search.model_fields_set
-        ):
+        has_population = "population" in given.search.model_fields_set
+        if not self.noisy and method != "plain" and not has_population:
             population = 48 if isinstance(model, Gridded) else 96
+        has_network = given.feedback and given.feedback.policy
+        if has_network and not has_population:
+            population = _FOR_A_NETWORK
         search: dict[str, Any] = {"population": population}
         if method == "memetic":
             return search | {
-                "families": _starts_for(population),
+                "families": max(population // _FOR_A_NETWORK, 1)
+                if has_network
+                else _starts_for(population),
                 "generations": MOST_GENERATIONS,
                 "patience": PATIENCE,
                 "refine": True,
@@ -76,7 +107,7 @@ class Mode:
 
     def filled_in(self, content: dict[str, Any], given: Sections, model: Model) -> Sections:
         """With the defaults that depend on what a score costs and on whether it is noisy."""
-        method = self._method(given.search)
+        method = self._method(given)
         parents = {"parents": max(given.search.population // 10, 1)}
         defaults = {"search": parents | self._search_defaults(method, given, model)}
         if not self.simulated:

@@ -114,7 +114,7 @@ class NetworkSection(Section):
 
 
 class SearchSection(Section):
-    method: Literal["auto", "memetic", "racing", "adaptive", "plain"] = "auto"
+    method: Literal["auto", "memetic", "surrogate", "racing", "adaptive", "plain"] = "auto"
     population: int = Field(default=50, ge=4, le=10_000)
     generations: int = Field(default=200, ge=1, le=10**7)
     families: int = Field(default=1, ge=1, le=64)
@@ -129,6 +129,12 @@ class SearchSection(Section):
 class FeedbackSection(Section):
     times: int = Field(ge=1)
     noise: Number | dict[str, Number] = 0.0
+    policy: Literal["linear", "network"] | None = None
+
+    @field_validator("policy")
+    @classmethod
+    def _linear_is_absent(cls, given: Any) -> Any:
+        return None if given == "linear" else given
 
     @field_validator("noise")
     @classmethod

@@ -1,4 +1,4 @@
-"""From scores to better protocols: the memetic search, and the paper's neuroevolution.
+"""From scores to better protocols: the memetic search, a surrogate, and the paper's neuroevolution.
 
 It knows no physics, no MPI and no files. It asks for scores, and is told them.
 """
@@ -10,3 +10,4 @@ from ga_mpi._search.memetic import Memetic
 from ga_mpi._search.noisy import NoisySearch
 from ga_mpi._search.population import Population
 from ga_mpi._search.requests import Asking, Descend, Score
+from ga_mpi._search.surrogate import Surrogate

@@ -13,13 +13,16 @@ from pathlib import Path
 import numpy as np
 
 from ga_mpi._config import DURATION, VARIANCE, Plan, load_plan
-from ga_mpi._ground import InputError, one_thread, write_atomically
+from ga_mpi._ground import InputError, one_thread, warn, write_atomically
 from ga_mpi._protocol import Protocol, format_protocol
 from ga_mpi._scoring import Scores
-from ga_mpi._search import Evolution
+from ga_mpi._search import Score, Surrogate
 from ga_mpi._store import Run, Writer, as_begun, claim, open_run, read_file, state_files
 from ga_mpi._workflows.sheets import empty_sheet, read_sheet
+from ga_mpi._workflows.work import Search, search_of, wild_values
 from sims import State
+
+_WILD, _FEWEST_TO_TELL = 20, 5  # median deviations; and repeats among which one can stand out
 
 
 def _checksum(content: object) -> str:
@@ -32,19 +35,20 @@ def _keep_aside(path: Path, keep: Callable[[Path, Path], object]) -> None:
 
 
 class _Round:
-    def __init__(self, plan: Plan, evolution: Evolution, writer: Writer) -> None:
-        self.plan, self.evolution, self.writer = plan, evolution, writer
-        self.brood = evolution.ask()
-        genomes = self.brood.genomes
-        self.batch = evolution.protocols(genomes)
-        if evolution.done:
-            self.batch = evolution.best()[np.zeros(len(genomes), int)]
-        name = f"{'final' if evolution.done else 'round'}{evolution.generation + 1:03d}"
+    def __init__(self, plan: Plan, search: Search, writer: Writer) -> None:
+        self.plan, self.search, self.writer = plan, search, writer
+        self._generation = search.next_generation()
+        request = next(self._generation)
+        assert isinstance(request, Score)
+        self.batch = request.batch
+        if search.done:
+            self.batch = search.best()[np.zeros(len(self.batch), int)]
+        name = f"{'final' if search.done else 'round'}{search.generation + 1:03d}"
         self.sheet = writer.folder / name / "results.csv"
         mark = self._mark()
         variances = sorted(name for name in plan.objective.all_names if name.startswith(VARIANCE))
         self.columns = (*plan.model.observables, *variances)
-        self.labels = [f"{name}-{mark}-p{row + 1:02d}" for row in range(len(genomes))]
+        self.labels = [f"{name}-{mark}-p{row + 1:02d}" for row in range(len(self.batch))]
 
     def _mark(self) -> str:
         """Tells these protocols from another experiment's. Rounding hides the CPU's bits."""
@@ -58,8 +62,8 @@ class _Round:
 
     def hand_out(self) -> Path:
         space = self.plan.space
-        if not self.evolution.generation:
-            self.writer.keep_start(self.evolution.state)
+        if not self.search.generation:
+            self.writer.keep_start(self.search.state)
         for row, label in enumerate(self.labels):
             text = format_protocol(self.batch.protocol(row, space.controls), space.columns)
             write_atomically(self.sheet.with_name(f"{label}.csv"), text)
@@ -67,23 +71,41 @@ class _Round:
             write_atomically(self.sheet, empty_sheet(self.labels, self.columns))
         return self.sheet
 
-    def read(self, sheet: Path) -> State:
-        measured = read_sheet(sheet, self.labels, self.columns)
-        return measured | {DURATION: self.batch.times[:, -1]}
+    def read(self, sheet: Path) -> Scores:
+        measured, errors = read_sheet(sheet, self.labels, self.columns)
+        if errors and not isinstance(self.search, Surrogate):
+            warn(f"{sheet}: its errors are not used, since this search only ranks the results")
+        return Scores(measured | {DURATION: self.batch.times[:, -1]}, errors=errors)
 
-    def learn_from(self, measured: State) -> None:
-        evolution = self.evolution
-        record = evolution.tell(self.brood, self.batch, Scores(measured))
-        self.writer.best = self._best
-        self.writer.add(record, evolution.state)
+    def learn_from(self, scores: Scores) -> None:
+        known = wild_values(self.search)
+        try:
+            self._generation.send(scores)
+        except StopIteration as end:
+            self.writer.best = self._best
+            self.writer.add(end.value, self.search.state)
         self.writer.write_protocol(self._best())
+        for value in wild_values(self.search):
+            if value not in known:
+                fix = "if the last sheet has a slip, mend it and use `tell --again`"
+                warn(f"{self.writer.folder}: {value}; {fix}")
 
     def _best(self) -> Protocol:
-        return self.evolution.best().protocol(0, self.plan.space.controls)
+        return self.search.best().protocol(0, self.plan.space.controls)
 
-    def conclude(self, measured: State) -> None:
-        complete = np.isfinite(list(measured.values())).all(axis=0)
-        measured = {name: each[complete] for name, each in measured.items()}
+    def _wild_repeats(self, measured: State) -> Iterator[str]:
+        """The last round's count all the same, since nothing but each other contradicts them."""
+        for name in self.columns:
+            deviations = np.abs(measured[name] - np.nanmedian(measured[name]))
+            row, usual = int(np.nanargmax(deviations)), np.nanmedian(deviations)
+            if 0 < _WILD * usual < deviations[row] and len(deviations) >= _FEWEST_TO_TELL:
+                problem = f"{name} = {measured[name][row]:g} is far from the other repeats"
+                yield f"{self.labels[row]}: {problem}; if it is a slip, use `tell --again`"
+
+    def conclude(self, told: Scores) -> None:
+        warnings = [*wild_values(self.search), *self._wild_repeats(told.means)]
+        complete = np.isfinite(list(told.means.values())).all(axis=0)
+        measured = {name: each[complete] for name, each in told.means.items()}
         count = int(complete.sum())
 
         def means(left_out: list[int]) -> State:
@@ -96,16 +118,16 @@ class _Round:
         scores = Scores(means([]), rests=tuple(means([row]) for row in range(count)))
         errors = {name: each.std(ddof=1) / np.sqrt(count) for name, each in measured.items()}
         report = scores.report(self.plan.objective, errors)
-        report |= {"trajectories": count, "stages": [], "starts": [], "warnings": []}
+        report |= {"trajectories": count, "stages": [], "starts": [], "warnings": warnings}
         protocol = self.batch.protocol(0, self.plan.space.controls)
-        self.writer.write_result(protocol, report | self.evolution.extent)
+        self.writer.write_result(protocol, report | self.search.extent)
 
 
-def _evolution(plan: Plan, folder: Path, state: State) -> Evolution:
-    """The network's outputs go by the controls' names, except in a run begun in format 1."""
+def _search(plan: Plan, folder: Path, state: State) -> Search:
+    """A network's outputs go by the controls' names, except in a run begun in format 1."""
     if "generation" not in state and not (folder / "round001").exists():
         state = state | {"outputs": np.argsort(np.argsort(plan.space.controls))}
-    return Evolution(plan.search, state)
+    return search_of(plan.search, state)
 
 
 @contextmanager
@@ -114,21 +136,21 @@ def _current_round(run: Run) -> Iterator[_Round]:
     if plan.mode.simulated:
         raise InputError(f"{plan.origin.label}: model.kind: is not external; use `ga-mpi run`")
     with one_thread(), claim(plan, run.path) as (writer, state):
-        yield _Round(plan, _evolution(plan, run.path, state), writer)
+        yield _Round(plan, _search(plan, run.path, state), writer)
 
 
 def _tell_again(current: _Round, run: Run, sheet: str | Path | None) -> None:
     """What the mistaken round led to is kept under other names."""
-    if current.evolution.done and run.result:
+    if current.search.done and run.result:
         measured = current.read(Path(sheet or current.sheet))
         _keep_aside(run.path / "result.json", shutil.copy)
         return current.conclude(measured)
     if not run.generations:
         raise InputError(f"{run.path}: no round has been told yet; leave --again out")
     *earlier, newest = state_files(run.path)
-    base = {"base": current.evolution.state["base"]}
+    base = {"base": current.search.state["base"]}
     state = read_file(earlier[-1], "state")[0] if earlier else base
-    last = _Round(current.plan, _evolution(current.plan, run.path, state), current.writer)
+    last = _Round(current.plan, _search(current.plan, run.path, state), current.writer)
     measured = last.read(Path(sheet or last.sheet))
     _keep_aside(newest, shutil.copy)
     if current.sheet.parent.exists():
@@ -143,7 +165,7 @@ def ask(folder: str | Path) -> Path | None:
     """
     run = open_run(folder)
     with _current_round(run) as current:
-        return None if current.evolution.done and run.result else current.hand_out()
+        return None if current.search.done and run.result else current.hand_out()
 
 
 def tell(folder: str | Path, sheet: str | Path | None = None, *, again: bool = False) -> Run:
@@ -155,13 +177,13 @@ def tell(folder: str | Path, sheet: str | Path | None = None, *, again: bool = F
     with _current_round(run) as current:
         if again:
             _tell_again(current, run, sheet)
-        elif current.evolution.done and run.result:
+        elif current.search.done and run.result:
             fix = "to go on, raise search.generations in its config.yaml"
             raise InputError(f"{folder}: has finished; {fix}")
         elif not current.sheet.parent.exists():
             fix = "run `ga-mpi ask` for the next, or correct the last with `tell --again`"
             raise InputError(f"{folder}: every sheet so far is already told; {fix}")
-        elif current.evolution.done:
+        elif current.search.done:
             current.conclude(current.read(Path(sheet or current.sheet)))
         else:
             current.learn_from(current.read(Path(sheet or current.sheet)))

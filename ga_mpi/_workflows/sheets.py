@@ -5,8 +5,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ga_mpi._ground import InputError, read_table
+from ga_mpi._ground import InputError, Table, read_table
 from sims import State
+
+ERROR = "_error"  # an observable's name with this ending heads the column of its standard errors
 
 
 def empty_sheet(labels: list[str], names: tuple[str, ...]) -> str:
@@ -14,10 +16,29 @@ def empty_sheet(labels: list[str], names: tuple[str, ...]) -> str:
     return "\n".join([",".join(["protocol", *names]), *rows, ""])
 
 
-def read_sheet(path: Path, labels: list[str], names: tuple[str, ...]) -> State:
-    """Each observable for each protocol; NaN where a measurement failed."""
+def _error_columns(table: Table, names: tuple[str, ...]) -> dict[str, str]:
+    """By observable. Beside a single one, `error` or `stderr` will do."""
+    found = {}
+    for name in names:
+        spellings = [name + ERROR, *["error", "stderr"] * (len(names) == 1)]
+        given = [each for each in spellings if each in (table.header or ()) and each not in names]
+        if given:
+            found[name] = given[0]
+    return found
+
+
+def _error(table: Table, line: int, column: str, cell: str) -> float:
+    error = table.measurement(line, column, cell)
+    if error < 0:
+        raise table.refusal(line, f"{column} is {cell}; a standard error is 0 or more")
+    return error
+
+
+def read_sheet(path: Path, labels: list[str], names: tuple[str, ...]) -> tuple[State, State]:
+    """Each observable for each protocol, and any errors. NaN is where a measurement failed."""
     columns = ["protocol", *names]
-    table = read_table(path, columns)
+    table = read_table(path, [*columns, *(name + ERROR for name in names)])
+    error_columns = _error_columns(table, names)
     if missing := set(columns) - set(table.header or ()):
         fix = f"keep the header {','.join(columns)}"
         raise InputError(f"{path}: the column {min(missing)} is missing; {fix}")
@@ -35,11 +56,14 @@ def read_sheet(path: Path, labels: list[str], names: tuple[str, ...]) -> State:
         if label in found:
             raise table.refusal(line, f"{label} is there twice; give one row with the mean")
         found[label] = [table.measurement(line, name, named.get(name, "")) for name in names]
+        for column in error_columns.values():
+            found[label].append(_error(table, line, column, named.get(column, "")))
     if missing := set(labels) - set(found):
         fix = "put it back, and leave it empty if it failed"
         raise InputError(f"{path}: {min(missing)} has no row; {fix}")
-    values = np.array([found[label] for label in labels])
+    values, errors = np.split(np.array([found[label] for label in labels]), [len(names)], axis=1)
     if np.isfinite(values).all(axis=1).sum() < 2:
         fix = "enter the results and save it as CSV"
         raise InputError(f"{path}: fewer than two rows are filled in; {fix}")
-    return dict(zip(names, values.T, strict=True))
+    means = dict(zip(names, values.T, strict=True))
+    return means, dict(zip(error_columns, errors.T, strict=True))

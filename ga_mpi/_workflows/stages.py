@@ -44,12 +44,12 @@ def evolve(work: Work) -> None:
 def choose(work: Work) -> None:
     """Score the finalists and the start on new noise."""
     search = work.search
-    if isinstance(search, Memetic):
-        finalists, start = search.best(), search.starting_protocol()
-        work.starts = search.starts()
-    else:
+    if isinstance(search, Evolution):
         finalists = search.protocols(search.finalists())
         start = search.protocols(np.zeros((1, search.network.size)))
+    else:
+        finalists, start = search.best(), search.starting_protocol()
+        work.starts = search.starts()
     if not (state := work.writer.resume("playoff", search.generation)):
         state = {
             "finalists": np.array(work.playoff(finalists)),

@@ -9,7 +9,14 @@ from pathlib import Path
 from typing import Any
 
 from ga_mpi._config import EXTERNAL, Objective, Plan, combinations, read_yaml
-from ga_mpi._ground import as_text, format_estimate, format_grade, format_seconds, write_atomically
+from ga_mpi._ground import (
+    as_text,
+    counted,
+    format_estimate,
+    format_grade,
+    format_seconds,
+    write_atomically,
+)
 from ga_mpi._store import (
     Run,
     looks_held,
@@ -48,8 +55,26 @@ def describe_starts(result: dict[str, Any]) -> list[str]:
     return [f"The other independent starts ended behind the best by {lags}."]
 
 
-def _warning_lines(result: dict[str, Any], indent: str) -> list[str]:
-    return [f"{indent}Warning: {warning}." for warning in result["warnings"]]
+def describe_prediction(run: Run) -> list[str]:
+    """What a surrogate expects of its best guess. Other searches predict nothing."""
+    records = newest_generations(run.path) or {}
+    if "predicted" not in records:
+        return []
+    last = {name: array[-1] for name, array in records.items()}
+    value = format_estimate(last["predicted"], last["predicted_error"])
+    lines = [f"The best guess, in protocol.csv, is predicted to give {value}."]
+    if last["predicted_violation"]:
+        lines.append(f"It is predicted to miss the limits by {last['predicted_violation']:.1%}.")
+    else:
+        outlook = "may still" if last["more_may_pay"] else "are unlikely to pay: they may"
+        lines.append(f"More rounds {outlook} gain about {last['remaining_gain']:.1g}.")
+    if count := int(last["wild_values"]):
+        lines.append(f"It leaves out {counted(count, 'wild value')}.")
+    return lines
+
+
+def _warning_lines(result: dict[str, Any]) -> list[str]:
+    return [f"Warning: {warning}." for warning in result["warnings"]]
 
 
 def closing_summary(run: Run, plan: Plan) -> str:
@@ -66,12 +91,12 @@ def closing_summary(run: Run, plan: Plan) -> str:
         if stage["objective"] is not None:
             grade = format_grade(objective.label, stage["violation"], stage["objective"])
         lines.append(f"  {stage['stage']:11} {grade}")
-    lines += describe_starts(result)
+    lines += [*describe_starts(result), *describe_prediction(run)]
     if count := result["non_finite"]:
         lines.append(f"{count} scores were missing or not finite, and were never selected.")
     if not result["feasible"]:
         lines.append("No feasible protocol was found. This is the closest miss.")
-    lines += [describe_report(result, objective), *_warning_lines(result, "")]
+    lines += [describe_report(result, objective), *_warning_lines(result)]
     lines.append(f"Protocol: {run.path / 'protocol.csv'}")
     return "\n".join(lines)
 
@@ -83,7 +108,7 @@ def _status_line(run: Run) -> str:
         outcome = format_estimate(**result["objective"])
         outcome += "" if result["feasible"] else ", infeasible"
         line = f"finished, {result['generations']} generations, objective {outcome}"
-        return "\n".join([line, *_warning_lines(result, "    ")])
+        return "\n    ".join([line, *describe_prediction(run), *_warning_lines(result)])
     stored, running = read_yaml(run.path / "config.yaml"), looks_held(run.path)
     total = (stored.get("search") or {}).get("generations")
     total = total or run.config.to_dict()["search"]["generations"]
@@ -94,6 +119,8 @@ def _status_line(run: Run) -> str:
         return f"{state}, generation 0/{total}"
     done, best = record["generation"][-1] + 1, record["incumbent"][-1]
     grade = format_grade("objective", record["violation"][-1, best], record["objective"][-1, best])
+    if prediction := describe_prediction(run):
+        return "\n    ".join([f"{state}, generation {done}/{total}", *prediction])
     line = f"{state}, generation {done}/{total}, {grade}"
     if "verdicts" in (refinement := newest_refinement(run)):
         return f"{state}, after {done} generations, round {len(refinement['verdicts']) + 1}"

@@ -1,5 +1,6 @@
 """A run in progress, as its stages hand it on."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -17,12 +18,13 @@ from ga_mpi._search import (
     NoisySearch,
     Population,
     Score,
+    Surrogate,
 )
 from ga_mpi._search.requests import Result
 from ga_mpi._store import Writer
 from sims import State
 
-Search = Evolution | Memetic
+Search = Evolution | Memetic | Surrogate
 
 
 def memetic_search(plan: SearchPlan, state: State) -> Memetic:
@@ -39,19 +41,23 @@ def memetic_search(plan: SearchPlan, state: State) -> Memetic:
 
 
 def search_of(plan: SearchPlan, state: State) -> Search:
-    return (
-        memetic_search(plan, state) if plan.settings.method == "memetic" else Evolution(plan, state)
-    )
+    kinds: dict[str, Callable[[SearchPlan, State], Search]]
+    kinds = {"memetic": memetic_search, "surrogate": Surrogate}
+    return kinds.get(plan.settings.method, Evolution)(plan, state)
+
+
+def wild_values(search: Search) -> list[str]:
+    return search.wild_values() if isinstance(search, Surrogate) else []
 
 
 def _answer(scorer: Scorer, request: Score | Descend) -> Any:
     if isinstance(request, Descend):
         return scorer.descend(*request)
-    batch, purpose, step, trajectories, coarseness, errors, gradients, response = request
-    if gradients:
-        return scorer.slopes(batch, step, trajectories, response, coarseness)
-    if errors:
-        return scorer.compare(batch, purpose, step, trajectories, coarseness, response)
+    batch, purpose, step, trajectories, coarseness = request[:5]
+    if request.gradients:
+        return scorer.slopes(batch, step, trajectories, request.response, coarseness, request.nudge)
+    if request.errors:
+        return scorer.compare(batch, purpose, step, trajectories, coarseness, request.response)
     return scorer.score(batch, purpose, step, trajectories, coarseness)
 
 
@@ -70,8 +76,7 @@ class Work:
 
     @property
     def protocol(self) -> Protocol:
-        best = self.best or self.search.best()
-        return best.protocol(0, self.plan.space.controls, self.plan.space.measurements)
+        return self.plan.space.protocol_in(self.best or self.search.best())
 
     def answered(self, asking: Asking[Result]) -> Result:
         """What a part of the search returns, once all ranks have scored all that it asks for."""

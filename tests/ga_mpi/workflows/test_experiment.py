@@ -25,7 +25,7 @@ def test_asking_twice_gives_the_same_protocols_and_keeps_the_sheet(tmp_path, she
     before = {path: path.read_bytes() for path in sheet.parent.iterdir()}
     assert ga_mpi.ask(tmp_path) == sheet
     assert {path: path.read_bytes() for path in sheet.parent.iterdir()} == before
-    assert len(set(before.values())) == 4  # the parent is there twice
+    assert len(set(before.values())) == 5
 
 
 @pytest.mark.parametrize(

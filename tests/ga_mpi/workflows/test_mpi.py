@@ -37,6 +37,8 @@ KILLS = int(os.environ.get("GA_MPI_TEST_KILLS", 4))
         ("abp_sst", TINY | {"model.method": "langevin", "model.trajectories": 2100}, (3,)),
         ("aoup_sst", TINY | {"protocol.slices": 4, "search.families": 1}, (2,)),
         (ROOT / "examples/moving_trap_feedback.yaml", TINY, (3,)),
+        ("demon_erasure", TINY | {"model.trajectories": 2100, "search.generations": 2}, (3,)),
+        (ROOT / "examples/moving_trap.yaml", TINY | {"search.method": "surrogate"}, (2,)),
         ("nestbench_erasure", TINY | {"model.trajectories": 2100, "search.generations": 1}, (2,)),
         ("mb_cycle", TINY_CROWD | {"protocol.settle": 0.2, "search.generations": 1}, (2,)),
         ("abp_engine", QUICK | TINY | {"protocol.duration": [0.3, 2], "search.refine": True}, (3,)),
