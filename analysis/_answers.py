@@ -12,6 +12,7 @@ from ga_mpi import Run
 from ga_mpi._for_analysis import (
     cache_key,
     counts_sweeps,
+    describe_prediction,
     describe_starts,
     format_estimate,
     objective_of,
@@ -57,7 +58,31 @@ def against_baselines(run: Run, out: Path, trajectories: int | None) -> list[lis
     return table
 
 
+def _best_without_feedback(run: Run, out: Path) -> dict[str, Any] | None:
+    """The result, if an exact method can find it. That takes seconds, and is kept."""
+    sampling = ("feedback", "search", "model.method", "model.trajectories", "model.dt")
+    with contextlib.suppress(ga_mpi.InputError, ga_mpi.RunError):
+        config = run.config.replace(dict.fromkeys(sampling) | {"evaluation": None})
+        if config.model.method == "exact":
+            result = ga_mpi.learn(config, out / "without_feedback").result
+            return result if result and result["feasible"] else None
+    return None
+
+
+def gain_of_feedback(run: Run, out: Path, trajectories: int | None) -> str:
+    objective, ours = objective_of(run), (run.result or {})["objective"]
+    if best := _best_without_feedback(run, out):
+        other, theirs = "the best protocol without feedback", best["objective"]
+    else:
+        other = "the linear protocol; the best without feedback is not known"
+        theirs = _scored(run, "linear", out, trajectories)["objective"]
+    lead = objective.sign * (theirs["mean"] - ours["mean"])
+    gain = format_estimate(lead, math.hypot(theirs["stderr"], ours["stderr"]))
+    return f"Feedback gains {gain} over the {format_estimate(**theirs)} of {other}."
+
+
 def trust(run: Run) -> Iterator[str]:
+    yield from describe_prediction(run)
     if not (result := run.result):
         return
     last = result["stages"][-1] if result["stages"] else {}

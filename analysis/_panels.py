@@ -244,6 +244,13 @@ def learning_curve(figure: Figure, panel: str, history: Arrays, name: str, axis:
     figure.legend(panel, 3)
 
 
+def prediction(figure: Figure, panel: str, history: Arrays, axis: str) -> None:
+    """A surrogate's, for its best guess."""
+    values, errors = history["predicted"], history["predicted_error"]
+    figure.line(panel, history["generation"], values, "best guess", errors, color=BLUE, marker=".")
+    figure.name_axes(panel, "generation", f"predicted {axis}")
+
+
 def walkers(figure: Figure, panel: str, verdicts: np.ndarray, axis: str) -> None:
     """The last four are rivals, which are made from the best start."""
     rounds, starts = np.arange(1, len(verdicts) + 1), verdicts.shape[1] - 4

@@ -10,7 +10,8 @@ import numpy as np
 
 import ga_mpi
 from analysis import _panels as panels
-from analysis._answers import against_baselines, trust
+from analysis._answers import against_baselines, gain_of_feedback, trust
+from analysis._feedback import feedback_sections
 from analysis._figure import BLUE, COLOURS, Figure
 from analysis._page import Section, write_page
 from analysis._series import MOMENTS, Arrays, time_series
@@ -107,18 +108,24 @@ def _run_sections(run: Run, out: Path, trajectories: int | None) -> Iterator[Sec
         axes[f"limit/{limit.label}"] = limit.label
         history[f"limit/{limit.label}"] = objective.of(limit.label, means)
     rounds, stages = verdicts(run), (run.result or {}).get("stages")
-    more = ["refinement"] * (rounds is not None and len(rounds) > 0) + ["stages"] * bool(stages)
+    shown = {"refinement": rounds is not None and len(rounds), "stages": stages}
+    shown["prediction"] = "predicted" in history
+    more = [name for name, is_shown in shown.items() if is_shown]
     figure = Figure.grid([*axes, *more])
     for name, axis in axes.items():
         panels.learning_curve(figure, name, history, name, axis)
     if "refinement" in more:
         panels.walkers(figure, "refinement", rounds, panels.goal(run))
+    if "prediction" in more:
+        panels.prediction(figure, "prediction", history, panels.goal(run))
     if "stages" in more:
         panels.stages(figure, "stages", run)
     yield "learning", "The scores in each generation, and what the later stages reached.", figure
     protocol = run.protocol
     yield from _protocol_sections(run, protocol)
     if not why_no_replay(run):
+        if isinstance(protocol, Policy):
+            yield from feedback_sections(run.config, protocol, trajectories)
         yield from _replay_sections(run, time_series(run.config, protocol, out, trajectories))
 
 
@@ -155,6 +162,9 @@ def write_report(run: Run, out: Path, trajectories: int | None) -> Path:
         notes.append(f"Replays are left out: {reason}.")
     elif run.result:
         tables.insert(0, against_baselines(run, out, trajectories))
+        if isinstance(run.protocol, Policy):
+            with contextlib.suppress(ga_mpi.RunError):  # the linear protocol may have no score
+                notes.append(gain_of_feedback(run, out, trajectories))
     texts = {"Equations": "\n".join(explanation(run.config)), "Config": config}
     return write_page(out, title, notes, tables, sections, texts)
 

@@ -27,7 +27,12 @@ def curve(path, panel, series):
         ("quickstart", TINY_CROWD, {"plane", "density"}),
         ("aoup_sst", TINY, set()),
         ("double_well", TINY | {"model.trajectories": 16}, {"density"}),
-        (ROOT / "examples/moving_trap_feedback.yaml", TINY, set()),
+        (ROOT / "examples/moving_trap_feedback.yaml", TINY, {"feedback", "trajectories"}),
+        (
+            "demon_erasure",
+            TINY | {"model.trajectories": 64},
+            {"feedback", "trajectories", "density"},
+        ),
     ],
 )
 @pytest.mark.slow
@@ -43,6 +48,7 @@ def test_a_report_shows_what_the_model_offers(tmp_path, name, settings, more):
     page = (out / "index.html").read_text()
     assert page.count("data:image/png;base64") == page.count("src=") == len(figures)
     assert "<b>" not in page
+    assert ("Feedback gains" in page) == ("feedback" in more)
     _, work, stderr = curve(out / "series.csv", "work", "learned")[-1]
     reported = run.result["observables"]["work"]
     assert abs(work - reported["mean"]) < 4 * np.hypot(stderr, reported["stderr"])
