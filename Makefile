@@ -29,6 +29,7 @@ bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.crowds
 	$(BIN)/python -m benchmarks.slopes
 	$(BIN)/python -m benchmarks.scaling
+	$(BIN)/python -m benchmarks.projection check
 
 paper: $(VENV)/.mpi
 	$(MPIRUN) -m analysis paper

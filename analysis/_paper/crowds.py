@@ -43,6 +43,27 @@ def figure_4(study: Study) -> Figure:
     return figure
 
 
+def figure_4_continued(study: Study) -> Figure:
+    """Past the paper's 40 particles, most of the work comes from letting the crowd expand."""
+    runs, figure = study.sweep("large"), Figure([["a", "b", "c"]], 3.8, 3.1)
+    learned = np.transpose([outcome(run, "work_per_particle") for run in runs.values()])
+    configs = [
+        run.config.replace({"model.trajectories": study.trajectories(64)}) for run in runs.values()
+    ]
+    linear = np.transpose([study.score(each, "linear", "work_per_particle") for each in configs])
+    figure.line("a", list(runs), learned[0], "learned", learned[1], marker="o", color=BLUE)
+    figure.line("a", list(runs), linear[0], "linear", linear[1], marker="s", color=ORANGE)
+    figure.name_axes("a", "particles N", "work_per_particle")
+    gain, error = linear[0] - learned[0], np.hypot(linear[1], learned[1])
+    figure.line("b", list(runs), gain, "gain", error, marker="o", color=BLUE)
+    figure.name_axes("b", "particles N", "gain over the linear protocol", ylim=(0, None))
+    for (count, run), colour in zip(runs.items(), (GREEN, ORANGE, BLUE), strict=False):
+        panels.control(figure, "c", run.config, run.protocol, "kappa", f"N = {count}", color=colour)
+    for panel in "ac":
+        figure.legend(panel)
+    return figure
+
+
 def figure_s3(study: Study) -> Figure:
     short, long = study.sweep("crowd")[9], study.run("long")
     cases = {

@@ -16,6 +16,7 @@ _FIGURES = {
     "2": single.figure_2,
     "3": single.figure_3,
     "4": crowds.figure_4,
+    "4B": crowds.figure_4_continued,
     "S3": crowds.figure_s3,
     "S4": crowds.figure_s4,
     "S5": crowds.figure_s5,
@@ -36,7 +37,9 @@ def reproduce(folder: Path, wanted: Sequence[str], size: str) -> None:
     known = [*_FIGURES, "CLAIMS"]
     names, study = [name.upper() for name in wanted] or known, Study(folder, size)
     if unknown := set(names) - set(known):
-        raise InputError(f"--figure: there is no {min(unknown)}; use 1 to 4, S1 to S5, or claims")
+        raise InputError(
+            f"--figure: there is no {min(unknown)}; use 1 to 4, 4B, S1 to S5, or claims"
+        )
     for name in names:
         try:
             print(f"{name}: {_make(study, name)}", flush=True)

@@ -31,12 +31,14 @@ _ONE_PARTICLE: dict[str, tuple[str, dict[str, Any]]] = {
 }
 _CROWDS: dict[str, tuple[str, dict[str, Any]]] = {
     "crowd": ("mb_sweep", {_N: [2, 4, 6, 9, 12, 16, 20, 25, 30, 40]}),
+    "large": ("mb_N40_laptop", {_N: [40, 100, 400]}),
     "long": ("mb_N9_long", {}),
     "one_phase": ("mb_N9_long", _ONE_PHASE),
 }
 _FEW = {"model.trajectories": 64, "evaluation.trajectories": 4000}
 _LAPTOP: dict[str, dict[str, Any]] = {
     "crowd": {"sweep.seed": None, "model.trajectories": 64, "evaluation.trajectories": 12000},
+    "large": {"model.trajectories": 16, "evaluation.trajectories": 64},
     "long": _FEW,
     "one_phase": _FEW | {"model.trajectories": 16, "search.population": 28},
 }
@@ -63,6 +65,7 @@ class Study:
         shipped, changes = (_ONE_PARTICLE | _CROWDS)[name]
         if self.size == "smoke":
             changes = changes | _SMOKE | (_SMOKE_CROWDS if name in _CROWDS else {})
+            changes |= {_N: [40, 50]} if name == "large" else {}
         elif self.size == "laptop":
             changes = changes | _LAPTOP.get(name, {})
         return ga_mpi.load_config(shipped, changes)

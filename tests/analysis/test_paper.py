@@ -9,6 +9,7 @@ def test_every_figure_is_drawn(tmp_path):
     assert main(["paper", "--size", "smoke", "--out", str(tmp_path)]) == 0
     assert {path.stem.removeprefix("figure_") for path in tmp_path.glob("*.png")} == {
         *"1234",
+        "4B",
         "S1",
         "S2",
         "S3",

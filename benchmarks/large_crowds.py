@@ -1,0 +1,127 @@
+"""Crowds of hundreds: the time step, the error of a mean, and the search.
+
+python -m benchmarks.large_crowds speed RELEASE [N ...]   beside a checkout of c1a1f85
+python -m benchmarks.large_crowds bias [N ...]            against a quarter of the step
+python -m benchmarks.large_crowds scatter
+python -m benchmarks.large_crowds search N SEED ...
+"""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+
+import ga_mpi
+
+TIMES = np.array([0, 0.25, 0.5, 0.9, 1])
+VALUES = np.array([[7, 11], [5, 11], [3, 11], [1, 0.0]])
+TRAJECTORIES = {40: 2000, 400: 32, 4000: 8}
+AS_EQUATIONS = {
+    "kind": "equations",
+    "pair": {"potential": "4 * (r^-12 - r^-6)", "cutoff": "2^(1/6)"},
+    "potential": "kappa * (x^2 + y^2) / 2",
+    "coordinates": {"x": {"force": "lambda * cos(theta)"}, "y": {"force": "lambda * sin(theta)"}},
+    "processes": {"theta": {"noise": "sqrt(2)", "start": "uniform(0, 2*pi)"}},
+    "observables": {"r2": "x^2 + y^2"},
+    "settle": 1.2,
+}
+
+
+def crowd(particles: int, trajectories: int, kind: str = "abp") -> ga_mpi.Config:
+    model = AS_EQUATIONS if kind == "equations" else {"kind": "abp"}
+    sizes = {"particles": particles, "trajectories": trajectories}
+    return ga_mpi.load_config("mb_N40_laptop", {"model": model | sizes})
+
+
+def timed(config: ga_mpi.Config) -> dict:
+    """`evaluate` of the test protocol."""
+    protocol = ga_mpi.Protocol(("kappa", "lambda"), TIMES, VALUES, np.array([2, 0.0]))
+    began = time.process_time()
+    found = ga_mpi.evaluate(config, protocol)["observables"]
+    return found | {"seconds": time.process_time() - began, "dt": config.model.dt}
+
+
+def warm_and_timed(particles: int, kind: str) -> dict:
+    timed(crowd(4, 8, kind))
+    return timed(crowd(particles, TRAJECTORIES[particles], kind))
+
+
+def line(label: str, found: dict) -> str:
+    cells = ["{mean:.3f} ± {stderr:.3f}".format(**found[k]) for k in ("work_per_particle", "r2")]
+    return f"{label}: dt {found['dt']:.2g}, W/N {cells[0]}, R² {cells[1]}, {found['seconds']:.1f} s"
+
+
+def speed(release: str, *sizes: str) -> None:
+    for size in sizes or ("40", "400", "400:equations", "4000"):
+        particles, _, kind = size.partition(":")
+        code = f"""if True:
+            import json, sys, ga_mpi, sims
+            sys.path.insert(0, {str(Path(__file__).parent.parent)!r})
+            from benchmarks.large_crowds import warm_and_timed
+            print(json.dumps(warm_and_timed({particles}, {kind!r})))"""
+        env = os.environ | {"PYTHONPATH": release}
+        old = json.loads(
+            subprocess.check_output([sys.executable, "-c", code], cwd=release, env=env)
+        )
+        new = warm_and_timed(int(particles), kind)
+        faster = old["seconds"] / new["seconds"]
+        quieter = (old["work"]["stderr"] / new["work"]["stderr"]) ** 2
+        print(line(f"N = {size}, release", old), line(f"N = {size}, now", new), sep="\n")
+        print(f"{faster:.1f} times as fast; {faster * quieter:.1f} for a given error", flush=True)
+
+
+def bias(*sizes: str) -> None:
+    for particles in map(int, sizes or (400, 4000)):
+        config = crowd(particles, 256 if particles <= 400 else 8)
+        for dt in (config.model.dt, config.model.dt / 4):
+            print(line(f"N = {particles}", timed(config.replace({"model.dt": dt}))), flush=True)
+
+
+def scatter() -> None:
+    config = crowd(40, 400)
+    found = [timed(config.replace({"seed": seed}))["work_per_particle"] for seed in range(100)]
+    means, errors = np.transpose([[*each.values()] for each in found])
+    print(f"W/N {means.mean():.4f}; scatter {means.std(ddof=1):.4f}, error {errors.mean():.4f}")
+
+
+def search(particles: str, *seeds: str) -> None:
+    from ga_mpi._config import load_plan
+    from ga_mpi._ground import Team
+    from ga_mpi._protocol import Batch
+    from ga_mpi._scoring import Purpose
+    from ga_mpi._store import starting_values
+    from ga_mpi._workflows.mending import scorer_for
+
+    for seed in map(int, seeds):
+        config = crowd(int(particles), 16).replace({"seed": seed, "evaluation.trajectories": 64})
+        began = time.process_time()
+        run = ga_mpi.learn(config, f"runs/large_crowds/N{particles}-seed{seed}")
+        learned, result, seconds = run.protocol.values, run.result, time.process_time() - began
+        plan = load_plan(config.replace({"model.trajectories": 32, "seed": 1000}))
+        linear = starting_values(plan)
+        active = np.column_stack([linear[:, 0], np.full(len(linear), 11)])
+        batch = Batch.in_equal_slices(
+            np.ones(3), np.array([learned, active, linear]), plan.space.setting.final
+        )
+        scores = scorer_for(Team(), plan).compare(batch, Purpose.EVALUATE, 0, 128)
+
+        def gains(means: dict) -> np.ndarray:
+            return means["work_per_particle"] - means["work_per_particle"][0]
+
+        found, errors = gains(scores.means), scores.error(gains)
+        print(
+            f"N = {particles}, seed {seed}: {result['objective']['mean']:.3f} in {seconds:.0f} s;",
+            f"gains {found[1]:.3f} ± {errors[1]:.3f} over activity throughout,",
+            f"and {found[2]:.3f} ± {errors[2]:.3f} over the linear protocol",
+            *result["warnings"],
+            flush=True,
+        )
+
+
+if __name__ == "__main__":
+    parts = {part.__name__: part for part in (speed, bias, scatter, search)}
+    parts[sys.argv[1]](*sys.argv[2:])
