@@ -18,6 +18,7 @@ from sims import State
 
 _MOMENTS = "hidden_inputs", "output_inputs", "unit_slopes"
 EXPLORED = "by_offsets", "by_rates", "by_hidden", "by_output", *_MOMENTS
+_AT_A_BOUND = 0.05  # the weight of such an example
 _FLIPS = 1  # of a nudge's sign between two readings, on average
 _EXAMPLES = 64  # trajectories of a block, that show what the layers' inputs are like
 
@@ -97,9 +98,12 @@ class Explorer(Controller):
             weights = ((changes + cost) / self._nudge).astype(np.float32)[:, :, None, None]
             for chunk in in_chunks(slices, count):
                 within = slice(chunk.start - slices.start, chunk.stop - slices.start)
-                by_outputs = weights * signs[:, :, within, :count]
+                own_signs = signs[:, :, within, :count]
+                by_outputs = weights * own_signs
                 sums["offsets"][:, :, chunk] += by_outputs.sum(axis=4).mT
-                found = _backpropagate(network, inputs[..., :count], chunk, by_outputs)
+                found = _backpropagate(
+                    network, inputs[..., :count], chunk, by_outputs, own_signs.any(axis=1)
+                )
                 sums["hidden"] += found.hidden
                 sums["output"] += found.output
                 by_averages = found.inputs[:, :, len(network.centre) :]
@@ -122,7 +126,7 @@ class _Derivatives(NamedTuple):
 
 
 def _backpropagate(
-    network: Network, inputs: np.ndarray, slices: slice, by_outputs: np.ndarray
+    network: Network, inputs: np.ndarray, slices: slice, by_outputs: np.ndarray, is_felt: np.ndarray
 ) -> _Derivatives:
     """From the derivatives (observables, protocols, controls, slices, count) for the outputs."""
     layers, clock = network.layers(inputs, slices), network.clock[slices].astype(np.float32)
@@ -140,9 +144,11 @@ def _backpropagate(
     for feature, values in enumerate(clock.T, 1):
         by_inputs += by_products[:, :, feature] * values[:, None]
 
+    # Where a bound holds the controls, the outputs matter little.
+    counts = np.where(is_felt[:, None, :, :_EXAMPLES], 1, _AT_A_BOUND).astype(np.float32) ** 0.5
     moments = {}
     for name, rows in zip(_MOMENTS, (*layers[:2], unit_slopes), strict=True):
-        examples = rows.reshape(*rows.shape[:2], -1, count)[..., :_EXAMPLES]
+        examples = rows.reshape(*rows.shape[:2], -1, count)[..., :_EXAMPLES] * counts
         examples = examples.reshape(*rows.shape[:2], -1)
         moments[name] = examples @ examples.mT
     by_hidden, by_output = by_units @ layers.hidden_inputs.mT, by_outputs @ layers.output_inputs.mT

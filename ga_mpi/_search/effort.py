@@ -30,6 +30,8 @@ def has_gained(plan: SearchPlan, population: Population, comparison: Comparison)
     """Whether any member has that may yet win. Among several, luck gives more."""
     gains, errors = np.transpose([outcome.gain for outcome in comparison.outcomes])
     members = len(gains)
+    if members == 1 and population.stalls:  # near the end, only progress counts
+        return False
     least = min(members, _SURE) * errors + members * _negligible(plan, population)
     may_win = comparison.behind(comparison.scores.means) < _WITHIN_REACH * gains
     return bool(((gains > least) & may_win).any())

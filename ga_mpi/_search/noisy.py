@@ -23,7 +23,7 @@ _RECENCY = 3  # the mean of a generation's points weighs the nth like n to this 
 _FOR_GRADIENT, _FOR_EXPLORATION, _FOR_SCREENING = 6, 10, 0.25
 _FOR_COMPARISON, _FOR_COMPARISON_AFTER_DIFFERENCES = 3, 10
 # Of a network's outputs, in spans. A large one reaches past a bound, and a small one has no bias.
-_FIRST_NUDGE, _LEAST_NUDGE, _NUDGE_DECAY = 0.5, 0.03, 0.75
+_FIRST_NUDGE, _LEAST_NUDGE = 0.4, 0.03
 _PATTERN_SHARE, _WEIGHTS_SHARE = 0.2, 0.4  # of the small mutants
 _LOG_REACH = np.log([0.2, 3])  # of a pattern move, in units of the way so far
 _WIDEST, _WIDEST_IF_TRACED = 0.12, 0.04  # smoothing of a gradient, as a share of the duration
@@ -96,7 +96,8 @@ class NoisySearch(Memetic):
         encoding, members = self.encoding, self.population.members
         share = _FOR_EXPLORATION if encoding.weights else _FOR_GRADIENT
         request = self._request(share, [member.point for member in members])
-        nudge = max(_FIRST_NUDGE * _NUDGE_DECAY**self.generation, _LEAST_NUDGE)
+        shrunk = self.population.largest_step / effort.FIRST_LARGEST_STEP
+        nudge = max(_FIRST_NUDGE * shrunk**2, _LEAST_NUDGE)
         scores = yield request._replace(gradients=True, response=_responses(members), nudge=nudge)
         estimate = gradients.from_model(encoding, self.plan.objective, members, scores)
         if self.plan.space.timed:

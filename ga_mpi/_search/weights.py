@@ -13,7 +13,8 @@ _END = 0.08  # the share of the duration in which a protocol feels its start or 
 _FIRST_MEMORIES = 0.05, 0.25  # of the running averages, as shares of the duration
 _LONGEST_IN_A_CYCLE = 0.3  # the same
 _FIRST_SIZE = 2  # of a hidden unit's argument
-_RATE_STEP = 2  # of a rate's logit, where an output moves by 1
+# Beside the output layer's: the hidden layer's effect on the outputs, and a rate's logit.
+_HIDDEN_STEP, _RATE_STEP = 2, 2
 _LEAST_EFFECT = 0.02  # of a unit's argument on the outputs; it limits the steps of an idle unit
 _DAMPING = 0.005  # of the inputs' covariance, as a share of its mean eigenvalue
 Whitening = Callable[[np.ndarray], np.ndarray]
@@ -115,7 +116,7 @@ class Weights:
         of_output = _inverse_root(found["output_inputs"] / samples, 0)
         from_units = self.parts(weights).output[:, : len(found["unit_slopes"])]
         effects = from_units.T @ from_units * found["unit_slopes"] / samples
-        of_units = _inverse_root(effects, _LEAST_EFFECT**2)
+        of_units = _HIDDEN_STEP * _inverse_root(effects, _LEAST_EFFECT**2)
 
         def apply(vectors: np.ndarray) -> np.ndarray:
             logits, hidden, output = self.parts(vectors)
