@@ -39,7 +39,8 @@ def _scored(run: Run, name: str, out: Path, trajectories: int | None) -> dict[st
 
 def against_baselines(run: Run, out: Path, trajectories: int | None) -> list[list[str]]:
     """A table. A baseline that leaves the bounds, or cannot be simulated, is left out."""
-    objective, ours = objective_of(run), (run.result or {})["objective"]
+    objective = objective_of(run)
+    ours = (run.result or {})["objective"]
     table = [["protocol", objective.label, "the learned one is better by"]]
     table.append(["learned", format_estimate(**ours), ""])
     for name in ga_mpi.baselines(run.config):
@@ -70,7 +71,8 @@ def _best_without_feedback(run: Run, out: Path) -> dict[str, Any] | None:
 
 
 def gain_of_feedback(run: Run, out: Path, trajectories: int | None) -> str:
-    objective, ours = objective_of(run), (run.result or {})["objective"]
+    objective = objective_of(run)
+    ours = (run.result or {})["objective"]
     if best := _best_without_feedback(run, out):
         other, theirs = "the best protocol without feedback", best["objective"]
     else:

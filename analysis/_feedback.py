@@ -39,7 +39,8 @@ def control_map(
     for values, answers in zip(np.nan_to_num(readings), controls, strict=True):
         mean = binned_statistic(values, answers, bins=edges).statistic
         means.append(np.where(np.histogram(values, edges)[0] < _FEWEST_IN_A_BIN, np.nan, mean))
-    table, name = np.transpose(means), policy.controls[control]
+    table = np.transpose(means)
+    name = policy.controls[control]
     image = figure[panel].pcolormesh(seen["t"], edges, table, cmap="viridis", rasterized=True)
     figure.canvas.colorbar(image, ax=figure[panel], label=name)
     figure.record(panel, f"mean {name}", seen["t"][:-1], edges[:-1, None], table)

@@ -99,7 +99,9 @@ class Figure:
         **style: Any,
     ) -> None:
         """An error is a band around a line, or a bar on each marker."""
-        axes, x, y = self[panel], np.asarray(x), np.asarray(y, float)
+        axes = self[panel]
+        x = np.asarray(x)
+        y = np.asarray(y, float)
         (drawn,) = axes.plot(x, y, label=name.lstrip("_") if legend else None, **style)
         if error is not None and "marker" in style:
             axes.errorbar(x, y, np.asarray(error, float), fmt="none", color=drawn.get_color())

@@ -49,7 +49,8 @@ def _wells(figure: Figure, config: Config, film: State, controls: np.ndarray) ->
         densities = np.array([np.histogram(each, edges)[0] for each in x])
     else:
         return None
-    scene, potentials = figure[_SCENE], [potential_at(config, centres[None], u) for u in controls]
+    scene = figure[_SCENE]
+    potentials = [potential_at(config, centres[None], u) for u in controls]
     if potentials[0] is None:
         if "cells" not in film:
             return None
@@ -62,7 +63,8 @@ def _wells(figure: Figure, config: Config, film: State, controls: np.ndarray) ->
 def _particles(figure: Figure, config: Config, film: State, controls: np.ndarray) -> Drawer:
     """One trajectory's particles in their trap. A lone one has the other trajectories behind it."""
     every = np.pad(film["position"], [(0, 0)] * 3 + [(0, 1)])[..., :2]  # 1D lies on y = 0
-    grid, scene = scene_of(film, every, 80), figure[_SCENE]
+    grid = scene_of(film, every, 80)
+    scene = figure[_SCENE]
     diameters = (
         film["diameter"][:, 0] if "diameter" in film else np.full(len(every), np.ptp(grid[0]) / 25)
     )
@@ -75,7 +77,8 @@ def _particles(figure: Figure, config: Config, film: State, controls: np.ndarray
         position, diameter = every[k, 0], diameters[k]
         drawn: list[Any] = []
         if "stiffness" in film:  # its energy ½ κ r², in grey
-            bowl, stiffness = np.square(points).sum(axis=0), film["stiffness"][:, 0]
+            bowl = np.square(points).sum(axis=0)
+            stiffness = film["stiffness"][:, 0]
             darkest = (stiffness.max() or 1) * bowl.max()
             drawn.append(
                 scene.pcolormesh(*grid, stiffness[k] * bowl, cmap="Greys", vmin=0, vmax=darkest)
@@ -100,7 +103,8 @@ def _particles(figure: Figure, config: Config, film: State, controls: np.ndarray
 
 
 def write_movie(run: Run, out: Path | None, frames: int) -> Path:
-    out, protocol = _movie_path(run, out, frames), run.protocol
+    out = _movie_path(run, out, frames)
+    protocol = run.protocol
     if reason := why_no_replay(run):
         raise InputError(f"{run.path}: cannot be filmed: {reason}")
     config = sampled(run.config, 2048)

@@ -48,7 +48,8 @@ def control_plane(
     figure: Figure, panel: str, config: Config, protocol: Protocol, legend: str, **style: Any
 ) -> None:
     """The first two controls against each other, from the open dot to the filled one."""
-    setting, (_, values) = config.setting, _path(config, protocol)
+    setting = config.setting
+    _, values = _path(config, protocol)
     size = setting.upper - setting.lower
     if not figure[panel].lines:
         box = Rectangle(tuple(setting.lower[:2]), size[0], size[1], fill=False)
@@ -80,7 +81,8 @@ def over_time(
     t, mean, stderr = series["t"], series[f"mean/{name}"], series[f"stderr/{name}"]
     if name.startswith("work"):  # it is done in jumps: just after a frame, but for the final one
         twice = np.repeat(np.arange(len(t)), 2)
-        when, level = twice[:-1].copy(), twice[1:].copy()
+        when = twice[:-1].copy()
+        level = twice[1:].copy()
         when[-2], level[-2] = when[-1], level[-3]
         t, mean, stderr = t[when], mean[level], stderr[level]
     figure.line(panel, t, mean, legend, stderr, **style)
@@ -94,7 +96,8 @@ def final_distribution(
     samples = samples[np.isfinite(samples)]
     bins = int(np.clip(np.sqrt(len(samples)), 5, 80))
     counts, edges = np.histogram(samples, bins, tuple(np.quantile(samples, [0.002, 0.998])))
-    centres, density = (edges[1:] + edges[:-1]) / 2, counts / len(samples) / np.diff(edges)
+    centres = (edges[1:] + edges[:-1]) / 2
+    density = counts / len(samples) / np.diff(edges)
     figure.line(panel, centres, density, legend, drawstyle="steps-mid", **style)
     figure.name_axes(panel, name, "probability density")
 
@@ -238,7 +241,8 @@ def learning_curve(figure: Figure, panel: str, history: Arrays, name: str, axis:
     figure.record(panel, "10%", generation, low, np.nan)
     figure.record(panel, "90%", generation, high, np.nan)
     figure.line(panel, generation, median, "median", color=ORANGE, linewidth=1)
-    parents, marker = incumbent(history, name)[rows], "o" if len(generation) < 20 else ""
+    parents = incumbent(history, name)[rows]
+    marker = "o" if len(generation) < 20 else ""
     figure.line(panel, generation, parents, "best parent", color=BLUE, marker=marker)
     figure.name_axes(panel, "generation", axis, **_scale_for(np.append(high, parents)))
     figure.legend(panel, 3)
@@ -253,7 +257,8 @@ def prediction(figure: Figure, panel: str, history: Arrays, axis: str) -> None:
 
 def walkers(figure: Figure, panel: str, verdicts: np.ndarray, axis: str) -> None:
     """The last four are rivals, which are made from the best start."""
-    rounds, starts = np.arange(1, len(verdicts) + 1), verdicts.shape[1] - 4
+    rounds = np.arange(1, len(verdicts) + 1)
+    starts = verdicts.shape[1] - 4
     for k, objective in enumerate(verdicts[..., 0].T):
         kind, colour = ("start", BLUE) if k < starts else ("rival", ORANGE)
         name, named = f"{kind}s" if k in (0, starts) else f"{kind} {k + 1}", k in (0, starts)

@@ -36,7 +36,8 @@ def _protocol_sections(run: Run, protocol: Protocol) -> Iterator[Section]:
                 curves[name] = ga_mpi.load_protocol(config, name)
     styles: list[dict[str, Any]] = [{"color": BLUE, "linewidth": 2, "zorder": 4}]
     styles += [{"color": colour, "linewidth": 1, "linestyle": "--"} for colour in COLOURS[1:]]
-    figure, plane = Figure.grid(config.controls), Figure(["p"], 4.6, 3.6)
+    figure = Figure.grid(config.controls)
+    plane = Figure(["p"], 4.6, 3.6)
     for (name, curve), style in zip(curves.items(), cycle(styles)):
         for control in config.controls:
             panels.control(figure, control, config, curve, control, name, **style)
@@ -66,7 +67,8 @@ def _replay_sections(run: Run, series: Arrays) -> Iterator[Section]:
     caption = f"Means over time, of {count} replayed trajectories; bands are ± one standard error."
     yield "series", caption if count > 1 else "Exact means over time.", figure
     if count > 1:
-        name, figure = "work" if "work" in names else names[0], Figure(["p"], 4.6, 3)
+        name = "work" if "work" in names else names[0]
+        figure = Figure(["p"], 4.6, 3)
         panels.final_distribution(figure, "p", series, name, "learned")
         yield "distribution", f"The distribution of {name} over the trajectories.", figure
     if "g" in series:
@@ -102,12 +104,14 @@ def _replay_sections(run: Run, series: Arrays) -> Iterator[Section]:
 def _run_sections(run: Run, out: Path, trajectories: int | None) -> Iterator[Section]:
     if not (history := run.history()):
         return
-    objective, axes = objective_of(run), {"objective": panels.goal(run)}
+    objective = objective_of(run)
+    axes = {"objective": panels.goal(run)}
     means = {name.removeprefix("observables/"): each for name, each in history.items()}
     for limit in objective.limits:
         axes[f"limit/{limit.label}"] = limit.label
         history[f"limit/{limit.label}"] = objective.of(limit.label, means)
-    rounds, stages = verdicts(run), (run.result or {}).get("stages")
+    rounds = verdicts(run)
+    stages = (run.result or {}).get("stages")
     shown = {"refinement": rounds is not None and len(rounds), "stages": stages}
     shown["prediction"] = "predicted" in history
     more = [name for name, is_shown in shown.items() if is_shown]
@@ -151,13 +155,15 @@ def _warnings(runs: dict[str, Run]) -> Iterator[str]:
 
 
 def write_report(run: Run, out: Path, trajectories: int | None) -> Path:
-    title, runs = run.path.resolve().name, {each.path.name: each for each in run.runs}
+    title = run.path.resolve().name
+    runs = {each.path.name: each for each in run.runs}
     sections = _run_sections(run, out, trajectories)
     if runs:
         sections = chain(trade_offs(run.runs), sweep_sections(run.runs), comparison_sections(runs))
     config = (run.path / "config.yaml").read_text(encoding="utf-8", errors="replace")
     table = _results_table(runs or {title: run})
-    notes, tables = [f"{headline(run)}.", *_warnings(runs or {"": run}), *trust(run)], [table]
+    notes = [f"{headline(run)}.", *_warnings(runs or {"": run}), *trust(run)]
+    tables = [table]
     if not runs and (reason := why_no_replay(run)):
         notes.append(f"Replays are left out: {reason}.")
     elif run.result:

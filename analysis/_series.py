@@ -107,7 +107,9 @@ def _distributions(frames: Arrays) -> Arrays:
         "replica": position[:, 0],
     }
     if position.shape[-1] > 1:
-        x, y, grid = position[..., 0], position[..., 1], scene_of(frames, position, 49)
+        x = position[..., 0]
+        y = position[..., 1]
+        grid = scene_of(frames, position, 49)
         pairs = zip(x, y, strict=True)
         counts = np.array([np.histogram2d(a.ravel(), b.ravel(), list(grid))[0].T for a, b in pairs])
         found |= {"grid": grid, "density": counts / x.shape[1] / np.diff(grid)[:, 0].prod()}

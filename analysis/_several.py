@@ -82,7 +82,8 @@ def comparison_sections(runs: dict[str, Run]) -> Iterator[Section]:
     protocols = Figure.grid(list(controls))
     colours: Any = COLOURS if len(begun) <= len(COLOURS) else shades(len(begun))
     for (name, run), colour in zip(begun, colours, strict=False):
-        history, protocol = run.history(), run.protocol
+        history = run.history()
+        protocol = run.protocol
         learning.line("p", history["generation"], panels.incumbent(history), name, color=colour)
         for control in run.config.controls:
             panels.control(protocols, control, run.config, protocol, control, name, color=colour)

@@ -22,7 +22,8 @@ def why_no_replay(run: "ga_mpi.Run") -> str | None:
     from ga_mpi._config import load_plan
     from ga_mpi._store import changed_code, read_making
 
-    plan, making = load_plan(run.config), read_making(run.path)
+    plan = load_plan(run.config)
+    making = read_making(run.path)
     if not plan.mode.simulated:
         return str(getattr(plan.model, "absence", ""))
     changes = changed_code(plan, making) if making else []

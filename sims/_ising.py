@@ -34,8 +34,11 @@ def _sweep(spins: np.ndarray, noise: np.ndarray, quartic: np.ndarray, sums: np.n
     """One colour of the checkerboard and then the other. `sums` gets the changes of Σ s_i s_j and
     of Σ s_i."""
     size = len(spins)
-    a, b, c = load(quartic, 0, 0), load(quartic, 0, 1), load(quartic, 0, 2)
-    d, e = load(quartic, 0, 3), load(quartic, 0, 4)
+    a = load(quartic, 0, 0)
+    b = load(quartic, 0, 1)
+    c = load(quartic, 0, 2)
+    d = load(quartic, 0, 3)
+    e = load(quartic, 0, 4)
     bonds = total = spread(0)
     for colour in range(2):
         for i in range(size):
@@ -62,7 +65,8 @@ def _advance(
 
     Returns the sums of each slice as (slices, protocols, 1, 2, LANES).
     """
-    noise, sums = np.empty_like(spins[0]), np.zeros((len(sweeps), len(spins), 1, 2, LANES))
+    noise = np.empty_like(spins[0])
+    sums = np.zeros((len(sweeps), len(spins), 1, 2, LANES))
     for s in range(len(sweeps)):
         for _ in range(sweeps[s]):
             draw_uniform(streams, noise, len(noise))
@@ -118,7 +122,8 @@ class Ising(Discrete):
         for first in range(0, count, LANES):
             lanes = slice(first, first + LANES)
             stored = np.moveaxis(state["spins"][:, lanes], 1, -1)
-            spins, streams = aligned(stored), new_streams(rng, self.size)
+            spins = aligned(stored)
+            streams = new_streams(rng, self.size)
             parts.append(_advance(spins, streams, sweeps, aligned(quartics[..., lanes])))
             stored[...] = spins
         bonds, total = np.moveaxis(np.concatenate(parts, axis=-1)[:, :, 0], 2, 0)

@@ -20,8 +20,10 @@ def _near(ours: float, theirs: float, tolerance: float = 0.1) -> bool:
 
 def _linear_settles_at(study: Study) -> float:
     """In finer slices than the baseline's, whose last step would add 1% to so long a time."""
-    config, durations = study.run("heat_fastest").config, np.arange(40, 71, 2.0)
-    edges, misses = np.arange(20_001) / 20_000, []
+    config = study.run("heat_fastest").config
+    durations = np.arange(40, 71, 2.0)
+    edges = np.arange(20_001) / 20_000
+    misses = []
     first, last = config.setting.initial, config.setting.final
     values = first + (edges[1:, None] + edges[:-1, None]) / 2 * (last - first)
     for duration in durations:
@@ -39,7 +41,8 @@ def _heat_claims(study: Study) -> Iterator[Claim]:
     text = f"W = {ours:.5f}; theory {exact:.5f}"
     yield "The passive optimum is found", text, _near(ours, exact, 1e-3)
     heats = {t: outcome(run, "heat")[0] for t, run in study.sweep("heat").items()}
-    q1, q2 = heat_q1(0.5, 1), heat_q2(50, 1, 5)
+    q1 = heat_q1(0.5, 1)
+    q2 = heat_q2(50, 1, 5)
     yield (
         "Least heat is Q₁ at short durations",
         f"{heats[0.5]:.4f} at 0.5; Q₁ = {q1:.4f}",
@@ -89,7 +92,8 @@ def _single_claims(study: Study) -> Iterator[Claim]:
     fastest = study.run("fastest").protocol.duration
     text = f"{fastest:.4f} at total variation 0.01: {protocol.duration / fastest:.2f} times"
     yield "A learned one is about three times as fast", text, _near(protocol.duration / fastest, 3)
-    ours, theirs = outcome(study.run("work"), "work")[0], study.score(config, protocol, "work")[0]
+    ours = outcome(study.run("work"), "work")[0]
+    theirs = study.score(config, protocol, "work")[0]
     yield (
         "At 0.44 it extracts work; the analytic one costs work",
         f"W = {ours:.3f} against {theirs:+.3f}",

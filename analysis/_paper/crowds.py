@@ -23,7 +23,9 @@ def figure_4(study: Study) -> Figure:
     def steady_r2(kappa: float, speed: float) -> np.ndarray:
         return np.transpose([study.steady_r2(run, kappa, speed) for run in runs.values()])
 
-    passive, active, stiff = steady_r2(5, 0), steady_r2(5, 11), steady_r2(7, 11)
+    passive = steady_r2(5, 0)
+    active = steady_r2(5, 11)
+    stiff = steady_r2(7, 11)
     figure.line("b", counts, passive[0], "κ = 5, λ = 0", passive[1], marker="o", color=BLUE)
     figure.line("b", counts, active[0], "κ = 5, λ = 11", active[1], marker="s", color=GREEN)
     figure.name_axes("b", "particles N", "steady R²")
@@ -45,7 +47,8 @@ def figure_4(study: Study) -> Figure:
 
 def figure_4_continued(study: Study) -> Figure:
     """Past the paper's 40 particles, most of the work comes from letting the crowd expand."""
-    runs, figure = study.sweep("large"), Figure([["a", "b", "c"]], 3.8, 3.1)
+    runs = study.sweep("large")
+    figure = Figure([["a", "b", "c"]], 3.8, 3.1)
     learned = np.transpose([outcome(run, "work_per_particle") for run in runs.values()])
     configs = [
         run.config.replace({"model.trajectories": study.trajectories(64)}) for run in runs.values()
@@ -54,7 +57,8 @@ def figure_4_continued(study: Study) -> Figure:
     figure.line("a", list(runs), learned[0], "learned", learned[1], marker="o", color=BLUE)
     figure.line("a", list(runs), linear[0], "linear", linear[1], marker="s", color=ORANGE)
     figure.name_axes("a", "particles N", "work_per_particle")
-    gain, error = linear[0] - learned[0], np.hypot(linear[1], learned[1])
+    gain = linear[0] - learned[0]
+    error = np.hypot(linear[1], learned[1])
     figure.line("b", list(runs), gain, "gain", error, marker="o", color=BLUE)
     figure.name_axes("b", "particles N", "gain over the linear protocol", ylim=(0, None))
     for (count, run), colour in zip(runs.items(), (GREEN, ORANGE, BLUE), strict=False):
@@ -65,7 +69,8 @@ def figure_4_continued(study: Study) -> Figure:
 
 
 def figure_s3(study: Study) -> Figure:
-    short, long = study.sweep("crowd")[9], study.run("long")
+    short = study.sweep("crowd")[9]
+    long = study.run("long")
     cases = {
         "duration 1": (short.config, short.protocol),
         "10, one active phase": (long.config, as_applied(study.run("one_phase").protocol)),
@@ -84,7 +89,8 @@ def figure_s3(study: Study) -> Figure:
 
 
 def _details(study: Study, particles: int) -> Figure:
-    run, maps = study.sweep("crowd")[particles], ["e", *(f"frame {frame}" for frame in MOMENTS[1:])]
+    run = study.sweep("crowd")[particles]
+    maps = ["e", *(f"frame {frame}" for frame in MOMENTS[1:])]
     curves = [["a", "b", "c"], ["activity", "d", "."]]
     figure = Figure([[curves], [[maps]]], 11.4, 3.8, height_ratios=[2.2, 1])
     series = study.series(run.config, run.protocol, 2000)

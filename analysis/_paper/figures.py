@@ -35,7 +35,8 @@ def _make(study: Study, name: str) -> Path:
 
 def reproduce(folder: Path, wanted: Sequence[str], size: str) -> None:
     known = [*_FIGURES, "CLAIMS"]
-    names, study = [name.upper() for name in wanted] or known, Study(folder, size)
+    names = [name.upper() for name in wanted] or known
+    study = Study(folder, size)
     if unknown := set(names) - set(known):
         raise InputError(
             f"--figure: there is no {min(unknown)}; use 1 to 4, 4B, S1 to S5, or claims"

@@ -46,7 +46,9 @@ def _heat_against_duration(
 
 
 def figure_1(study: Study) -> Figure:
-    figure, free, bound = Figure(["bcd"], 3.7, 3.5), study.sweep("heat"), study.sweep("heat_sst")
+    figure = Figure(["bcd"], 3.7, 3.5)
+    free = study.sweep("heat")
+    bound = study.sweep("heat_sst")
     _protocols(figure, "b", free, [0.5, 2, 2.81, 3.56, 10, 50])
     _heat_against_duration(figure, "c", study, free)
     heats = [outcome(run, "heat")[0] for run in bound.values()]
@@ -57,7 +59,8 @@ def figure_1(study: Study) -> Figure:
 
 
 def figure_s1(study: Study) -> Figure:
-    figure, run = Figure([["protocol"]], 4.2, 3.1), study.run("passive")
+    figure = Figure([["protocol"]], 4.2, 3.1)
+    run = study.run("passive")
     panels.control(
         figure, "protocol", run.config, run.protocol, "alpha", "learned", color=BLUE, linewidth=2
     )
@@ -84,7 +87,8 @@ def power_law_heats(study: Study) -> list[float]:
 def figure_s2(study: Study) -> Figure:
     figure = Figure([["a", "before and after", "b"], ["c", "d", "."]], 3.7, 3.1)
     runs = study.sweep("low_activity")
-    run, q1 = runs[5], heat_q1(5, 1, active_diffusion=0.01)
+    run = runs[5]
+    q1 = heat_q1(5, 1, active_diffusion=0.01)
     history = run.history()
     # The first row of the first generation is the linear protocol.
     heats = [history["objective"][0, 0], *history["objective"].min(axis=1)]

@@ -72,7 +72,8 @@ class Study:
 
     def run(self, name: str) -> Run:
         if name not in self._learned:
-            config, out = self._config(name), self.folder / "runs" / self.size / name
+            config = self._config(name)
+            out = self.folder / "runs" / self.size / name
             if self.size == "paper" and name in _CROWDS:
                 self._require_cluster_runs()
             self._learned[name] = ga_mpi.learn(config, out)

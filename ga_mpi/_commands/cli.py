@@ -211,7 +211,8 @@ def job(
     """
     from ga_mpi._commands.job import job_script
 
-    plan, path = _load(config, settings), _ground.find_file(config, "configs")
+    plan = _load(config, settings)
+    path = _ground.find_file(config, "configs")
     source = str(path.resolve()) if path == Path(config) else path.stem
     folder = (out or Path("runs", plan.origin.name)).resolve()
     arguments = [source, f"--out={folder}", *(f"--set={each}" for each in settings)]

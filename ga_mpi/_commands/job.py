@@ -44,7 +44,8 @@ def job_script(
     """With notes on its charge. `arguments` are those of `ga-mpi run`, and `choices` override the
     profile's keys."""
     choices = {key: value for key, value in choices.items() if value is not None}
-    machine, runs = read_machine(profile, choices), plan.runs or (plan,)
+    machine = read_machine(profile, choices)
+    runs = plan.runs or (plan,)
     if not plan.mode.simulated:
         problem = "model.kind: an experiment needs no job"
         raise InputError(f"{plan.origin.label}: {problem}; use `ga-mpi ask`")

@@ -72,7 +72,8 @@ def check_ends(protocol: ProtocolSection) -> None:
     """A cycle has none, and any other protocol has both."""
     for name, control in protocol.controls.items():
         for key in ("initial", "final"):
-            given, fixed = getattr(control, key) is not None, control.bounds[0] == control.bounds[1]
+            given = getattr(control, key) is not None
+            fixed = control.bounds[0] == control.bounds[1]
             if protocol.periodic and given and not fixed:
                 raise ValueError(f"protocol.controls.{name}.{key}: a cycle has none; remove it")
             if not protocol.periodic and not given:

@@ -42,7 +42,9 @@ def _entries_of(schema: Any) -> Any:
 
 
 def _problem(schema: Any, path: KeyPath) -> str | None:
-    key, rest, schema = path[0], path[1:], _entries_of(schema)
+    key = path[0]
+    rest = path[1:]
+    schema = _entries_of(schema)
     if schema is None:  # what it holds is not ours to check
         return None
     if typing.get_origin(schema) is dict:

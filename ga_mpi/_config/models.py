@@ -71,7 +71,8 @@ def _forget_neighbours(folder: Path) -> None:
     for another project's module of the same name."""
     for old in _folders:
         for name, module in list(sys.modules.items()):
-            place, file = old / name.split(".")[0], getattr(module, "__file__", None) or ""
+            place = old / name.split(".")[0]
+            file = getattr(module, "__file__", None) or ""
             if file == f"{place}.py" or file.startswith(f"{place}{os.sep}"):
                 del sys.modules[name]
         with suppress(ValueError):

@@ -106,7 +106,8 @@ class Objective:
 
     def grade(self, means: State) -> Grades:
         with np.errstate(invalid="ignore"):
-            excesses, value = self.excesses(means), self.value(means)
+            excesses = self.excesses(means)
+            value = self.value(means)
             violation = np.maximum(excesses, 0).sum(axis=0)
         finite = np.isfinite(value) & np.isfinite(excesses).all(axis=0)
         return Grades(np.where(finite, violation, np.inf), np.where(finite, value, np.inf))

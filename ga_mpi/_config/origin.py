@@ -31,7 +31,8 @@ class Origin:
         return path
 
     def changed(self, overrides: Mapping[str, Any]) -> "Origin":
-        content, empty = copied(self.content), self.empty
+        content = copied(self.content)
+        empty = self.empty
         for key, value in overrides.items():
             try:
                 set_key(content, key, value)

@@ -209,7 +209,8 @@ def _gives_gradients(sections: Sections, model: Model, space: Space, objective: 
 
 
 def _search(sections: Sections, model: Model, space: Space, objective: Objective) -> SearchPlan:
-    mode, most = mode_of(model), model.trajectories
+    mode = mode_of(model)
+    most = model.trajectories
     # A distance's floor depends on the number of trajectories, so that must stay the same.
     plain_means = not space.setting.goal & set(model.distances)
     return SearchPlan(

@@ -172,7 +172,8 @@ def _locate(schema: Any, location: tuple[int | str, ...]) -> tuple[str, list[str
         elif typing.get_origin(schema) is dict:
             schema = members[1]
         elif len(members) == 1 and isinstance(part, str):
-            beside, schema = list(getattr(members[0], "model_fields", ())), None
+            beside = list(getattr(members[0], "model_fields", ()))
+            schema = None
         else:
             break
         parts.append(str(part))

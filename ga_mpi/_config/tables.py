@@ -9,7 +9,8 @@ from ga_mpi._ground import read_table
 def _rows(path: Path, key: str) -> list[list[float]]:
     if not path.is_file():
         raise ValueError(f"{key}: there is no file {path}; give its path from the config's folder")
-    table, rows = read_table(path, ()), []
+    table = read_table(path, ())
+    rows = []
     for line, cells in table.rows:
         if len(cells) != 2:
             fix = "give two, and with decimal commas separate them by a semicolon"

@@ -17,7 +17,8 @@ def shipped_files(folder: str) -> dict[str, Path]:
 
 def find_file(name: str | Path, folder: str) -> Path:
     """The file at this path, or else the shipped one of this name."""
-    path, known = Path(name), shipped_files(folder)
+    path = Path(name)
+    known = shipped_files(folder)
     if path.exists() and not path.is_dir():
         return path
     if path.parent in (Path(), Path(folder)) and path.name.removesuffix(".yaml") in known:

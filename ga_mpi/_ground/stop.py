@@ -49,7 +49,9 @@ requests = _Requests()
 
 def parse_time(text: str | float, key: str) -> float:
     """Seconds from `90s`, `1h30m`, or Slurm's forms: minutes, M:S, H:M:S, D-H, D-H:M, D-H:M:S."""
-    text, number, seconds = str(text).strip().lower(), r"\d{1,9}(?:\.\d+)?", 0.0
+    text = str(text).strip().lower()
+    number = r"\d{1,9}(?:\.\d+)?"
+    seconds = 0.0
     if re.fullmatch(rf"({number} ?[dhms] ?)+", text):
         terms = re.findall(rf"({number}) ?(\w)", text)
         seconds = sum(float(size) * _UNITS[unit] for size, unit in terms)

@@ -104,7 +104,8 @@ def _find_header(lines: Lines, known: Collection[str]) -> tuple[int, list[str] |
     best: tuple[tuple[int, bool], int, list[str] | None, str] = ((1, False), -1, None, "")
     for index, (_, line) in enumerate(lines[:200]):
         for delimiter in " |\t,;":
-            names, plain = _names(line[:2000], delimiter, known), not _COMMENT.match(line)
+            names = _names(line[:2000], delimiter, known)
+            plain = not _COMMENT.match(line)
             hits = len(set(names) & set(known))
             # numpy.savetxt puts its header in a comment, but most comments are prose.
             if (plain or 2 * hits > len(names)) and (hits, plain) >= best[0]:

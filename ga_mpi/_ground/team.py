@@ -117,7 +117,8 @@ class Team:
 
     def _meet(self) -> None:
         """A barrier that, unlike MPI's own, leaves the core to others and notices failures."""
-        request, began = self._comm.Ibarrier(), time.monotonic()
+        request = self._comm.Ibarrier()
+        began = time.monotonic()
         while not request.Test():
             self.check()
             waited = time.monotonic() - began

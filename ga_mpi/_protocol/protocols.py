@@ -53,7 +53,8 @@ class Policy(Protocol):
 
     def __call__(self, t: float, /, **readings: float) -> dict[str, float]:
         """The controls at time t, given the latest readings."""
-        k, m = _slice_at(self, t), _in_order(self, readings)
+        k = _slice_at(self, t)
+        m = _in_order(self, readings)
         controls = np.clip(self.offsets[k] + self.gains[k] @ m, *self.bounds)
         return dict(zip(self.controls, controls.tolist(), strict=True))
 
@@ -169,7 +170,8 @@ class Batch:
         values = np.concatenate([self.values, self.final_values[:, None]], axis=1)
         feedback = self.feedback
         if feedback:  # a free control goes on responding to the last reading
-            slices, is_fixed = self.values.shape[1], ~np.isnan(self.final)
+            slices = self.values.shape[1]
+            is_fixed = ~np.isnan(self.final)
             feedback = feedback.of_slices(np.append(np.arange(slices), slices - 1))
             feedback.offsets[:, -1, is_fixed] = self.final[is_fixed]
             feedback.gains[:, -1, is_fixed] = 0

@@ -73,7 +73,8 @@ class Space:
 
     def protocol_in(self, batch: Batch) -> Protocol:
         """The first of a batch, as a policy if it has feedback."""
-        protocol, feedback = batch.protocol(0, self.controls), batch.feedback
+        protocol = batch.protocol(0, self.controls)
+        feedback = batch.feedback
         if not feedback:
             return protocol
         fields: dict[str, Any] = vars(protocol) | {
@@ -92,7 +93,8 @@ class Space:
 
     def steps(self, values: np.ndarray) -> np.ndarray:
         """(slices + 1, controls): the steps of one protocol, with both jumps."""
-        first, last = self.setting.initial, self.final_after(values[-1])
+        first = self.setting.initial
+        last = self.final_after(values[-1])
         if self.setting.periodic:  # each end has half of the step from one cycle to the next
             first = last = (values[0] + values[-1]) / 2
         return np.diff(np.vstack([first, values, last]), axis=0)
@@ -100,7 +102,8 @@ class Space:
     def _limit_around(self, values: np.ndarray, durations: np.ndarray) -> np.ndarray:
         """For cycles: halfway between the nearest slow enough ones above and below."""
         step = np.minimum(durations[:, None, None] / self.slices * self.rates, self.ranges)
-        ramp, thrice = step * np.arange(3 * self.slices)[:, None], np.tile(values, (1, 3, 1))
+        ramp = step * np.arange(3 * self.slices)[:, None]
+        thrice = np.tile(values, (1, 3, 1))
 
         def below(levels: np.ndarray) -> np.ndarray:
             for _ in range(2):  # forwards, then backwards
@@ -121,7 +124,9 @@ class Space:
         shares = step_times(np.full(self.slices, 1 / self.slices))
         allowed = shares[:, None, None] * durations[:, None] * self.rates
         left = np.cumsum(allowed[::-1], axis=0)[::-1]
-        limited, now, final = np.empty_like(values), self.setting.initial, self.setting.final
+        limited = np.empty_like(values)
+        now = self.setting.initial
+        final = self.setting.final
         for k in range(self.slices):
             wanted = np.fmax(values[:, k], final - left[k + 1])
             wanted = np.fmin(wanted, final + left[k + 1])

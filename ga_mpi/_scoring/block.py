@@ -212,11 +212,13 @@ def _traced(
 ) -> State:
     """Advance the state, and return the sums for slopes."""
     _begin(model, batch, state)
-    trace, outcome = model.trace(state, *_slices_of(batch), rng), model.observe(state)
+    trace = model.trace(state, *_slices_of(batch), rng)
+    outcome = model.observe(state)
     if wanted.cycling:  # what a change does to the next period, it has had from the last one
         later = copy.deepcopy(state)
         _begin(model, batch, later)
-        sequel, then = model.trace(later, *_slices_of(batch), rng), model.observe(later)
+        sequel = model.trace(later, *_slices_of(batch), rng)
+        then = model.observe(later)
         outcome = {name: then[name] + (name not in trace.booked) * outcome[name] for name in then}
         trace = trace.followed_by(sequel)
     return slope_sums(trace, outcome, wanted.goal, count, wanted.response)
@@ -244,12 +246,11 @@ def _explored(
 ) -> State:
     """The sums for a network's gradients, from the nudged twin of the `usual` observables."""
     assert batch.feedback
-    state, explorer = (
-        copies(start, len(batch)),
-        Explorer(batch.feedback, wanted.nudge, rng.spawn(1)[0]),
-    )
+    state = copies(start, len(batch))
+    explorer = Explorer(batch.feedback, wanted.nudge, rng.spawn(1)[0])
     before = settle_in_cycle(model, batch, state, rng, wanted.cycling, explorer)
-    count, earlier = usual[model.observables[0]].shape[1], dict(state)
+    count = usual[model.observables[0]].shape[1]
+    earlier = dict(state)
     for _ in play(model, batch, state, rng, explorer):
         if isinstance(model, Explained) and explorer.last is not None:
             on = model.jump_costs(earlier, explorer.unnudged, explorer.last)
@@ -273,8 +274,10 @@ def simulate(
     model: Model, batch: Batch, start: State, count: int, rng: np.random.Generator, wanted: Wanted
 ) -> State:
     """Sums over the first `count` trajectories of `start`, with a row for each protocol."""
-    state, sums = copies(start, len(batch)), {"count": np.full(len(batch), count)}
-    controller, noise = controller_for(batch), None
+    state = copies(start, len(batch))
+    sums = {"count": np.full(len(batch), count)}
+    controller = controller_for(batch)
+    noise = None
     twins_noise = copy.deepcopy(rng) if wanted.gradients and controller else None
     with np.errstate(all="ignore"):  # a score that is not finite is counted, not warned of
         before = settle_in_cycle(model, batch, state, rng, wanted.cycling, controller)

@@ -55,7 +55,9 @@ def with_noise_removed(groups: State) -> State:
     while z[0].size * _TRAJECTORIES_FOR_A_WEIGHT > counts.sum() - counts.max():
         if z.shape[1] == 1:
             return groups
-        z, zz, zy = _halved(z, 1), _halved(_halved(zz, 1), 3), _halved(zy, 1)
+        z = _halved(z, 1)
+        zz = _halved(_halved(zz, 1), 3)
+        zy = _halved(zy, 1)
     z = z.reshape(len(counts), -1)
     zz = zz.reshape(*z.shape, -1)
     zy = zy.reshape(*z.shape, -1)

@@ -50,7 +50,8 @@ def _memory(model: Model, setting: Setting, towards: np.ndarray) -> float:
     forgotten = 0.01 if mode_of(model).noisy else 1e-4  # of the largest response
     time, last, largest, last_change = 0.0, None, 0, 0.0
     for doubling in range(_DOUBLINGS):
-        step, noise = time or setting.duration / 32, rng.integers(2**63)
+        step = time or setting.duration / 32
+        noise = rng.integers(2**63)
         for state, controls in twins:
             same_noise = np.random.default_rng(noise)
             model.advance(state, np.array([step]), controls[None, :, None, None], same_noise)

@@ -129,7 +129,8 @@ def _backpropagate(
     network: Network, inputs: np.ndarray, slices: slice, by_outputs: np.ndarray, is_felt: np.ndarray
 ) -> _Derivatives:
     """From the derivatives (observables, protocols, controls, slices, count) for the outputs."""
-    layers, clock = network.layers(inputs, slices), network.clock[slices].astype(np.float32)
+    layers = network.layers(inputs, slices)
+    clock = network.clock[slices].astype(np.float32)
     units, (_, input_count, count) = network.hidden.shape[1], inputs.shape
     leading = by_outputs.shape[:2]
     by_outputs = by_outputs.reshape(*by_outputs.shape[:3], -1)

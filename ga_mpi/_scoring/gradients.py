@@ -54,7 +54,8 @@ class ExactGradients:
     def _by_adjoint(
         self, model: Differentiable, lengths: np.ndarray, values: np.ndarray
     ) -> Derivatives:
-        setting, slices = self.setting, len(lengths)
+        setting = self.setting
+        slices = len(lengths)
         free = np.isnan(setting.final)
         final = np.where(free, values[-1], setting.final)
         after = [setting.hold, 0] if setting.hold else [0]
@@ -71,8 +72,10 @@ class ExactGradients:
 
     def _means(self, lengths: np.ndarray, values: np.ndarray) -> State:
         """For values (protocols, slices, controls)."""
-        model, times = self.model, np.tile(np.append(0, np.cumsum(lengths)), (len(values), 1))
-        batch, pieces = Batch(times, values, self.setting.final), []
+        model = self.model
+        times = np.tile(np.append(0, np.cumsum(lengths)), (len(values), 1))
+        batch = Batch(times, values, self.setting.final)
+        pieces = []
         for first in range(0, len(batch), model.batch):
             some = batch[first : first + model.batch]
             sums = simulate(
@@ -99,7 +102,8 @@ class ExactGradients:
         rows[1 + np.arange(len(moving)), moving] += nudges[moving]
         found = self._means(lengths, rows.reshape(-1, *values.shape))
         longer = self._means(lengths * (1 + _NUDGE), values[None]) if setting.shortest else found
-        means, gradients = {name: each[0] for name, each in found.items()}, {}
+        means = {name: each[0] for name, each in found.items()}
+        gradients = {}
         for name, mean in means.items():
             by_controls = np.zeros(values.size)
             by_controls[moving] = (found[name][1:] - mean) / nudges[moving]

@@ -37,7 +37,8 @@ def in_groups(*samples: State) -> State:
 class Scorer:
     def __init__(self, team: Team, model: Model, setting: Setting, goal: Objective, seed: int):
         self.team, self._model, self._setting, self._objective = team, model, setting, goal
-        self._seed, self._mode = seed, mode_of(model)
+        self._seed = seed
+        self._mode = mode_of(model)
         self._needed = goal.all_names
         self.least = 0  # trajectories in a step of the search, over all its protocols
         self.cycling: Cycling | None = None
@@ -145,11 +146,13 @@ class Scorer:
         To check a result, HALF_STEP halves each time step, whether the model takes it from dt or
         from the slices, and LONGER lets a cycle settle for twice as long.
         """
-        task, cycling = replace(self.task(purpose, step, count), pooled=False), self.cycling
+        task = replace(self.task(purpose, step, count), pooled=False)
+        cycling = self.cycling
         if purpose == Purpose.HALF_STEP or (
             variant.finer and not isinstance(self._model, Explained)
         ):
-            task, edges = replace(task, stretch=0.5), batch.times[0]
+            task = replace(task, stretch=0.5)
+            edges = batch.times[0]
             batch = batch.cut_at((edges[1:] + edges[:-1]) / 2) if self._mode.noisy else batch
         if (purpose == Purpose.LONGER or variant.longer) and cycling:
             cycling = cycling._replace(settle=2 * max(cycling.settle, batch.times[0, -1]))
@@ -172,8 +175,10 @@ class Scorer:
         """Every observable of one protocol with its error, in the form of result.json."""
         warnings = [*doubtful_errors(self._model, merged(sample))]
         sample = with_noise_removed(sample)
-        scores, total = self.with_errors(sample, batch), merged(sample)
-        count, errors = int(total["count"][0]), {}
+        scores = self.with_errors(sample, batch)
+        total = merged(sample)
+        count = int(total["count"][0])
+        errors = {}
         if count > 1:  # for a plain mean, the trajectories tell more than the groups do
             variances = total["observables"][0, 1] / count / (count - 1)
             errors = dict(zip(self._model.observables, np.sqrt(variances), strict=True))
@@ -189,7 +194,8 @@ class Scorer:
         return replace(task, block=min(task.block, block))
 
     def with_errors(self, groups: State, batch: Batch) -> Scores:
-        rests, count = [], len(groups["count"])
+        rests = []
+        count = len(groups["count"])
         for k in range(count if count > 1 else 0):
             rest = merged({name: np.delete(array, k, axis=0) for name, array in groups.items()})
             rests.append(self._scores(rest, batch).means)
@@ -220,7 +226,8 @@ class Scorer:
         if task.pooled and "pool" not in self.team.memory:
             self._make_pool()
         held = batch.held_for(self._setting.hold)
-        leading, sums = (task.part_count(len(batch)), len(batch)), {}
+        leading = (task.part_count(len(batch)), len(batch))
+        sums = {}
         for part, rows, piece in self._collect(shares.simulate_share, task, held):
             for name, array in piece.items():
                 if name not in sums:

@@ -112,16 +112,16 @@ def _calls(model: Model, times: np.ndarray, rows: np.ndarray) -> Iterator[np.nda
 def _simulate_block(
     team: Team, task: Task, batch: Batch, rows: np.ndarray, block: int, count: int
 ) -> State | str:
-    model, durations, rng = team.memory["model"], batch.times[:, -1], generator(*task.key, block)
+    model = team.memory["model"]
+    durations = batch.times[:, -1]
+    rng = generator(*task.key, block)
     if task.variant.finer is not None and isinstance(model, Explained):
         model = model.on_shared_path(task.variant.finer)
     if task.variant.fineness != 1 and isinstance(model, Gridded):
         model = model.refined(task.variant.fineness)
-    start, calls, sums = (
-        _start(team, model, task, count, rng),
-        list(_calls(model, batch.times, rows)),
-        [],
-    )
+    start = _start(team, model, task, count, rng)
+    calls = list(_calls(model, batch.times, rows))
+    sums = []
     for some in calls:
         if reason := _interrupted(team):
             return reason
@@ -129,7 +129,8 @@ def _simulate_block(
         duration = durations[some[0]]
         stretch = task.stretch * (duration / durations[durations < _ALIKE * duration].max())
         stepper = model.model_copy(update={"dt": model.dt * stretch}) if stretch != 1 else model
-        same_noise, wanted = copy.deepcopy(rng), task.wanted.of(some)
+        same_noise = copy.deepcopy(rng)
+        wanted = task.wanted.of(some)
         sums.append(simulate(stepper, batch[some], start, count, same_noise, wanted))
     order = np.argsort(np.concatenate(calls))
     return {name: np.concatenate([each[name] for each in sums])[order] for name in sums[0]}
@@ -137,7 +138,8 @@ def _simulate_block(
 
 def simulate_share(team: Team, task: Task, batch: Batch) -> list[tuple[int, slice, State]] | str:
     """The sums of this rank's units, by part and rows of the batch, or the reason to stop."""
-    size, results = len(batch), []
+    size = len(batch)
+    results = []
     units = share(task.part_count(size) * size, team.rank, team.size)
     for part in sorted({unit // size for unit in units}):
         rows = slice(max(units.start - part * size, 0), min(units.stop - part * size, size))

@@ -22,10 +22,12 @@ def _require(method: str, found: State, names: Names, leading: Shape, exactly: b
 
 
 def _attempt(model: Model, setting: Setting, protocols: int, seed: int = 0) -> State:
-    count, rng = mode_of(model).padded(1), np.random.default_rng(seed)
+    count = mode_of(model).padded(1)
+    rng = np.random.default_rng(seed)
     state = model.start(setting.initial, count, rng)
     _require("start", state, (), (count,), exactly=False)
-    state, shape = copies(state, protocols), (protocols, count)
+    state = copies(state, protocols)
+    shape = (protocols, count)
     levels = np.array([[0.4, 0.7], [0.6, 0.3]])[:, None, -protocols:, None]
     lower, upper = setting.lower[:, None, None], setting.upper[:, None, None]
     controls = lower + levels * (upper - lower)
@@ -53,7 +55,8 @@ def _require_no_noise(model: Model, setting: Setting, first: State) -> None:
 
 def try_model(model: Model, setting: Setting) -> None:
     with blame(model, InputError), np.errstate(all="ignore"):
-        alone, in_batch = _attempt(model, setting, 1), _attempt(model, setting, min(model.batch, 2))
+        alone = _attempt(model, setting, 1)
+        in_batch = _attempt(model, setting, min(model.batch, 2))
         if not mode_of(model).noisy:
             _require_no_noise(model, setting, alone)
         for name, expected in alone.items():

@@ -27,7 +27,8 @@ def merit(member: Member, terms: np.ndarray) -> Grades:
 
 def _multipliers(gradients: np.ndarray, rate: np.ndarray, excesses: np.ndarray) -> np.ndarray:
     """The least with which a step removes a part of each excess, by Hildreth's iteration."""
-    gram, multipliers = gradients @ (rate * gradients).T, np.eye(len(gradients))[0]
+    gram = gradients @ (rate * gradients).T
+    multipliers = np.eye(len(gradients))[0]
     for _ in range(20):
         for k in 1 + np.flatnonzero(gram.diagonal()[1:] > 0):
             missing = _EXCESS_REMOVED * excesses[k - 1] - gram[k] @ multipliers
@@ -63,7 +64,8 @@ def take_step(
     member.terms = terms
     member.steps += 1
     member.mean_squares += (gradients**2 - member.mean_squares) * max(1 - _MEMORY, 1 / member.steps)
-    typical, inside = _typical_gradient(member), ~encoding.on_bounds(member.point)
+    typical = _typical_gradient(member)
+    inside = ~encoding.on_bounds(member.point)
 
     # Steps that point the same way call for longer ones; steps that cancel, for shorter.
     now = member.multipliers @ gradients / typical * inside

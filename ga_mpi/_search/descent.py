@@ -35,13 +35,12 @@ class Descent:
         shortest: float | None,
     ) -> None:
         """`shortest` is the least share of the duration for a slice."""
-        self._gradients, self._space, self._objective, self._first = (
-            gradients,
-            space,
-            objective,
-            first,
-        )
-        slices, duration = len(first.lengths), first.lengths.sum()
+        self._gradients = gradients
+        self._space = space
+        self._objective = objective
+        self._first = first
+        slices = len(first.lengths)
+        duration = first.lengths.sum()
         self._moving, self._free_lengths = space.ranges > 0, shortest is not None
         self._values = slice(slices * self._moving.sum())
         self._lengths = slice(self._values.stop, self._values.stop + slices * self._free_lengths)
@@ -67,7 +66,8 @@ class Descent:
         return self._slices(self._x)
 
     def _slices(self, x: np.ndarray) -> Slices:
-        setting, values = self._space.setting, self._first.values.copy()
+        setting = self._space.setting
+        values = self._first.values.copy()
         levels = x[self._values].reshape(len(values), -1)
         values[:, self._moving] = (
             setting.lower[self._moving] + levels * self._space.ranges[self._moving]
@@ -102,9 +102,11 @@ class Descent:
         if np.isfinite(terms).all() and np.isfinite(jacobian).all():
             grade = Grade(float(np.maximum(terms[1:], 0).sum()), float(terms[0]))
             if grade < self.grade and all((each["fun"](x) > -1e-9).all() for each in self._rates):
-                self._x, self.grade = x.copy(), grade
+                self._x = x.copy()
+                self.grade = grade
         elif self._last:  # a line search backs away from a value that is much worse
-            terms, jacobian = self._last[1] + np.abs(self._last[2]).sum(axis=1), self._last[2]
+            terms = self._last[1] + np.abs(self._last[2]).sum(axis=1)
+            jacobian = self._last[2]
         self._last = x.tobytes(), terms, jacobian
         return terms, jacobian
 
@@ -115,14 +117,13 @@ class Descent:
 
         def room(x: np.ndarray) -> np.ndarray:
             lengths, values = self._slices(x)
-            allowed, steps = (
-                step_times(lengths)[:, None] * space.rates[limited],
-                space.steps(values)[:, limited],
-            )
+            allowed = step_times(lengths)[:, None] * space.rates[limited]
+            steps = space.steps(values)[:, limited]
             return np.ravel(np.vstack([allowed - steps, allowed + steps]) / space.ranges[limited])
 
         # It is linear in x.
-        at_lower, widths = room(self._lower), self._upper - self._lower
+        at_lower = room(self._lower)
+        widths = self._upper - self._lower
         matrix = (
             np.array([room(self._lower + move) - at_lower for move in np.diag(widths)]).T / widths
         )

@@ -104,7 +104,8 @@ class Encoding:
         """Of one protocol. A network's are those that it plays for the mean readings."""
         if not (self.weights and batch.feedback):
             return batch
-        controller, values = Controller(batch.feedback), []
+        controller = Controller(batch.feedback)
+        values = []
         intervals = pairwise([*self.space.measured_at, self.space.slices])
         for reading, (first, last) in zip(self.readings[0], intervals, strict=True):
             controller.read(reading[:, None, None])

@@ -61,7 +61,8 @@ class Evolution:
         patience, recent = self.settings.patience, self.state["recent"]
         if not patience or len(recent) < 2 * patience:
             return False
-        before, after = recent[:patience].mean(axis=0), recent[patience:].mean(axis=0)
+        before = recent[:patience].mean(axis=0)
+        after = recent[patience:].mean(axis=0)
         with np.errstate(invalid="ignore"):
             noise = np.diff(recent, axis=0).std(axis=0) / np.sqrt(patience) if self.races else 0
             gains = before - after > _NO_GAIN * np.abs(after) + noise
@@ -118,7 +119,8 @@ class Evolution:
 
     def tell(self, brood: Brood, batch: Batch, scores: Scores) -> State:
         """Move on by one generation, and return its record."""
-        state, generation = dict(self.state), self.generation
+        state = dict(self.state)
+        generation = self.generation
         grades = self._plan.objective.grade(scores.means)
         order = grades.ranking
         best = order[0] if len(order) else 0

@@ -122,7 +122,8 @@ class ExactSearch(Memetic):
             member.at_optimum = at_optimum
 
     def select(self, candidates: list[Candidate]) -> Asking[State]:
-        population, count = self.population, len(self.population.members)
+        population = self.population
+        count = len(self.population.members)
         rows = [self.new_member(each.point, -1, row) for row, each in enumerate(candidates)]
         rows[:count] = [
             replace(each, row=row, age=each.age + 1) for row, each in enumerate(population.members)
@@ -130,7 +131,8 @@ class ExactSearch(Memetic):
         scores: Scores = yield Score(self.protocols(rows), Purpose.SEARCH, 0)
         grades = self.plan.objective.grade(scores.means)
         order = np.lexsort((grades.value[:count], grades.violation[:count]))
-        best, before = grades.of(order[0]), Grade(*population.best_grade)
+        best = grades.of(order[0])
+        before = Grade(*population.best_grade)
         self.note_ends(
             rows[:count], grades.value[:count], grades.value[:count] - best.value, np.zeros(count)
         )

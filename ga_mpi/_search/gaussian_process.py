@@ -86,10 +86,8 @@ class GaussianProcess:
     ) -> None:
         """`errors` are 0 where unknown. The fit begins from `log_sizes`."""
         self._points, self._slope_sizes = points, slope_sizes
-        self._offset, self._unit = (
-            values.mean(),
-            values.std() or abs(values.mean()) * 1e-9 or 1e-100,
-        )
+        self._offset = values.mean()
+        self._unit = values.std() or abs(values.mean()) * 1e-9 or 1e-100
         self._values = (values - self._offset) / self._unit
         self._known_noise = (errors / self._unit) ** 2 + _JITTER
         self._shared = np.array(_parts(points, points, slope_sizes), float)

@@ -34,7 +34,8 @@ class Plain:
         return {"parents": np.tile(founders[0], (count, 1)), "origin": np.full(count, -1)}
 
     def ask(self, state: State, rng: np.random.Generator) -> Brood:
-        slots, count = np.arange(self.settings.population), len(state["parents"])
+        slots = np.arange(self.settings.population)
+        count = len(state["parents"])
         genomes = state["parents"][slots % count]
         genomes[count:] += self.settings.mutation * rng.standard_normal(genomes[count:].shape)
         return Brood(genomes, state["origin"][slots % count], slots < count, 0 * slots)

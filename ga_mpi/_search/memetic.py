@@ -148,7 +148,8 @@ class Memetic(ABC):
             durations = 0.7 * start[-1] * np.linspace(1, -1, starts)
         founders = [Candidate(start.copy(), 0)]
         for row in range(1, self.settings.population):
-            k, table = row % starts, encoding.table(start).copy()
+            k = row % starts
+            table = encoding.table(start).copy()
             waves = np.sin(2 * np.pi * (frequencies[k] * times + rng.random(table.shape[1])))
             table[..., 0] += self.settings.mutation * rng.choice(_AMPLITUDES) * waves
             point = encoding.with_table(start, table)
@@ -253,7 +254,8 @@ class Memetic(ABC):
 
     def _record(self, means: State, parents: list[int]) -> State:
         population, objective, space = self.population, self.plan.objective, self.plan.space
-        grades, best = objective.grade(means), self.best().protocol(0, space.controls)
+        grades = objective.grade(means)
+        best = self.best().protocol(0, space.controls)
         population.non_finite += len(parents) - len(grades.ranking)
         population.generation += 1
         record = {

@@ -35,7 +35,8 @@ class Modes:
     def __init__(self, plan: SearchPlan, base: np.ndarray, orders: int) -> None:
         """A step moves so many `orders`."""
         space = self._space = plan.space
-        self._base, self._shapes = base, _shapes(space)
+        self._base = base
+        self._shapes = _shapes(space)
         self._moving = np.flatnonzero(space.ranges)
         self._units = _UNIT * plan.settings.mutation * space.ranges[self._moving]
         self._first = int(space.timed)  # of the controls' modes

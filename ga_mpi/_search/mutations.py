@@ -40,7 +40,8 @@ def _squeezed(table: np.ndarray, slices: int, rng: np.random.Generator) -> np.nd
 
 def move_jump(table: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """One jump, or all that lies between two, comes a little later or sooner."""
-    slices, source = len(table), np.arange(len(table))
+    slices = len(table)
+    source = np.arange(len(table))
     first, last = np.sort(_random_slices(table, 2, rng))
     if rng.random() < 0.5:
         first = last = rng.choice([first, last])
@@ -112,7 +113,8 @@ def send_to_bounds(table: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Some controls, for a stretch of time."""
     length = max(round(len(table) * 10 ** rng.uniform(-1.6, -0.5)), 1)
     first = np.clip(rng.integers(-length, len(table) + 1), 0, len(table) - length)
-    mutant, some = table.copy(), rng.random(table.shape[1]) < 0.7
+    mutant = table.copy()
+    some = rng.random(table.shape[1]) < 0.7
     mutant[first : first + length, some, 0] = _corner(table, length, rng)[:, some, 0]
     return mutant
 

@@ -22,7 +22,8 @@ class Network:
         """The state has the starting protocol as `base`, (slices, controls). It may say which of
         the `outputs` each control has, and give a `span` in place of the controls' ranges."""
         self._space, self._setting, self._units = space, space.setting, units
-        self._base, self.span = state["base"], state.get("span", space.ranges)
+        self._base = state["base"]
+        self.span = state.get("span", space.ranges)
         self._output = state.get("outputs", np.arange(len(space.controls)))
         self.grain = 0.0  # of the duration's gene, so that mutants can share a duration
         self._inputs = space.inputs

@@ -71,7 +71,8 @@ class NoisySearch(Memetic):
         population.typical_readings = yield from find_typical_readings(plan, batch)
 
     def new_member(self, point: np.ndarray, start: int, row: int) -> Member:
-        encoding, terms = self.encoding, 1 + len(self.plan.objective.limits)
+        encoding = self.encoding
+        terms = 1 + len(self.plan.objective.limits)
         return replace(
             super().new_member(point, start, row),
             step_sizes=np.full(encoding.column[-1] + 1, adam.FIRST_STEP),
@@ -184,7 +185,8 @@ class NoisySearch(Memetic):
         """Steps creep along a narrow valley, so some mutants go further the way that they came
         (the pattern move of Hooke and Jeeves, 1961)."""
         encoding, population = self.encoding, self.population
-        point, chance = population.members[k].point.copy(), rng.random()
+        point = population.members[k].point.copy()
+        chance = rng.random()
         if chance < _PATTERN_SHARE:
             has_milestone = population.milestone.size and len(population.members) == 1
             before = population.milestone if has_milestone else self._previous[k]
@@ -239,8 +241,10 @@ class NoisySearch(Memetic):
 
     def _take_note(self, comparison: Comparison, count: int) -> None:
         population, objective, scores = self.population, self.plan.objective, comparison.scores
-        grades, best = objective.grade(scores.means), comparison.rows[comparison.order[0]]
-        behind, errors = comparison.behind(scores.means), scores.error(comparison.behind)
+        grades = objective.grade(scores.means)
+        best = comparison.rows[comparison.order[0]]
+        behind = comparison.behind(scores.means)
+        errors = scores.error(comparison.behind)
         self.note_ends(population.members, grades.value[comparison.rows], behind, errors)
         self.note_best(grades.of(best))
         error = np.nan_to_num(scores.error(objective.value)[best])
@@ -274,7 +278,8 @@ class NoisySearch(Memetic):
         members[2:] = [member for member, is_lost in others if member.age < 2 or not is_lost]
 
     def _stall(self, comparison: Comparison, candidates: list[Candidate], screened: State) -> None:
-        population, count = self.population, len(self.population.members)
+        population = self.population
+        count = len(self.population.members)
         may_challenge, best_is_new = self._may_challenge, comparison.order[0] != 0
         challengers = [] if best_is_new else self._challengers(candidates, screened)
         population.members = population.members[: (count + 1) // 2]

@@ -16,10 +16,12 @@ def find_spans(plan: SearchPlan, base: np.ndarray) -> Asking[np.ndarray]:
     """A large change of each control: its range, halved until some wave of that size is not far
     worse than the start."""
     space, setting, objective = plan.space, plan.space.setting, plan.objective
-    times, rng = np.linspace(0, 1, space.slices), generator(plan.seed, Purpose.SPAN)
+    times = np.linspace(0, 1, space.slices)
+    rng = generator(plan.seed, Purpose.SPAN)
     waves = np.sin(2 * np.pi * (np.arange(_WAVES)[:, None] / 2 * times + rng.random((_WAVES, 1))))
     changes = _AMPLITUDE * np.vstack([0 * times, waves, -waves])[..., None]
-    durations, span = np.full(len(changes), space.first_duration), space.ranges.copy()
+    durations = np.full(len(changes), space.first_duration)
+    span = space.ranges.copy()
     for control in np.flatnonzero(span):
         for size in span[control] * 0.5 ** np.arange(40):
             values = base + size * changes * (np.arange(len(span)) == control)

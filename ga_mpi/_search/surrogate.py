@@ -57,7 +57,8 @@ class Surrogate:
 
     def _first_knowledge(self, base: np.ndarray) -> Knowledge:
         """The first round has the start, and steps both ways along the smoothest modes."""
-        space, modes = self.plan.space, Modes(self.plan, base, FEWEST)
+        space = self.plan.space
+        modes = Modes(self.plan, base, FEWEST)
         start = Batch.in_equal_slices(
             np.array([space.first_duration]), base[None], space.setting.final
         )
@@ -135,7 +136,8 @@ class Surrogate:
         batch = self._batch(self._known.upcoming)
         scores: Scores = yield Score(batch, Purpose.SEARCH, self.generation, self.plan.most)
         self._add(scores)
-        known, rng = self._known, generator(self.plan.seed, Purpose.MUTATION, self.generation)
+        known = self._known
+        rng = generator(self.plan.seed, Purpose.MUTATION, self.generation)
         processes = {name: self._fitted(k) for k, name in enumerate(self._names)}
         centre = self._modes.features(self.best())
         landscape = Landscape(self.plan.objective, self._modes, processes, centre, self.best())
@@ -191,7 +193,8 @@ class Surrogate:
 
     def _record(self, means: State, landscape: Landscape) -> State:
         objective, known, guess = self.plan.objective, self._known, landscape.guess
-        grades, remaining = objective.grade(means), landscape.remaining_gain()
+        grades = objective.grade(means)
+        remaining = landscape.remaining_gain()
         terms, errors = landscape.at_guess()
         first_terms, _ = replace(landscape, guess=self.starting_protocol()).at_guess()
         gain = abs(first_terms[0] - terms[0])

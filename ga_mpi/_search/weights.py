@@ -59,9 +59,11 @@ class Weights:
         readings = np.array(_FIRST_MEMORIES) * len(space.measured_at)
         self._first_logits = logit(1 / (2 + readings))[:, None]
         # A cycle is repeated only a few times before it counts, so its memory must be short.
-        is_cycle, longest = space.setting.periodic, _LONGEST_IN_A_CYCLE * len(space.measured_at)
+        is_cycle = space.setting.periodic
+        longest = _LONGEST_IN_A_CYCLE * len(space.measured_at)
         self._least_rate = 1 / (1 + longest) if is_cycle else 0
-        signals, features = len(self._centre), self._clock.shape[1]
+        signals = len(self._centre)
+        features = self._clock.shape[1]
         self._inputs = signals * (1 + len(_FIRST_MEMORIES))
         self._shapes = (
             (len(_FIRST_MEMORIES), signals),

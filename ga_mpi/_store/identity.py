@@ -36,12 +36,15 @@ def _is_source(plan: Plan, folder: Path) -> bool:
 
 def _changed_keys(plan: Plan, stored: dict[str, Any], folder: Path) -> list[str]:
     """Those that make it another run. More of the same work does not."""
-    old, new = _flat(stored), _flat(parse_yaml(dump_yaml(plan.content), plan.origin.label))
-    run, given = Run(folder), _flat(plan.origin.content)
+    old = _flat(stored)
+    new = _flat(parse_yaml(dump_yaml(plan.content), plan.origin.label))
+    run = Run(folder)
+    given = _flat(plan.origin.content)
     done = {_GENERATIONS: run.generations, _FRESH: (run.result or {}).get("trajectories", 0)}
     changes = []
     for key in old | new:
-        before, now = old.get(key, "not set"), new.get(key, "not set")
+        before = old.get(key, "not set")
+        now = new.get(key, "not set")
         if key in done:
             same = now in (before, "not set") or now >= done[key]
         elif key == "search.method" and plan.runs:  # a sweep of format 1 names none
@@ -156,14 +159,16 @@ def as_begun(plan: Plan, folder: Path) -> Plan:
 
 def kept_settings(today: Plan, begun: Plan) -> list[str]:
     """Of the model and the protocol, where the folder differs from today's defaults."""
-    new, old = _flat(today.content), _flat(begun.content)
+    new = _flat(today.content)
+    old = _flat(begun.content)
     keys = [key for key in old if key.startswith(("model.", "protocol."))]
     return [f"{key}: {old[key]}" for key in keys if old[key] != new.get(key)]
 
 
 def store_config(plan: Plan, folder: Path) -> None:
     """A file that already says the same stays, with any comments that the user put in it."""
-    path, text = folder / "config.yaml", dump_yaml(plan.content)
+    path = folder / "config.yaml"
+    text = dump_yaml(plan.content)
     same = plan.origin.content if _is_source(plan, folder) else parse_yaml(text, str(path))
     if not path.exists() or plain(read_yaml(path)) != same:
         write_atomically(path, text)

@@ -62,7 +62,8 @@ def looks_held(folder: Path) -> bool:
 
 class Lock:
     def __init__(self, folder: Path) -> None:
-        self._path, self._me = folder / NAME, _identity() | {"token": uuid.uuid4().hex}
+        self._path = folder / NAME
+        self._me = _identity() | {"token": uuid.uuid4().hex}
         self._released = threading.Event()
         self._heart = threading.Thread(target=self._beat, daemon=True)
 

@@ -38,7 +38,8 @@ def power_law(space: Space, exponent: float, slices: int = 1000) -> Protocol:
 
 
 def named_protocols(plan: Plan) -> dict[str, Protocol]:
-    space, whole = plan.space, np.array([0.0, 1.0])
+    space = plan.space
+    whole = np.array([0.0, 1.0])
     if space.setting.periodic:  # the ramp of a cycle stays in the middle of the bounds
         return {"linear": _ramp(space, whole, np.zeros(1))}
     return {
@@ -62,14 +63,16 @@ def _fitted(protocol: Protocol, space: Space, source: str, clip: bool) -> Protoc
     if sorted(protocol.controls) != sorted(controls):
         problem = f"has the controls {', '.join(protocol.controls)}"
         raise InputError(f"{source}: {problem}; give {', '.join(controls)}")
-    times, values = np.asarray(protocol.times, float), np.asarray(protocol.values, float)
+    times = np.asarray(protocol.times, float)
+    values = np.asarray(protocol.values, float)
     ordered = times.ndim == 1 and len(times) > 1 and times[0] == 0 and (np.diff(times) > 0).all()
     complete = values.shape == (times.size - 1, len(controls)) and np.isfinite(values).all()
     if not ordered or not complete:
         fix = "give rising times from 0, and a row of finite values between each two"
         raise InputError(f"{source}: {fix}")
     order = [protocol.controls.index(name) for name in controls]
-    values, final = values[:, order], space.final_after(np.asarray(protocol.final)[order])
+    values = values[:, order]
+    final = space.final_after(np.asarray(protocol.final)[order])
     final = values[-1] if space.setting.periodic else final
     protocol = replace(protocol, controls=controls, times=times, values=values, final=final)
     return within_bounds(protocol, space, clip, [f"{source}: t = {t:g}" for t in times])
@@ -78,7 +81,8 @@ def _fitted(protocol: Protocol, space: Space, source: str, clip: bool) -> Protoc
 def find_protocol(plan: Plan, source: ProtocolSource, clip: bool = False) -> Protocol:
     if isinstance(source, Protocol):
         return _fitted(source, plan.space, "protocol", clip)
-    path, known = Path(source), named_protocols(plan)
+    path = Path(source)
+    known = named_protocols(plan)
     if str(source) in known:
         protocol = known[str(source)]
     elif (power := re.fullmatch(r"power:(\d+\.?\d*(?:e\d)?)", str(source))) and float(power[1]) > 0:

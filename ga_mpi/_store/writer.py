@@ -41,7 +41,8 @@ class Writer:
         self._state: State = {}
         self.best: Callable[[], Protocol] | None = None  # so far; every record holds it
         self._checkpoints: dict[str, tuple[str, State]] = {}
-        self._written, self._added = -np.inf, time.monotonic()
+        self._written = -np.inf
+        self._added = time.monotonic()
 
     def _lap(self) -> tuple[float, bool]:
         """How long the last step took, and whether one more would pass the checkpoint's time."""

@@ -81,8 +81,10 @@ def lead_evaluation(team: Team, plan: Plan, source: ProtocolSource, clip: bool) 
         and protocol.duration < plan.space.setting.duration * (1 - 1e-9)
     ):
         plan = plan.changed({"protocol.duration": protocol.duration})  # the equations may name it
-    scorer, count = scorer_for(team, plan), plan.model.trajectories
-    tried, batch = Tried(plan, scorer, []), Batch.of(protocol, plan.space.setting)
+    scorer = scorer_for(team, plan)
+    count = plan.model.trajectories
+    tried = Tried(plan, scorer, [])
+    batch = Batch.of(protocol, plan.space.setting)
     if isinstance(plan.model, Gridded):
         report = converged_report(plan.model, scorer, batch)
     else:

@@ -53,7 +53,8 @@ def _seconds_of_a_trajectory(plan: Plan, task: Task, protocols: int) -> float:
     """Time one call of the model on more and more of the protocol's slices."""
     model, setting = plan.model, plan.space.setting
     count = min(task.trajectories, task.block)
-    slices, rng = plan.space.slices, np.random.default_rng(0)
+    slices = plan.space.slices
+    rng = np.random.default_rng(0)
     start = model.start(setting.initial, plan.mode.padded(count), rng)
 
     def seconds(tried: int) -> float:

@@ -24,7 +24,8 @@ def _fresh_report(work: Work, purpose: Purpose, total: int) -> dict[str, Any]:
     plan, writer, generations = work.plan, work.writer, work.search.generation
     batch = Batch.of(work.protocol, plan.space.setting)
     size = max(plan.search.settings.population * plan.search.most, 32 * plan.model.block)
-    stage, total = _RECORDS[purpose], plan.mode.ensemble(total)
+    stage = _RECORDS[purpose]
+    total = plan.mode.ensemble(total)
     sample, done = {}, 0
     for kept in (writer.resume(name, generations) for name in (stage, f"{stage}_end")):
         count = int(kept["count"].sum()) if kept else 0
@@ -35,7 +36,8 @@ def _fresh_report(work: Work, purpose: Purpose, total: int) -> dict[str, Any]:
     while done < total:
         count = min(size, total - done)
         more = work.scorer.sample(batch, purpose, done // size, count)
-        sample, done = in_groups(sample, more) if sample else more, done + count
+        sample = in_groups(sample, more) if sample else more
+        done = done + count
         writer.checkpoint(stage if count == size else f"{stage}_end", generations, done, sample)
     return work.scorer.report(sample, batch)
 
@@ -66,7 +68,8 @@ def _steady_part(plan: Plan, report: dict[str, Any]) -> dict[str, Any]:
 
 def _solved_result(work: Work, model: Gridded) -> dict[str, Any]:
     """On finer grids, and confirmed by trajectories."""
-    plan, batch = work.plan, Batch.of(work.protocol, work.plan.space.setting)
+    plan = work.plan
+    batch = Batch.of(work.protocol, work.plan.space.setting)
     report = converged_report(model, work.scorer, batch)
     if not report["feasible"] and work.reached[-1]["violation"] == 0:
         gain = abs(work.reached[-1]["objective"] - (work.reached[0]["objective"] or 0))

@@ -97,7 +97,8 @@ class _Round:
         """The last round's count all the same, since nothing but each other contradicts them."""
         for name in self.columns:
             deviations = np.abs(measured[name] - np.nanmedian(measured[name]))
-            row, usual = int(np.nanargmax(deviations)), np.nanmedian(deviations)
+            row = int(np.nanargmax(deviations))
+            usual = np.nanmedian(deviations)
             if 0 < _WILD * usual < deviations[row] and len(deviations) >= _FEWEST_TO_TELL:
                 problem = f"{name} = {measured[name][row]:g} is far from the other repeats"
                 yield f"{self.labels[row]}: {problem}; if it is a slip, use `tell --again`"

@@ -28,7 +28,9 @@ def _estimates(report: Report) -> dict[str, dict[str, Any]]:
 
 def _largest_change(model: Gridded, coarse: Report, fine: Report) -> tuple[float, str]:
     """As a share of the value, and in words."""
-    before, after, changes = _estimates(coarse), _estimates(fine), {}
+    before = _estimates(coarse)
+    after = _estimates(fine)
+    changes = {}
     for name in sorted(before.keys() & after):
         a, b = before[name]["mean"], after[name]["mean"]
         size = max(abs(a), abs(b), _SMALL_DISTANCE if name in model.distances else 0)
@@ -47,12 +49,14 @@ def converged_report(model: Gridded, scorer: Scorer, batch: Batch) -> Report:
         return scorer.report(sample, batch)
 
     fineness = 2.0 if model.can_refine(2) else 1.0
-    coarse, fine = on_grid(fineness / 2), on_grid(fineness)
+    coarse = on_grid(fineness / 2)
+    fine = on_grid(fineness)
     while _largest_change(model, coarse, fine)[0] > _CONVERGED:
         if fineness >= _FINEST or not model.can_refine(2 * fineness):
             break
         fineness *= 2
-        coarse, fine = fine, on_grid(fineness)
+        coarse = fine
+        fine = on_grid(fineness)
     change, words = _largest_change(model, coarse, fine)
     if change > _DOUBTFUL:
         fix = "smooth what is abrupt, narrow the bounds, or use model.method: langevin"
@@ -95,7 +99,8 @@ def confirmation(
     sampled = report_on(tried.scorer, Batch.of(protocol, plan.space.setting), Purpose.FINAL, count)
     if twin.objective.label != plan.objective.label:
         del sampled["objective"]
-    exact, warnings = _estimates(solved), []
+    exact = _estimates(solved)
+    warnings = []
     for name, found in _estimates(sampled).items():
         if name not in exact:
             continue

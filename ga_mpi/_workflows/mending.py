@@ -90,7 +90,8 @@ def mended(team: Team, untried: Tried, protocol: Protocol, reported: int) -> Tri
     """The plan with a step and a settling that pass the trials on this protocol, if any do."""
     given, plan, scorer = untried.plan, untried.plan, untried.scorer
     changes: dict[str, Any] = {}
-    settle_key, hold = _settle_key(plan), plan.space.setting.hold
+    settle_key = _settle_key(plan)
+    hold = plan.space.setting.hold
 
     for attempt in range(_MOST_MENDS + 1):
         trials = Trials(plan, scorer, protocol, reported)
@@ -121,7 +122,8 @@ def _rounded(value: float) -> float:
 
 def through_corners(plan: Plan) -> Protocol:
     """A protocol for trials before a search: it jumps about between the corners of the bounds."""
-    space, rng = plan.space, np.random.default_rng(0)
+    space = plan.space
+    rng = np.random.default_rng(0)
     strokes = min(8, space.slices)
     is_high = rng.permuted(np.tile(np.arange(strokes)[:, None] % 2, len(space.controls)), axis=0)
     corners = np.where(is_high, space.setting.upper, space.setting.lower)

@@ -47,7 +47,8 @@ def _keep_best_so_far(work: Work) -> None:
 def learn_one(team: Team, plan: Plan, folder: Path, alone: bool = True) -> None:
     """On the team's rank 0. `alone` is false for one of a sweep's runs, which say less."""
     name = str(folder) if alone else folder.name
-    today, plan = plan, as_begun(plan, folder)
+    today = plan
+    plan = as_begun(plan, folder)
     if (folder / "config.yaml").exists():
         scorer = scorer_for(team, plan)
     else:

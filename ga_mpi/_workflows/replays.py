@@ -36,7 +36,9 @@ def replay(config: ConfigSource, protocol: ProtocolSource, *, frames: int = 41) 
     `feedback.controls` hold the latest ones along their last axis.
     """
     plan = load_plan(config)
-    model, setting, protocol = plan.model, plan.space.setting, find_protocol(plan, protocol)
+    model = plan.model
+    setting = plan.space.setting
+    protocol = find_protocol(plan, protocol)
     batch = Batch.of(protocol, setting).held_for(setting.hold)
     edges = batch.times[0]
     times = np.linspace(0, edges[-1], max(frames, 2))
@@ -54,7 +56,8 @@ def replay(config: ConfigSource, protocol: ProtocolSource, *, frames: int = 41) 
         return {name: np.array(array[0, :count]) for name, array in visible.items()}
 
     for block, first in enumerate(range(0, total, model.block)):
-        count, rng = min(model.block, total - first), generator(plan.seed, Purpose.REPLAY, 0, block)
+        count = min(model.block, total - first)
+        rng = generator(plan.seed, Purpose.REPLAY, 0, block)
         with blame(model):
             state = copies(steady_state(model, setting.initial, count, rng), 1)
             controller = controller_for(batch)

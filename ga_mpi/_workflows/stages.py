@@ -48,7 +48,8 @@ def choose(work: Work) -> None:
         finalists = search.protocols(search.finalists())
         start = search.protocols(np.zeros((1, search.network.size)))
     else:
-        finalists, start = search.best(), search.starting_protocol()
+        finalists = search.best()
+        start = search.starting_protocol()
         work.starts = search.starts()
     if not (state := work.writer.resume("playoff", search.generation)):
         state = {
@@ -56,7 +57,8 @@ def choose(work: Work) -> None:
             "start": np.array(work.playoff(start)),
         }
         work.writer.checkpoint("playoff", search.generation, 1, state)
-    grades, of_start = Grades(*state["finalists"]), Grades(*state["start"])
+    grades = Grades(*state["finalists"])
+    of_start = Grades(*state["start"])
     if not len(grades.ranking):
         raise RunError(
             "no final protocol has a finite score; check the model and try a smaller model.dt"
@@ -114,7 +116,8 @@ def refine(work: Work) -> None:
     work.best = search.best()
     run_generations(work, search, keep)
     work.starts = search.starts()
-    grades, before = work.playoff(search.best()), work.playoff(evolved)
+    grades = work.playoff(search.best())
+    before = work.playoff(evolved)
     if grades.violation >= before.violation and grades.value > before.value:
         work.best, grades = evolved, before  # losses within the noise have added up
     work.note("refinement", grades, rounds=search.generation, converged=search.population.finished)

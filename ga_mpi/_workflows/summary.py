@@ -35,7 +35,8 @@ def describe_report(report: dict[str, Any], objective: Objective) -> str:
     for label, bound, side in objective.limits:
         rows.setdefault(label, "")
         rows[label] += f"   ({'limit' if side > 0 else 'at least'} {bound:g})"
-    lines, width = ["Exact values:"], max(map(len, rows))
+    lines = ["Exact values:"]
+    width = max(map(len, rows))
     if report["trajectories"]:
         lines = [f"On {report['trajectories']} fresh trajectories, ± one standard error:"]
     lines += [f"  {name:{width}}  {text}" for name, text in rows.items()]
@@ -109,7 +110,8 @@ def _status_line(run: Run) -> str:
         outcome += "" if result["feasible"] else ", infeasible"
         line = f"finished, {result['generations']} generations, objective {outcome}"
         return "\n    ".join([line, *describe_prediction(run), *_warning_lines(result)])
-    stored, running = read_yaml(run.path / "config.yaml"), looks_held(run.path)
+    stored = read_yaml(run.path / "config.yaml")
+    running = looks_held(run.path)
     total = (stored.get("search") or {}).get("generations")
     total = total or run.config.to_dict()["search"]["generations"]
     state = "running" if running else "stopped, can continue"

@@ -94,14 +94,16 @@ class Trials:
     ) -> dict[str, Finding]:
         """Those that are neither harmless nor within so many standard errors."""
         usual, other = (self._scores(variant, step, count) for variant in pair)
-        functions, found = usual.quantities(self._plan.objective), {}
+        functions = usual.quantities(self._plan.objective)
+        found = {}
         largest = max(abs(each[0]) for each in usual.means.values())
         far = pair[1].far is not None
         for label in self._labels(usual):
             if label.startswith(PLACE) and not far:
                 continue
             of = functions[label]
-            value, change = of(usual.means)[0], (of(other.means) - of(usual.means))[0]
+            value = of(usual.means)[0]
+            change = (of(other.means) - of(usual.means))[0]
             rests = [of(b) - of(a) for a, b in zip(usual.rests, other.rests, strict=True)]
             noise = np.std(rests) * np.sqrt(len(rests) - 1) if rests else 0
             error = usual.error(of)[0]

@@ -25,7 +25,8 @@ class History:
 
     def __init__(self, solver: SpectralSolver, lengths: np.ndarray, controls: np.ndarray) -> None:
         counts = np.maximum(np.ceil(lengths / solver.step), 1).astype(int)
-        self._solver, self._firsts = solver, np.cumsum(counts) - counts
+        self._solver = solver
+        self._firsts = np.cumsum(counts) - counts
         self._h, self._kappa, self._speed = np.repeat(
             [lengths / counts, *controls.T], counts, axis=1
         )
@@ -61,10 +62,8 @@ class History:
         by_length = speed * pushes[1] - damping[1:] - kappa * past[1:]
 
         by_variance = -np.sum(by_spectrum * self.spectrum * k**2) / 2
-        spreads, spread_rates = (
-            [self._spread[end] for end in ends],
-            [2 * s[end] ** 2 for end in ends],
-        )
+        spreads = [self._spread[end] for end in ends]
+        spread_rates = [2 * s[end] ** 2 for end in ends]
         by_kappa -= 2 * by_variance * _integrals(h, spreads, spread_rates)
         by_length += by_variance * (spread_rates[1] - 2 * kappa * spreads[1])
         by_controls = np.add.reduceat(np.column_stack([by_kappa, by_speed]), self._firsts)

@@ -56,7 +56,8 @@ def _moments(c: Any, body: Any, near: Near) -> tuple[Lanes, Lanes]:
     """Σ r² and Σ r·e."""
     r2 = r_dot_e = spread(0)
     for i in range(len(body)):
-        x, y = load(body, i, X), load(body, i, Y)
+        x = load(body, i, X)
+        y = load(body, i, Y)
         cos, sin = cos_sin(load(body, i, TURNS))
         r2, r_dot_e = r2 + (x * x + y * y), r_dot_e + (x * cos + y * sin)
     return r2, r_dot_e
@@ -67,7 +68,9 @@ def _swim(
     c: Any, body: Any, force: Any, noise: Any, i: int, turn: int, step: int, totals: Any
 ) -> Any:
     """The totals are sums of noise: along r, along e, and what the angle's adds to r·e."""
-    x, y, turns = load(body, i, X), load(body, i, Y), load(body, i, TURNS)
+    x = load(body, i, X)
+    y = load(body, i, Y)
+    turns = load(body, i, TURNS)
     cos, sin = cos_sin(turns)
     kick_x = c[KICK] * load(noise, i, turn)
     kick_y = c[KICK] * load(noise, i, 2 + turn)
@@ -96,7 +99,8 @@ def advance_crowd(
     steps: np.ndarray,
     reach: tuple[float, float],
 ) -> tuple[np.ndarray, np.ndarray]:
-    none, sizes = (spread(0), spread(0), spread(0)), (2, 2, 3, 0)
+    none = (spread(0), spread(0), spread(0))
+    sizes = (2, 2, 3, 0)
     return run_crowd(
         _constants, _moments, _repel, _swim, none, sizes, body, streams, table, steps, reach, None
     )

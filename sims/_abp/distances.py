@@ -21,11 +21,13 @@ _POINTS, _FIRST, _SPACING = 75, 0.001, 0.04999  # the radial grid of NESTbench25
 def _count(position: np.ndarray, turns: np.ndarray, ring_width: float) -> np.ndarray:
     counts = np.zeros((len(position), _RINGS * _SECTORS + _POINTS))
     sector_edges = np.cos(np.arange(1, _SECTORS) * math.pi / _SECTORS)
-    cos, sin = np.cos(2 * math.pi * turns), np.sin(2 * math.pi * turns)
+    cos = np.cos(2 * math.pi * turns)
+    sin = np.sin(2 * math.pi * turns)
     for p in range(len(position)):
         for i in range(len(turns)):
             x, y = position[p, i, 0], position[p, i, 1]
-            r, along = math.sqrt(x * x + y * y), x * cos[i] + y * sin[i]
+            r = math.sqrt(x * x + y * y)
+            along = x * cos[i] + y * sin[i]
             if r < _RINGS * ring_width:
                 sector = 0
                 for edge in range(_SECTORS - 1):
@@ -52,7 +54,8 @@ class Distances:
         """The bases that give each bin's probability."""
         nodes, weights = roots_legendre(6)
         r = self._ring_width * (np.arange(_RINGS)[:, None] + (nodes + 1) / 2)
-        n, edges = np.arange(self.solver.modes)[:, None], np.linspace(0, 1, _SECTORS + 1)
+        n = np.arange(self.solver.modes)[:, None]
+        edges = np.linspace(0, 1, _SECTORS + 1)
         radial = self.solver.radial_basis(r) @ weights * self._ring_width / 2
         return radial, np.diff(edges * np.sinc(n * edges))
 
@@ -91,16 +94,19 @@ class Distances:
         """One distance, and its derivative with respect to the spectrum."""
         excess = spectrum - self.solver.steady(*final.tolist())
         if name == "radial_mse":
-            radial, gradient = excess[0] @ self._points, np.zeros_like(excess)
+            radial = excess[0] @ self._points
+            gradient = np.zeros_like(excess)
             gradient[0] = 2 * self._points @ radial / len(radial)
             return float(np.mean(radial**2)), gradient
         radial, angular = self._cells if name == "total_variation" else self._bins
         shares = _project(excess[None], radial, angular).reshape(radial.shape[2], -1)
         if name == "total_variation":
-            value, by_share = np.abs(shares).sum() / 2, np.sign(shares) / 2
+            value = np.abs(shares).sum() / 2
+            by_share = np.sign(shares) / 2
         else:
             weight = 1 / (self._ring_width * 2 * math.pi / _SECTORS) ** 2 / shares.size
-            value, by_share = weight * np.sum(shares**2), 2 * weight * shares
+            value = weight * np.sum(shares**2)
+            by_share = 2 * weight * shares
         return float(value), (radial @ (angular @ by_share.T)[..., None])[..., 0]
 
     def histograms(self, state: State) -> np.ndarray:

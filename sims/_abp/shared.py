@@ -42,7 +42,8 @@ class Abp(Cyclic):
         return {"work": work, "work_per_particle": work / self.particles, "r2": self.mean_r2(state)}
 
     def measure(self, state: State) -> State:
-        position, angle = state["position"], np.float32(2 * np.pi) * state["turns"]
+        position = state["position"]
+        angle = np.float32(2 * np.pi) * state["turns"]
         along = position[..., 0] * np.cos(angle) + position[..., 1] * np.sin(angle)
         return {"r2": self.mean_r2(state), "r_dot_e": along.mean(axis=-1, dtype=float)}
 

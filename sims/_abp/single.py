@@ -192,7 +192,8 @@ class SingleLangevin(_Single):
         body = _to_lanes(np.stack([views[field] for field in range(4)], axis=1))
         turns = _to_lanes(state["turns"][0, :, 0])
         drive = np.broadcast_to(controls, (*controls.shape[:3], max(controls.shape[3], LANES)))
-        drive, streams = _to_lanes(drive.transpose(0, 2, 1, 3)), new_streams(rng, len(body))
+        drive = _to_lanes(drive.transpose(0, 2, 1, 3))
+        streams = new_streams(rng, len(body))
         advance_single(body, turns, streams, drive, durations, steps)
         for field, view in views.items():
             view[:] = body[:, field::4].transpose(1, 0, 2).reshape(protocols, count)

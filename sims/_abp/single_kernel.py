@@ -34,18 +34,22 @@ def advance_single(
     rule = np.empty((TILE, 3 * protocols, LANES), np.float32)
     heading = np.empty((TILE, 2, LANES), np.float32)
     for top in range(0, len(body), TILE):
-        rows, first = min(TILE, len(body) - top), 0
+        rows = min(TILE, len(body) - top)
+        first = 0
         for i in range(rows):
             for axis, component in enumerate(cos_sin(load(turns, top + i, 0))):
                 store(heading, i, axis, component)
         for s in range(len(steps)):
             h = durations[s] / max(steps[s], 1)
             for i in range(rows):
-                row, own = top + i, min(top + i, len(controls) - 1)
+                row = top + i
+                own = min(top + i, len(controls) - 1)
                 for p in range(protocols):
                     at = 2 * (s * protocols + p)
-                    kappa, speed = load(controls, own, at), load(controls, own, at + 1)
-                    x, y = load(body, row, 4 * p + X), load(body, row, 4 * p + Y)
+                    kappa = load(controls, own, at)
+                    speed = load(controls, own, at + 1)
+                    x = load(body, row, 4 * p + X)
+                    y = load(body, row, 4 * p + Y)
                     work = 0.5 * (kappa - load(body, row, 4 * p + STIFFNESS)) * (x * x + y * y)
                     store(body, row, 4 * p + WORK, load(body, row, 4 * p + WORK) + work)
                     store(body, row, 4 * p + STIFFNESS, kappa)
@@ -66,7 +70,8 @@ def advance_single(
                     store(heading, i, 0, cos)
                     store(heading, i, 1, sin)
                     for p in range(protocols):
-                        pull, swim = load(rule, i, 3 * p), load(rule, i, 3 * p + 1)
+                        pull = load(rule, i, 3 * p)
+                        swim = load(rule, i, 3 * p + 1)
                         shake = load(rule, i, 3 * p + 2)
                         for axis in range(2):
                             r = load(body, row, 4 * p + axis)

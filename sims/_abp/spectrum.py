@@ -41,7 +41,10 @@ def _runge_kutta_step(
 ) -> None:
     """The classical one. The drive grows by `growth` in each half. `room` is three arrays of 0s."""
     slope, trial = room[0], room[1]
-    now, slopes, trials, total = phi.ravel(), slope.ravel(), trial.ravel(), room[2].ravel()
+    now = phi.ravel()
+    slopes = slope.ravel()
+    trials = trial.ravel()
+    total = room[2].ravel()
     _slope(phi, k, drive, slope)
     for i in range(phi.size):
         total[i], trials[i] = slopes[i], now[i] + h / 2 * slopes[i]
@@ -71,9 +74,11 @@ def _evolve(phi: np.ndarray, k: np.ndarray, history: np.ndarray, s: float, longe
 @kernel
 def modes_at_every_step(phi: np.ndarray, k: np.ndarray, steps: np.ndarray) -> np.ndarray:
     """Before the first and after each, for rows of (h, drive, growth)."""
-    found, room = np.empty((len(steps) + 1, *phi.shape)), np.zeros((3, *phi.shape))
+    found = np.empty((len(steps) + 1, *phi.shape))
+    room = np.zeros((3, *phi.shape))
     for step in range(len(steps) + 1):
-        kept, now = found[step].ravel(), phi.ravel()
+        kept = found[step].ravel()
+        now = phi.ravel()
         for i in range(phi.size):
             kept[i] = now[i]
         if step < len(steps):
@@ -89,7 +94,8 @@ def adjoint_products(
 
     adjoint.py says what they are.
     """
-    found, room = np.zeros((len(steps) + 1, 3)), np.zeros((3, *psi.shape))
+    found = np.zeros((len(steps) + 1, 3))
+    room = np.zeros((3, *psi.shape))
     sums = np.empty((3, len(k)))
     for step in range(len(steps), -1, -1):
         phi = modes[step]
@@ -136,7 +142,8 @@ class SpectralSolver:
         self.k_max = math.sqrt(-2 * finer * math.log(_TOLERANCE) * stiff)
         waves = 4 * math.ceil(finer * (self.k_max * (self.radius + self.reach) / 15 + 3))
         # A mode is smaller than the one below by at most its ratio under the strongest drive.
-        k, n2 = np.linspace(0, self.k_max, 50), np.arange(1.0, _MOST_MODES + 1)[:, None] ** 2
+        k = np.linspace(0, self.k_max, 50)
+        n2 = np.arange(1.0, _MOST_MODES + 1)[:, None] ** 2
         ratios = k * fast / (n2 + np.hypot(n2, k * fast))
         sizes = np.cumprod(ratios, axis=0) * np.exp(-(k**2) / 2 / stiff)
         self.modes = math.ceil(finer * (2 + np.sum(sizes.max(axis=1) > _TOLERANCE)))
@@ -185,7 +192,8 @@ class SpectralSolver:
 
     def radial_basis(self, r: np.ndarray) -> np.ndarray:
         """(modes, wave numbers, *r.shape): from a spectrum to the cos(nχ) terms of 2π P(r, χ)."""
-        n, k = np.arange(self.modes)[:, None, None], self.k[:, None]
+        n = np.arange(self.modes)[:, None, None]
+        k = self.k[:, None]
         basis = np.where(n, 2, 1) * r.ravel() * k * self._dk[:, None] * jv(n, k * r.ravel())
         # The quadrature does not resolve J_n beyond `radius`, where nothing is left.
         return (basis * (r.ravel() <= self.radius)).reshape(*basis.shape[:2], *r.shape)

@@ -12,7 +12,8 @@ def heat_q2(duration: float, initial: float, final: float, **parameters: float) 
     """Q₂: the mean heat if α jumps from `initial` to `final` at once. Parameters as for `aoup`."""
     from sims._aoup.models import AoupExact
 
-    model, unused = AoupExact.model_validate(parameters), np.random.default_rng(0)
+    model = AoupExact.model_validate(parameters)
+    unused = np.random.default_rng(0)
     state = {
         name: array[None] for name, array in model.start(np.array([initial]), 1, unused).items()
     }

@@ -158,9 +158,11 @@ class AoupLangevin(_Aoup):
         for duration, steps, (alpha,) in zip(
             durations, self.steps(durations), controls, strict=True
         ):
-            r2, h = r**2, duration / max(steps, 1)
+            r2 = r**2
+            h = duration / max(steps, 1)
             add_work(state, alpha[None], r2[None])
-            pull, memory = self.mobility * alpha * h / 2, math.exp(-h / tau)
+            pull = self.mobility * alpha * h / 2
+            memory = math.exp(-h / tau)
             v_spread = math.sqrt(self.active_diffusion / tau * (1 - memory**2))
             rv_sum = -r * v / 2
             for _ in range(steps):
@@ -170,7 +172,8 @@ class AoupLangevin(_Aoup):
                 push = (v + after) * h / 2 + math.sqrt(2 * self.diffusion * h) * r_noise
                 r, v = ((1 - pull) * r + push) / (1 + pull), after
             state["heat"] += self.slice_heat(alpha, duration, r**2 - r2, (rv_sum + r * v / 2) * h)
-        state["r"], state["v"] = r, np.broadcast_to(v, r.shape)
+        state["r"] = r
+        state["v"] = np.broadcast_to(v, r.shape)
 
     def measure(self, state: State) -> State:
         return {"r2": state["r"] ** 2}

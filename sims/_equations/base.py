@@ -59,11 +59,9 @@ class FromEquations(Spec, Explained, Cyclic):
         return self._constants | dict(zip(self.controls, controls, strict=True))
 
     def _start_in(self, setting: Setting, starts: dict[str, Tree]) -> Start:
-        equations, system, values = (
-            self.form.equations,
-            self.form.system,
-            self.values(setting.initial),
-        )
+        equations = self.form.equations
+        system = self.form.system
+        values = self.values(setting.initial)
         return start_of(equations, system, values, starts, self.settle_for, setting.periodic)
 
     def prepare(self, setting: Setting) -> str | None:
@@ -226,7 +224,8 @@ class Stepped(FromEquations):
             rest = min(ends[k] - times[name], durations[k]) if ends[k] > times[name] + slack else 0
             self._run(state, np.append(durations[:k], durations[k] - rest), controls[: k + 1], rng)
             self._record(state, name)
-            durations, controls = np.append(rest, durations[k + 1 :]), controls[k:]
+            durations = np.append(rest, durations[k + 1 :])
+            controls = controls[k:]
             waiting.remove(name)
         self._run(state, durations, controls, rng)
         for name in waiting:

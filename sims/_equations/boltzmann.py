@@ -39,7 +39,8 @@ def _line(energy: Energy, through: np.ndarray, axis: int) -> tuple[np.ndarray, f
     x = np.concatenate([-far[::-1], [0], far])
     for attempt in range(100):
         middles = (x[1:] + x[:-1]) / 2
-        u, inside = along(x), along(middles)
+        u = along(x)
+        inside = along(middles)
         likely = np.minimum(np.minimum(u[1:], u[:-1]), inside) - u.min() < _UNLIKELY
         if likely[0] or likely[-1] or len(x) > _MOST_EDGES:
             raise UnconfinedError(axis)
@@ -59,7 +60,8 @@ def _line(energy: Energy, through: np.ndarray, axis: int) -> tuple[np.ndarray, f
 
 def _first_well(energy: Energy, dimensions: int) -> tuple[np.ndarray, np.ndarray]:
     """A low point, and the width of what is likely along each axis through it."""
-    point, widths = np.zeros(dimensions), np.zeros(dimensions)
+    point = np.zeros(dimensions)
+    widths = np.zeros(dimensions)
     if _finite(energy, list(point)) >= _NOWHERE:
         diagonal = np.outer([-1, 1], np.geomspace(1e-20, 1e20, 401)).ravel()
         point += diagonal[_finite(energy, [diagonal] * dimensions).argmin()]
@@ -103,7 +105,8 @@ def _lowest_cells(energy: Energy, centre: np.ndarray, sides: np.ndarray) -> _Cel
         sides = sides / 2
         parts = points[:, :, None] + (sides @ corners)[:, None]
         cells = _Cells(parts, sides, _finite(energy, list(parts)))
-        points, energies = parts.reshape(len(centre), -1), cells.energies.ravel()
+        points = parts.reshape(len(centre), -1)
+        energies = cells.energies.ravel()
         if len(energies) <= _MOST_CELLS:
             continue
         if cells.likely.sum() > _MOST_CELLS / 2:
@@ -141,7 +144,8 @@ def _cells(energy: Energy, dimensions: int) -> _Cells:
         in_cells = np.linalg.solve(cells.sides, low - low.mean(axis=1, keepdims=True))
         axes = np.linalg.eigh(in_cells @ in_cells.T)[1]
         extents = np.abs(axes.T @ in_cells).max(axis=1) + 2
-        centre, sides = low.mean(axis=1), cells.sides @ axes * 8 * extents
+        centre = low.mean(axis=1)
+        sides = cells.sides @ axes * 8 * extents
     return cells
 
 
@@ -169,7 +173,9 @@ class Space:
 
     def __init__(self, energy: Energy, dimensions: int) -> None:
         cells = _cells(energy, dimensions)
-        self._energy, self._sides, self._least = energy, cells.sides, cells.energies.min()
+        self._energy = energy
+        self._sides = cells.sides
+        self._least = cells.energies.min()
         self._centres = cells.centres.reshape(dimensions, -1)
         weights = np.exp(self._least - cells.energies)
         # A part is also drawn for its neighbours' sake, since its centre may miss what it holds.
@@ -192,7 +198,8 @@ class Space:
         for _ in range(self._steps):
             others, other_ratios = self._propose(count, rng)
             taken = other_ratios > ratios * rng.random(count)
-            points, ratios = np.where(taken, others, points), np.where(taken, other_ratios, ratios)
+            points = np.where(taken, others, points)
+            ratios = np.where(taken, other_ratios, ratios)
         return points
 
 

@@ -89,7 +89,8 @@ def find_jump(tree: Tree, at: Values, unit: np.ndarray | float) -> int | None:
 
 def line_through(visited: State, name: str) -> State:
     """(points, settings): what a variable visits and more, through a state of each setting."""
-    low, high = visited[name].min(), visited[name].max()
+    low = visited[name].min()
+    high = visited[name].max()
     margin = 0.5 * (high - low)
     at = {key: values[-SETTINGS * EACH :: EACH] for key, values in visited.items()}
     return at | {name: np.linspace(low - margin, high + margin, _POINTS)[:, None]}

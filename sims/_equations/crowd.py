@@ -79,7 +79,9 @@ class Crowd(Sampled, Traceable):
         if self.settle_for is None:
             problem = "is needed, since no crowd's steady state is known"
             raise ValueError(f"model.settle: {problem}; give a time to relax for")
-        profile, axes, box = self._profile(setting), self.form.axes, self.form.equations.box
+        profile = self._profile(setting)
+        axes = self.form.axes
+        box = self.form.equations.box
         profile.require_sense()
         cutoff = float(profile.cutoff.max())
         if box:
@@ -98,7 +100,8 @@ class Crowd(Sampled, Traceable):
         profile = self._deep_profile(setting, temperature)
         profile.require_continuity(temperature)
         diameters = profile.diameter(temperature, self._room)
-        self._diameter, self._reach = float(diameters.flat[0]), (cutoff, SKIN * diameters.max())
+        self._diameter = float(diameters.flat[0])
+        self._reach = (cutoff, SKIN * diameters.max())
         if self._box:
             profile.require_room(rows_of(np.array(self._box), self.particles)[2], temperature)
         points = np.column_stack([lone[x] for x in axes])
@@ -116,7 +119,9 @@ class Crowd(Sampled, Traceable):
     def _steps_for(self, setting: Setting) -> tuple[float, float]:
         """A step must resolve the packed core, whose fastest mode has the stiffness 6 V″, and a
         hard thermal collision on top of that pressure, at a little over 2 V″."""
-        at, profile, axes = self._visited, self._profile(setting), self.form.axes
+        at = self._visited
+        profile = self._profile(setting)
+        axes = self.form.axes
         if self._box:
             for axis, side in zip(axes, self._box, strict=True):
                 require_periodic(self.form.equations, at, axis, side)
@@ -153,7 +158,8 @@ class Crowd(Sampled, Traceable):
 
     def _slow_rate(self) -> float:
         """Of the motions that must not lag: in the potential, and past a neighbour."""
-        at, mobility = self._visited, self._mobility(0)
+        at = self._visited
+        mobility = self._mobility(0)
         speed = mobility * self._typical("force", at).max()
         diffusion = mobility * self._typical("temperature", at).max()
         in_potential = fastest_rate([*self.form.system.stiffness.values()], at)
@@ -268,17 +274,20 @@ class Crowd(Sampled, Traceable):
     ) -> tuple[np.ndarray, np.ndarray]:
         """Returns the tallies and the totals as (slices + 1, sums, 1, count)."""
         code, count = self._code, state["work"].shape[1]
-        durations, controls = np.append(durations, 0), np.concatenate([controls, controls[-1:]])
+        durations = np.append(durations, 0)
+        controls = np.concatenate([controls, controls[-1:]])
         steps = self.steps(durations)
         table = self._table(state, durations, controls)[:, 0]
-        table, sums = np.broadcast_to(table, (*table.shape[:2], count)), []
+        table = np.broadcast_to(table, (*table.shape[:2], count))
+        sums = []
         adds_up = {*self.form.system.rates, *map(unwrapped, self.form.axes)}
         fields = np.array([state[name][0] * (name not in adds_up) for name in code.own])
         box = periodic(self._box, self._real)
         for lanes in (slice(first, first + LANES) for first in range(0, count, LANES)):
             body = to_lanes([*fields[:, lanes]], self._real)
             streams = new_streams(rng, self.particles)
-            own_table, advance = aligned(table[..., lanes], self._real), compiled(code.sources[0])
+            own_table = aligned(table[..., lanes], self._real)
+            advance = compiled(code.sources[0])
             sums.append(advance(body, streams, own_table, steps, self._reach, box))
             fields[:, lanes] = from_lanes(body)
         if self._box:
@@ -295,7 +304,8 @@ class Crowd(Sampled, Traceable):
     def trace(
         self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator
     ) -> Trace:
-        work, count = state["work"], len(self.controls)
+        work = state["work"]
+        count = len(self.controls)
         tallies, totals = (each[:-1] for each in self._move(state, durations, controls, rng))
         self._tick(state, durations.sum())
         after, before, omens = np.split(tallies[:, _SLOPES:], [count, 2 * count], axis=1)
@@ -307,7 +317,8 @@ class Crowd(Sampled, Traceable):
         temperature = self._typical("temperature", self._visited).mean()
         direct = after.copy()
         direct[:-1] -= before[1:] + 2 * temperature * in_energy * scores[:-1]
-        booked, n = work + np.cumsum(tallies[:, _WORK], axis=0), self.particles
+        booked = work + np.cumsum(tallies[:, _WORK], axis=0)
+        n = self.particles
         return Trace(
             scores,
             shocks,

@@ -35,7 +35,9 @@ from sims._equations.stepping import (
 from sims._equations.symbols import Expr, call, symbolic, tree_of
 from sims._kernels.crowd import CARRY_X, OWN
 
-R, R2, CORE = sympy.Symbol("r"), sympy.Symbol("#r2", positive=True), sympy.Symbol("#core")
+R = sympy.Symbol("r")
+R2 = sympy.Symbol("#r2", positive=True)
+CORE = sympy.Symbol("#core")
 MOMENTUM = sympy.Symbol("#momentum")
 _KERNEL = """
 @inline
@@ -97,7 +99,8 @@ def _step(motion: Motion, plane: list[Expr], walls: bool) -> tuple[Values, Value
         drift={y: f for y, f in motion.drift.items() if y not in placed},
         velocity={x: v for x, v in motion.velocity.items() if x not in placed},
     )
-    changes, pushes = one_step(rest, walls), pushes_of(motion, walls)
+    changes = one_step(rest, walls)
+    pushes = pushes_of(motion, walls)
     kicks = {}
     # A force that depends on the velocities, such as a magnetic one, gets the midpoint rule.
     halfway = {v: call("whole", v + H / 2 * pushes[v]) for v in motion.damping if v in placed}
@@ -111,7 +114,8 @@ def _step(motion: Motion, plane: list[Expr], walls: bool) -> tuple[Values, Value
         damping = motion.damping[v]
         kicked = call("whole", v + H * pushes[v].xreplace(halfway))
         bathed = call("exp", -damping * H) * kicked + motion.noise[v] * bath_kick(v, damping)
-        changes[x], changes[v] = call("whole", H / 2 * (kicked + bathed)), bathed - v
+        changes[x] = call("whole", H / 2 * (kicked + bathed))
+        changes[v] = bathed - v
     if walls:
         changes = stopped_at_walls(motion, changes, set(changes))
     carries = {x: kicks[x] + MOMENTUM * changes[x] if x in kicks else sympy.S.Zero for x in plane}
@@ -172,7 +176,8 @@ def crowd_code(equations: Equations, walls: bool) -> dict[str, Any]:
     Its totals are the forces' work, the score of each control, and what noise adds to the omens.
     """
     plane, controls = ([*map(sympy.Symbol, each)] for each in (equations.plane, equations.controls))
-    motion, (energy, push) = _with_pair_forces(motion_of(equations), equations), _pair(equations)
+    motion = _with_pair_forces(motion_of(equations), equations)
+    energy, push = _pair(equations)
     earlier = {u: before(u) for u in controls}
     pushes = {None: push} | {u: push.diff(u) for u in controls if push.has(u)}
     steps, carries = _step(motion, plane, walls)
@@ -199,7 +204,8 @@ def crowd_code(equations: Equations, walls: bool) -> dict[str, Any]:
 
     def pair_term(expr: Expr) -> str:
         lines, (name,) = code([expr])
-        function, body = f"pair_{len(pair_terms)}", block([*lines, f"return {name}"], 1)
+        function = f"pair_{len(pair_terms)}"
+        body = block([*lines, f"return {name}"], 1)
         pair_terms.append(f"\n@inline\ndef {function}(c, r2):\n{body}\n")
         return function
 
@@ -231,7 +237,8 @@ def crowd_code(equations: Equations, walls: bool) -> dict[str, Any]:
     gained = ", ".join(f"totals[{k}] + {name}" for k, name in enumerate(names[4 : 4 + len(gains)]))
     drive.append(f"return {', '.join(names[:4])}, ({gained},)")
 
-    (jump, *slopes), (pair_jump, *pair_slopes) = tallies_of(motion.potential), tallies_of(energy)
+    jump, *slopes = tallies_of(motion.potential)
+    pair_jump, *pair_slopes = tallies_of(energy)
     tally, names = code([jump, 0, *slopes, *omens])
     tally += [f"t{k} = t{k} + {name}" for k, name in enumerate(names)]
     tallied = [

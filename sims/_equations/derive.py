@@ -12,7 +12,8 @@ from sims._equations.spec import Equations
 from sims._equations.symbols import Expr, call, symbolic, text_of, tree_of
 from sims._expressions import Tree
 
-TIME, HEAT_FLOW = sympy.Symbol(spec.TIME), sympy.Symbol(spec.HEAT_FLOW)
+TIME = sympy.Symbol(spec.TIME)
+HEAT_FLOW = sympy.Symbol(spec.HEAT_FLOW)
 
 
 @dataclass
@@ -72,7 +73,8 @@ class Motion:
 
     def mean_integrand(self, integrand: Expr) -> Expr:
         """In weight ∘ dQ, the same noise moves the weight and gives off the heat (Stratonovich)."""
-        weight, correction = integrand.diff(HEAT_FLOW), sympy.S.Zero
+        weight = integrand.diff(HEAT_FLOW)
+        correction = sympy.S.Zero
         if not weight.has(HEAT_FLOW):
             for y in [*self.force, *self.damping]:
                 heat_per_move = self.force.get(y, 0) - self.energy.diff(y)
@@ -93,7 +95,8 @@ def _motion(equations: Equations, read: Callable[[Tree], Expr]) -> Motion:
     integrands = {sympy.Symbol(name): read(tree) for name, tree in equations.integrands.items()}
     motion = Motion(read(equations.potential), {}, {}, {}, {}, {}, {}, {}, sympy.S.Zero, integrands)
     for name, entry in equations.coordinates.items():
-        x, given = sympy.Symbol(name), {part: read(tree) for part, tree in entry.items()}
+        x = sympy.Symbol(name)
+        given = {part: read(tree) for part, tree in entry.items()}
         friction, temperature = given["friction"], given["temperature"]
         motion.force[x] = given["force"]
         total = given["force"] - motion.potential.diff(x)
@@ -103,7 +106,8 @@ def _motion(equations: Equations, read: Callable[[Tree], Expr]) -> Motion:
             motion.noise[x] = sympy.sqrt(2 * temperature / friction)
             motion.mobility[x] = 1 / friction
             continue
-        v, mass = sympy.Symbol(f"{name}_dot"), given["mass"]
+        v = sympy.Symbol(f"{name}_dot")
+        mass = given["mass"]
         motion.velocity[x], motion.damping[v] = v, friction / mass
         # The last term keeps Maxwell's distribution where the friction depends on the velocity.
         acceleration = total / mass - friction / mass * v + temperature * friction.diff(v) / mass**2

@@ -52,7 +52,9 @@ class Exact(Stepped, Linear):
         return TIME in names_in(*self.form.system.trees, *self.form.system.rates.values())
 
     def prepare(self, setting: Setting) -> str | None:
-        warning, equations, system = super().prepare(setting), self.form.equations, self.form.system
+        warning = super().prepare(setting)
+        equations = self.form.equations
+        system = self.form.system
         if not (moments := gaussian(system, self.values(setting.initial))):
             fix = "add friction or a trap, or give starts and use method: langevin"
             problem = "exact needs a steady state at the initial controls"
@@ -114,7 +116,8 @@ class Exact(Stepped, Linear):
 
     def _generators(self, controls: np.ndarray, clock: State) -> np.ndarray:
         """The matrices G of d(weights, running totals)/dt = G (weights, running totals)."""
-        system, size = self.form.system, len(self._probes)
+        system = self.form.system
+        size = len(self._probes)
         width = size + len(system.rates)
         generators = np.zeros((*controls.shape[:-1], width, width))
         at = self._names_at_probes(controls, clock)
@@ -132,7 +135,8 @@ class Exact(Stepped, Linear):
     ) -> np.ndarray:
         """By Magnus's steps of fourth order (Blanes, Casas, Oteo and Ros, 2009)."""
         steps = max(int(self.steps(np.array([duration]))[0]), 1)
-        h, product = duration / steps, np.eye(len(self._probes) + len(self.form.system.rates))
+        h = duration / steps
+        product = np.eye(len(self._probes) + len(self.form.system.rates))
         for first in range(0, steps, _STEPS_AT_ONCE):
             numbers = np.arange(first, min(first + _STEPS_AT_ONCE, steps))
             times = clock[TIME] + clock[RUNNING] * h * np.add.outer(_GAUSS_POINTS, numbers)
@@ -168,7 +172,8 @@ class Exact(Stepped, Linear):
         return clock | {TIME: clock[TIME] + clock[RUNNING] * elapsed[:, None]}
 
     def close_cycle(self, state: State, durations: np.ndarray, controls: np.ndarray) -> None:
-        size, path = len(self._probes), controls[..., 0].swapaxes(1, 2)
+        size = len(self._probes)
+        path = controls[..., 0].swapaxes(1, 2)
         cycle = np.eye(size)
         for snapshot in sorted(self.form.equations.snapshots.keys() & self._probes.points.keys()):
             cycle = self._copying(state, snapshot)[:, 0] @ cycle  # or it would never forget
@@ -183,8 +188,10 @@ class Exact(Stepped, Linear):
     def _move(
         self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator
     ) -> None:
-        path, size = controls[..., 0].swapaxes(1, 2), len(self._probes)
-        clock, potential = self._clock(state, durations), self.form.system.potential
+        path = controls[..., 0].swapaxes(1, 2)
+        size = len(self._probes)
+        clock = self._clock(state, durations)
+        potential = self.form.system.potential
         before = np.concatenate([state["#controls"].swapaxes(0, 1), path[:-1]])
         jumps = self._at_probes(potential, path, clock) - self._at_probes(potential, before, clock)
         weights, work, totals = state["#weights"][:, 0], 0, 0
@@ -223,7 +230,8 @@ class Exact(Stepped, Linear):
 
     def generators(self, controls: np.ndarray) -> np.ndarray:
         """The last total is −∫ dU within the slices, which is the work but for what U stores."""
-        size, inner = len(self._probes), self._generators(controls, {})
+        size = len(self._probes)
+        inner = self._generators(controls, {})
         matrices = np.zeros((*inner.shape[:-2], inner.shape[-1] + 1, inner.shape[-1] + 1))
         matrices[..., :-1, :-1] = inner
         potential = self._at_probes(self.form.system.potential, controls, {})
@@ -240,7 +248,8 @@ class Exact(Stepped, Linear):
         ends: tuple[np.ndarray, np.ndarray],
         span: np.ndarray,
     ) -> State:
-        system, size = self.form.system, len(self._probes)
+        system = self.form.system
+        size = len(self._probes)
         first = {"#weights": before, "#controls": ends[0]}
         last = {"#weights": after[:, :size], "#controls": ends[1], "#energy": self._energy(first)}
         last |= {TIME: span, DURATION: span - self._setting.hold}

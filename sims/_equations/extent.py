@@ -33,7 +33,8 @@ class _Line(NamedTuple):
 @np.errstate(all="ignore")
 def _line(equations: Equations, at: dict[str, Any], low: float, high: float) -> _Line:
     grid = Grid(equations, low, high, _POINTS)
-    signs, order = grid.size // _POINTS, np.argsort(grid.centres)
+    signs = grid.size // _POINTS
+    order = np.argsort(grid.centres)
 
     def rows(table: np.ndarray) -> np.ndarray:
         return table.reshape(-1, _POINTS, signs).swapaxes(1, 2).reshape(-1, _POINTS)[:, order]
@@ -71,7 +72,8 @@ def _cells(line: _Line, first: int, last: int) -> int:
     The few points at a wall or a step do not count."""
     energy, points = line.energy[:, first : last + 1], last + 1 - first
     with np.errstate(invalid="ignore"):
-        curvature, slope = np.abs(np.diff(energy, 2)), np.abs(np.diff(energy))
+        curvature = np.abs(np.diff(energy, 2))
+        slope = np.abs(np.diff(energy))
     needed = [_FEWEST_CELLS, min(points * np.nanmedian(slope), _MOST_FOR_SLOPES)]
     for bends, likely in zip(curvature, energy[:, 1:-1] < _LIKELY, strict=True):
         if (counted := likely & np.isfinite(bends)).any():
@@ -101,7 +103,8 @@ def extent_of_line(
 ) -> Extent:
     """It ends at `unlikely` energies, or where `time` is too short to get to. `at` holds settings
     of the controls, and `seen` positions that occur."""
-    low, high = seen.min() - np.ptp(seen), seen.max() + np.ptp(seen)
+    low = seen.min() - np.ptp(seen)
+    high = seen.max() + np.ptp(seen)
     zoomed = False
     for _ in range(_ATTEMPTS):
         line = _line(equations, at, low, high)

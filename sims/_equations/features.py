@@ -95,10 +95,12 @@ def resolving_step(equations: Equations, system: System, visited: State, dt: flo
         length = _move(equations, system, x, visited, dt)
         if not length or not np.any(evaluate(entry["temperature"], visited)):
             continue
-        at, worst = _segments(system, visited, x, length), np.zeros(_HALVINGS + 2)
+        at = _segments(system, visited, x, length)
+        worst = np.zeros(_HALVINGS + 2)
         for level in range(len(worst)):
             missed = _imbalance(equations, system, x, at, length / 2**level)
-            worst[level], place = missed.max(), at[x][missed.argmax()]
+            worst[level] = missed.max()
+            place = at[x][missed.argmax()]
             if worst[level] < _NEGLIGIBLE:
                 break
             followed = np.argsort(-missed)[: min(np.sum(missed > _NEGLIGIBLE / 3), _MOST_FOLLOWED)]
@@ -120,10 +122,8 @@ def _repels(
         push = -evaluate(system.gradient[name], at)
         diffusion = evaluate(_temperature(equations, name), at)
     else:
-        push, diffusion = (
-            evaluate(system.drift[name], at),
-            evaluate(system.noise[name], at) ** 2 / 2,
-        )
+        push = evaluate(system.drift[name], at)
+        diffusion = evaluate(system.noise[name], at) ** 2 / 2
     return np.asarray(-push * towards >= 0.2 * diffusion)
 
 
@@ -133,14 +133,16 @@ def _has_wall(
     left = _segments(system, visited, name, length)
     left_defined = is_defined(system, left)
     edges = left_defined != is_defined(system, left | {name: left[name] + length})
-    at, outwards = _chosen(left, edges), np.where(left_defined[edges], length, -length)
+    at = _chosen(left, edges)
+    outwards = np.where(left_defined[edges], length, -length)
     inside = at[name] + np.where(outwards > 0, 0, length)
     near = _height(equations, system, name, at | {name: inside - outwards}) < _REACHABLE
     for halving in range(1, 30):
         further = inside + outwards / 2**halving
         inside = np.where(is_defined(system, at | {name: further}), further, inside)
     repels = _repels(equations, system, name, at | {name: inside - outwards / 100}, outwards / 100)
-    low, high = visited[name].min() - 2 * length, visited[name].max() + 2 * length
+    low = visited[name].min() - 2 * length
+    high = visited[name].max() + 2 * length
     if (reached := near & ~repels & (low < inside) & (inside < high)).any():
         beyond = _chosen(at | {name: inside + outwards / 100}, reached)
         require_signs(equations, beyond)

@@ -51,14 +51,16 @@ class Grid:
     def __init__(self, equations: Equations, low: float, high: float, cells: int) -> None:
         self.equations, self.flips = equations, [*equations.processes]
         self.x = next(iter(equations.coordinates), None)
-        self.width, self.is_ring = (high - low) / cells, bool(equations.rings)
+        self.width = (high - low) / cells
+        self.is_ring = bool(equations.rings)
         self.shape = (cells, *[2] * len(self.flips))
         # A ring is folded flat, as 0, last, 1, …, so that neighbours stay near each other.
         order = np.arange(cells)
         if self.is_ring:
             order = np.where(order % 2, cells - 1 - order // 2, order // 2)
         self.centres = low + self.width * (order + 0.5)
-        places, states = np.argsort(order), np.arange(np.prod(self.shape)).reshape(self.shape)
+        places = np.argsort(order)
+        states = np.arange(np.prod(self.shape)).reshape(self.shape)
         targets = []
         for way in (1, -1) if self.x else ():
             beside = (order + way) % cells if self.is_ring else np.clip(order + way, 0, cells - 1)
@@ -93,7 +95,8 @@ class Grid:
 
     def faces(self, at: dict[str, Any], potential: np.ndarray) -> tuple[np.ndarray, ...]:
         """At each state's right face: the rise, the force's work and the mobility."""
-        entry, half = self.equations.coordinates[str(self.x)], self.width / 2
+        entry = self.equations.coordinates[str(self.x)]
+        half = self.width / 2
         push = self.table(entry["force"], at, half) * self.width
         climb = potential[:, self.targets[0]] - potential - push
         rise = climb / self.table(entry["temperature"], at, half)
@@ -109,7 +112,8 @@ class Grid:
         force_work = np.empty((len(potential), self.hops, self.size))
         if self.x:
             rise, push, mobility = self.faces(at, potential)
-            steepness, left = np.abs(rise) + 1e-300, self.targets[1]
+            steepness = np.abs(rise) + 1e-300
+            left = self.targets[1]
             uphill = steepness / np.expm1(steepness)
             scale = self.temperatures(at) / self.width**2
             rates[:, 0] = scale * mobility * (uphill + np.maximum(-rise, 0))

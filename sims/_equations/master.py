@@ -121,7 +121,8 @@ class MasterEquation(FromEquations, Gridded):
         return copy
 
     def explanation(self) -> list[str]:
-        grid, lines = self._grid, super().explanation()[:-1]
+        grid = self._grid
+        lines = super().explanation()[:-1]
         lines.append(f"The master equation has {grid.size} states and steps of {self._step:.2g}.")
         if grid.x:
             ends = grid.centres.min() - grid.width / 2, grid.centres.max() + grid.width / 2
@@ -223,14 +224,16 @@ class MasterEquation(FromEquations, Gridded):
     def snapshot(self, state: State) -> State:
         if not self._grid.x:
             return {}
-        order, cells = np.argsort(self._grid.centres), self._grid.shape[0]
+        order = np.argsort(self._grid.centres)
+        cells = self._grid.shape[0]
         last = np.array([each.course.edges[-1] for each in self._solutions(state)])
         density = last.reshape(len(last), 1, cells, -1).sum(axis=-1)[..., order] / self._grid.width
         return {"density": density, "cells": self._grid.centres[order] + 0 * density}
 
     def _distances(self, solution: Solution, final: np.ndarray) -> dict[str, tuple[float, Any]]:
         """Each with its derivatives for the last distribution."""
-        grid, p = self._grid, np.maximum(solution.course.edges[-1], 1e-300)
+        grid = self._grid
+        p = np.maximum(solution.course.edges[-1], 1e-300)
         steady = np.maximum(self._steady_state(final, solution.at[TIME][-1]), 1e-300)
         by_cell = steady.reshape(grid.shape[0], -1).sum(axis=1)
         if grid.x and not grid.is_ring and self._is_cut_off(by_cell):
@@ -276,8 +279,10 @@ class MasterEquation(FromEquations, Gridded):
         self, setting: Setting, lengths: np.ndarray, controls: np.ndarray
     ) -> tuple[dict[str, float], dict[str, Gradient]]:
         """Where the equations read the clock, only all slices together can change their length."""
-        solution, final = self._solve(lengths, controls, lengths.sum()), controls[-1]
-        means, slices = self._goal(solution, final), solution.pieces.slices
+        solution = self._solve(lengths, controls, lengths.sum())
+        final = controls[-1]
+        means = self._goal(solution, final)
+        slices = solution.pieces.slices
         sizes = _NUDGE * (setting.upper - setting.lower)
         nudges = {
             name: np.where(solution.at[name] + size > upper, -size, size)

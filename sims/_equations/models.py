@@ -33,7 +33,8 @@ def equations_model(
         return _Unread
     controls = tuple(sorted(controls))  # so that their order in the config changes nothing
     reader = Reader(spec, controls)
-    equations, starts = reader.equations(), reader.starts()
+    equations = reader.equations()
+    starts = reader.starts()
     system = system_of(equations)
     solvable = (
         not spec.pair and is_solvable(equations, system) and (bool(spec.settle_for) or not starts)

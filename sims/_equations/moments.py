@@ -15,7 +15,9 @@ class Probes:
     """The points, and the monomials z_i z_j on them, where z_0 = 1 and z = (x − centre) / unit."""
 
     def __init__(self, centre: State, unit: State) -> None:
-        self._centre, self._unit, size = centre, unit, len(centre)
+        self._centre = centre
+        self._unit = unit
+        size = len(centre)
         pairs = itertools.combinations_with_replacement(range(size + 1), 2)
         self._i, self._j = np.array([*pairs]).T
         axes = np.vstack([np.zeros(size), np.eye(size)])

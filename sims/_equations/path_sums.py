@@ -62,7 +62,8 @@ class PathSums:
         return found
 
     def _periodic(self, tree: Tree, at: dict[str, Any]) -> np.ndarray:
-        grid, table = self.grid, self.grid.table(tree, at)
+        grid = self.grid
+        table = self.grid.table(tree, at)
         if grid.is_ring and grid.x in names_in(tree):
             around = grid.table(tree, at, grid.width * grid.shape[0])
             if np.abs(around - table).max() > 1e-3 * np.abs(table).max():
@@ -87,7 +88,8 @@ class PathSums:
             return plain
         if degree(tree, {HEAT_FLOW: 1}) > 1:
             raise UnsolvableError("exact needs integrals that are proportional to heat_flow")
-        hops, weight = self.grid.hops, self._periodic(tree, self.at | {HEAT_FLOW: 1}) - plain
+        hops = self.grid.hops
+        weight = self._periodic(tree, self.at | {HEAT_FLOW: 1}) - plain
         heat = -self._energy_changes() * (1 - self._is_driven())
         heat[:, :hops] += self.moves.force_work
         heat[:, :hops] *= (weight[:, None] + weight[:, self.grid.targets[:hops]]) / 2
@@ -96,7 +98,8 @@ class PathSums:
 
     def _total(self, name: str, piece: int) -> np.ndarray:
         """Up to the end of this piece."""
-        found, (potential, rates, force_work) = self._empty(), self.moves
+        found = self._empty()
+        potential, rates, force_work = self.moves
         if name in ("work", "heat"):
             found[ENTER, 1 : piece + 1] = potential[1 : piece + 1]
             found[LEAVE, :piece] = -potential[:piece]
@@ -132,7 +135,8 @@ class PathSums:
             return Quadratic(self._total(arguments[0], piece))
         first, *rest = arguments
         if kind in ("+", "-"):
-            found, sign = self._read(first, piece), 1 if kind == "+" else -1
+            found = self._read(first, piece)
+            sign = 1 if kind == "+" else -1
             for term in rest:
                 found = found.plus(self._read(term, piece).scaled(sign))
             return found
@@ -193,9 +197,12 @@ class Adjoint(NamedTuple):
 
 
 def adjoint_of(observable: Quadratic, chain: Chain, course: Course) -> Adjoint:
-    p, nothing = course.edges, np.zeros_like(course.integrals)
-    by_edges, by_sums = _at_edges(observable.linear), [np.array([p[:-1], p[1:], course.integrals])]
-    by_rates, by_lengths = np.zeros_like(chain.rates), np.zeros_like(chain.lengths)
+    p = course.edges
+    nothing = np.zeros_like(course.integrals)
+    by_edges = _at_edges(observable.linear)
+    by_sums = [np.array([p[:-1], p[1:], course.integrals])]
+    by_rates = np.zeros_like(chain.rates)
+    by_lengths = np.zeros_like(chain.lengths)
     for pair in observable.products:
         f, g = map(_at_edges, pair)
         f_so_far, g_so_far = (_carried(chain, course, each) for each in (f, g))

@@ -98,7 +98,9 @@ def _near_failure(model: "Sampled", before: State, failed: np.ndarray) -> str:
 @np.errstate(all="ignore")
 def first_failure(model: "Sampled", setting: Setting, protocol: Table) -> str | None:
     """Simulate in short pieces, and look at every expression after each."""
-    equations, (edges, values), rng = model.form.equations, protocol, np.random.default_rng(0)
+    equations = model.form.equations
+    edges, values = protocol
+    rng = np.random.default_rng(0)
     observed = {
         f"observables.{n}": equations.written_out(t) for n, t in equations.observables.items()
     }

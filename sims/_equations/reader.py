@@ -83,7 +83,9 @@ class Reader:
         if not spec.coordinates and not spec.processes:
             raise ValueError("model.coordinates: is missing; add one, or a process")
         _require_a_plane(spec)
-        self._spec, self._controls, self._names = spec, controls, _declared(spec, controls)
+        self._spec = spec
+        self._controls = controls
+        self._names = _declared(spec, controls)
         self._defined: dict[str, Tree] = {}
         self._fits = {name: fitted(name, rows) for name, rows in (spec.tables or {}).items()}
         self.looked_up: list[tuple[Fit, Tree]] = []  # each use of a table, with its argument
@@ -150,14 +152,16 @@ class Reader:
         return entry
 
     def _process(self, name: str, given: Process) -> dict[str, Tree]:
-        key, parts = f"processes.{name}", given.model_dump(exclude={"start"}, exclude_none=True)
+        key = f"processes.{name}"
+        parts = given.model_dump(exclude={"start"}, exclude_none=True)
         if not parts or ("flip_rate" in parts and len(parts) > 1):
             raise ValueError(f"model.{key}: give it a drift and a noise, or else a flip_rate")
         parts = parts if "flip_rate" in parts else {"drift": 0, "noise": 0} | parts
         return {part: self.read(f"{key}.{part}", text) for part, text in parts.items()}
 
     def _observable(self, name: str, text: Expression) -> Tree:
-        key, books = f"observables.{name}", books_of(self._spec)
+        key = f"observables.{name}"
+        books = books_of(self._spec)
         if name in books:
             raise ValueError(f"model.{key}: {name} comes free; remove it, or use another name")
         more = (

@@ -30,7 +30,9 @@ class Sampled(Stepped):
     _scattered: State
 
     def prepare(self, setting: Setting) -> str | None:
-        warning, equations, system = super().prepare(setting), self.form.equations, self.form.system
+        warning = super().prepare(setting)
+        equations = self.form.equations
+        system = self.form.system
         guess, stable = self._steps_for(setting)
         usual = self._usual_step = resolving_step(equations, system, self._visited, guess)
         too_large = self.choose_dt(usual, max(min(5 * usual, 0.2 * stable), 1.4 * usual))

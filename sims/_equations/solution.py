@@ -36,7 +36,8 @@ def pieces_of(
     )
     slack = 1e-9 * edges[-1]
     for k in range(-1, len(lengths)):
-        begins, ends = edges[max(k, 0)], edges[k + 1]
+        begins = edges[max(k, 0)]
+        ends = edges[k + 1]
         while wanted and wanted[0][0] <= ends + slack:
             time, name = wanted.pop(0)
             time = min(time, ends)
@@ -105,10 +106,13 @@ class Solution:
 
     def _through_course(self, adjoint: Adjoint) -> tuple[np.ndarray, np.ndarray]:
         """The whole derivatives for the rates and the lengths."""
-        chain, course, of_edges = self.chain, self.course, adjoint.edges.copy()
+        chain = self.chain
+        course = self.course
+        of_edges = adjoint.edges.copy()
         found = backward(chain, course, of_edges, adjoint.integrals)
         if self._first is None:  # the end of a period is also the start of the next
-            at_end, nothing = np.zeros_like(of_edges), np.zeros_like(adjoint.integrals)
+            at_end = np.zeros_like(of_edges)
+            nothing = np.zeros_like(adjoint.integrals)
 
             def unclosed(weight: np.ndarray) -> np.ndarray:
                 at_end[-1] = weight

@@ -90,7 +90,8 @@ def _after_a_step(motion: Motion, steered: set[Expr], walls: bool) -> Values:
 
 def particle_code(equations: Equations, walls: bool) -> dict[str, Any]:
     """The fields of a `Code`."""
-    motion, work = motion_of(equations), sympy.Symbol("work")
+    motion = motion_of(equations)
+    work = sympy.Symbol("work")
     controls = [sympy.Symbol(name) for name in equations.controls]
     steered = _steered_variables(motion, controls)
     results = _after_a_step(motion, steered, walls)

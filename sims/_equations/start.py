@@ -122,7 +122,8 @@ def _weights(equations: Equations, system: System, at: Values, group: list[str])
 
 def _time_around_rings(equations: Equations, draw: Draw, values: Values) -> float:
     """A first guess of how long they take to settle: eight times that of free diffusion."""
-    at, times = values | draw(256, np.random.default_rng(0)), [0.0]
+    at = values | draw(256, np.random.default_rng(0))
+    times = [0.0]
     for x, period in equations.rings.items():
         sizes = {
             part: np.mean(evaluate(tree, at)) for part, tree in equations.coordinates[x].items()
@@ -170,7 +171,8 @@ def start_of(
             _gaussian_draw([*system.drift], *moments), 0, "from the exact Gaussian steady state"
         )
     at = values | dict.fromkeys(system.drift, 0.0) | dict.fromkeys(system.flip_rate, 1.0)
-    groups, weights = _groups(system, [x for x in equations.coordinates if x not in starts]), {}
+    groups = _groups(system, [x for x in equations.coordinates if x not in starts])
+    weights = {}
     for group in (each for each in groups if len(each) <= MOST_DIMENSIONS):
         try:
             weights[tuple(group)] = _weights(equations, system, at, group)

@@ -159,10 +159,13 @@ def integrals_in_step(motion: Motion, changes: Values, after: Values, work: Valu
         uneven += (heat_per_move.xreplace(early) - heat_per_move.xreplace(late)) * changes[y] / 4
     gains = {}
     for name, integrand in motion.integrands.items():
-        weight, rest = integrand.diff(HEAT_FLOW), integrand.xreplace({HEAT_FLOW: sympy.S.Zero})
+        weight = integrand.diff(HEAT_FLOW)
+        rest = integrand.xreplace({HEAT_FLOW: sympy.S.Zero})
         if weight.has(HEAT_FLOW) or integrand.has(HEAT_FLOW) != (weight != 0):
-            weight, rest = sympy.S.Zero, integrand.xreplace({HEAT_FLOW: motion.heat_flow})
+            weight = sympy.S.Zero
+            rest = integrand.xreplace({HEAT_FLOW: motion.heat_flow})
         gains[name] = H / 2 * (rest + rest.xreplace(after))
-        first, second = weight.xreplace(early), weight.xreplace(late)
+        first = weight.xreplace(early)
+        second = weight.xreplace(late)
         gains[name] += (first + second) / 2 * heat + (first - second) * call("whole", uneven)
     return gains

@@ -21,7 +21,8 @@ _HOT, _HOT_STEPS = 4, 300  # times the noise, with which barriers are crossed; a
 
 def settings_within(setting: Setting) -> np.ndarray:
     """(controls, settings): the initial ones, corners of the bounds, and points between them."""
-    rng, count = np.random.default_rng(0), len(setting.lower)
+    rng = np.random.default_rng(0)
+    count = len(setting.lower)
     if count <= 4:
         corners = np.array([*itertools.product((0, 1), repeat=count)])
     else:
@@ -62,10 +63,12 @@ def _wander(
         fastest = _fastest(system, at)
         # A step that shrank towards a wall would keep a trajectory there, so only its drift does.
         typical = np.median(fastest.reshape(-1, EACH), axis=1).repeat(EACH)
-        h, moved = np.minimum(_COARSE / typical, longest_step), dict(at)
+        h = np.minimum(_COARSE / typical, longest_step)
+        moved = dict(at)
         stable = np.minimum(h, 2 * _COARSE / fastest)
         for name in reversed(system.drift):  # a velocity before its position, which is stable
-            push, noise = evaluate(system.drift[name], moved), evaluate(system.noise[name], moved)
+            push = evaluate(system.drift[name], moved)
+            noise = evaluate(system.noise[name], moved)
             kick = loudness * noise * np.sqrt(h) * rng.standard_normal(shape)
             moved[name] = at[name] + stable * push + kick
         for name in system.flip_rate:  # both signs are looked at, however rare one is
@@ -90,7 +93,8 @@ def first_states(
 def survey(system: System, first: State, duration: float) -> State:
     """States that occur, with their constants, controls and times."""
     steps = _wander(system, first, duration / _STEPS, 1, np.random.default_rng(2))
-    visited, stiffest = [first], _RUNAWAY * np.quantile(_fastest(system, first), 0.99)
+    visited = [first]
+    stiffest = _RUNAWAY * np.quantile(_fastest(system, first), 0.99)
     for at in itertools.islice(steps, 9, _STEPS, 10):
         # Controls that do not confine it give no result, so they must not set the step.
         lost = (_fastest(system, at) > stiffest) & (stiffest > 0)
@@ -112,7 +116,8 @@ def scattered(system: System, visited: State, duration: float) -> State:
 
 def free_variables(equations: Equations, system: System, visited: State) -> list[str]:
     """Those that nothing pulls back from far away, so that they have no steady state."""
-    at, free = {name: values[:EACH] for name, values in visited.items()}, []
+    at = {name: values[:EACH] for name, values in visited.items()}
+    free = []
     for name in (*equations.coordinates, *equations.processes):
         if name not in system.drift or (equations.box and name in equations.plane):
             continue

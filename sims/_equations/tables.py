@@ -67,11 +67,13 @@ def fitted(name: str, rows: list[tuple[float, float]]) -> Fit:
         k = int(np.argmax(np.diff(x) <= 0))
         fix = "sort the rows by their first column, and keep one for each value"
         raise ValueError(f"model.tables.{name}: {x[k + 1]:g} follows {x[k]:g}; {fix}")
-    u, height = (x - x[0]) / (x[-1] - x[0]), float(np.ptp(y))
+    u = (x - x[0]) / (x[-1] - x[0])
+    height = float(np.ptp(y))
     # A shorter wave could swing freely in the widest gap.
     most = min(_MOST_SINES, int(0.7 / np.diff(u).max()), len(u) - 6)
     sines = np.sin(np.pi * np.outer(u, np.arange(1, most + 1)))
-    basis, fits = np.hstack([np.vander(u, 4, increasing=True), sines]), []
+    basis = np.hstack([np.vander(u, 4, increasing=True), sines])
+    fits = []
     for terms in range(4, most + 5):
         coefficients = np.linalg.lstsq(basis[:, :terms], y)[0]
         misses = basis[:, :terms] @ coefficients - y

@@ -108,7 +108,8 @@ def needs_float64(system: System, visited: State, dt: float, duration: float) ->
     if len(clocks(system, visited)) > 1:  # a process that keeps the time adds up its rounding
         return True
     for name, drift in system.drift.items():
-        push, noise = evaluate(drift, visited), evaluate(system.noise[name], visited)
+        push = evaluate(drift, visited)
+        noise = evaluate(system.noise[name], visited)
         move = np.abs(push) * dt + np.abs(noise) * dt**0.5
         if 0 < np.nanmedian(move) < 1e-4 * np.median(np.abs(visited[name])):
             return True

@@ -133,7 +133,8 @@ class _Parser:
     def _expression(self, binding: int, depth: int) -> Tree:
         if depth > MOST_DEPTH:
             self._refuse(f"it is nested past the limit of {MOST_DEPTH} levels; simplify it")
-        left, compared = self._operand(depth + 1), False
+        left = self._operand(depth + 1)
+        compared = False
         while _BINDING.get(operator := self._ahead, 0) > binding:
             at, strength = self._next, _BINDING[operator]
             if compared and strength == 1:

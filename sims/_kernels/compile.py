@@ -29,7 +29,8 @@ class _Cache(caching.NullCache):
     """numba's own misses edits to options and callees, and fails on a damaged file or full disk."""
 
     def __init__(self, name: str, source: bytes) -> None:
-        self._name, self._key = name, digest(_SURROUNDINGS, source)
+        self._name = name
+        self._key = digest(_SURROUNDINGS, source)
 
     def _entry(self, signature: Any, codegen: Any) -> str:
         return f"{self._name}-{digest(self._key, str(signature), codegen.magic_tuple())}.nbc"

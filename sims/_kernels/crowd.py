@@ -91,12 +91,14 @@ def add_pair_forces(
     """
     pairs, count, box = near
     dx, dy, r2 = separation(body, pairs, 0, box)
-    strength, ahead = push(c, r2), separation(body, pairs, 1, box)
+    strength = push(c, r2)
+    ahead = separation(body, pairs, 1, box)
     for k in range(count):
         further = separation(body, pairs, k + 2, box)
         along_x, along_y = strength * dx, strength * dy
         dx, dy, r2 = ahead
-        strength, ahead = push(c, r2), further
+        strength = push(c, r2)
+        ahead = further
         i, j = pairs[k, 0], pairs[k, 1]
         store(force, i, field, load(force, i, field) + along_x)
         store(force, i, field + 1, load(force, i, field + 1) + along_y)
@@ -119,7 +121,8 @@ def _strays(body: np.ndarray, box: Box) -> bool:
     if box is None:
         return False
     for axis in range(2):
-        side, farthest = side_of(box, axis), 0 * load(body, 0, X)
+        side = side_of(box, axis)
+        farthest = 0 * load(body, 0, X)
         for i in range(len(body)):
             farthest = maximum(absolute(load(body, i, axis) - 0.5 * side), farthest)
         if any_less((0.5 + 1 / 8) * side, farthest):
@@ -132,7 +135,8 @@ def _sort(body: np.ndarray, streams: np.ndarray, noise: np.ndarray, box: Box) ->
     if box is not None:
         for i in range(len(body)):
             for axis in range(2):
-                r, side = load(body, i, axis), side_of(box, axis)
+                r = load(body, i, axis)
+                side = side_of(box, axis)
                 store(body, i, axis, r - side * floor(r / side))
     order = spatial_order(body)
     reorder(body, order)
@@ -168,12 +172,16 @@ def run_crowd(
     `sizes` counts the tallies, the forces, and the kicks and uniform numbers of a step.
     `reach` is the cutoff and the skin. Returns the tallies and the totals of each slice.
     """
-    n, (tallied, forces, kicks, uniforms), (cutoff, skin) = len(body), sizes, reach
-    force, listed = np.zeros((n, forces, LANES), body.dtype), np.empty((n, 2, LANES), body.dtype)
+    n = len(body)
+    tallied, forces, kicks, uniforms = sizes
+    cutoff, skin = reach
+    force = np.zeros((n, forces, LANES), body.dtype)
+    listed = np.empty((n, 2, LANES), body.dtype)
     noise = np.zeros((n, 2 * (kicks + uniforms), LANES), np.float32)
     tallies = np.empty((len(steps), tallied, LANES))
     totals = np.zeros((len(steps), len(no_totals), LANES))
-    pairs, count = np.empty((0, 3), np.uint32), 0
+    pairs = np.empty((0, 3), np.uint32)
+    count = 0
     lists, turn, stale = 0, 0, True
     for s in range(len(steps)):
         c = constants(table, s)
@@ -205,5 +213,6 @@ def run_crowd(
                     store(force, i, k, 0)
             for k in range(len(gained)):
                 store(totals, s, k, load(totals, s, k) + gained[k])
-            turn, stale = 1 - turn, any_less((skin / 2) ** 2, farthest)
+            turn = 1 - turn
+            stale = any_less((skin / 2) ** 2, farthest)
     return tallies, totals

@@ -33,15 +33,18 @@ tan, asin, acos, atan, atan2, sinh, cosh, erf, erfc, power = map(
 )
 # Constants in two parts, of which the first has so few bits that its multiples are exact.
 _TURN, _LN_2 = 6.28125, 0.693359375
-_REST_OF_TURN, _REST_OF_LN_2 = 2 * math.pi - _TURN, math.log(2) - _LN_2
-_TINY, _HUGE = float(np.finfo(np.float32).tiny), float(np.finfo(np.float32).max)
+_REST_OF_TURN = 2 * math.pi - _TURN
+_REST_OF_LN_2 = math.log(2) - _LN_2
+_TINY = float(np.finfo(np.float32).tiny)
+_HUGE = float(np.finfo(np.float32).max)
 
 
 def _quick(name: str, low: float, high: float) -> Callable[[Any], Any]:
     """Use the decorated formula for float32 arguments from `low` to `high`."""
 
     def decorate(formula: Callable[[Lanes], Lanes]) -> Callable[[Lanes], Lanes]:
-        quick, slow = inline(formula), one_by_one(name)
+        quick = inline(formula)
+        slow = one_by_one(name)
 
         def function(x: Lanes) -> Lanes:
             raise TypeError("this exists only inside kernels")

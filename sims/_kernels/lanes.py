@@ -49,8 +49,11 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, vector, ir.VectorType(element, LANES))
 
 
-FLOATS, DOUBLES, _WORDS = _Vector(types.float32), _Vector(types.float64), _Vector(types.uint32)
-_FLOATS_IR, _WORDS_IR = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(ir.IntType(32), LANES)
+FLOATS = _Vector(types.float32)
+DOUBLES = _Vector(types.float64)
+_WORDS = _Vector(types.uint32)
+_FLOATS_IR = ir.VectorType(ir.FloatType(), LANES)
+_WORDS_IR = ir.VectorType(ir.IntType(32), LANES)
 
 
 def _spread(context: Any, builder: Any, value: Any, given: Any, vector: _Vector) -> Any:

@@ -37,7 +37,8 @@ def _exponentials(matrices: np.ndarray, moments: int) -> np.ndarray:
     """By scaling and squaring (Moler and Van Loan, 2003), on E = exp(A) − 1."""
     size = matrices.shape[1]
     found = np.zeros_like(matrices)
-    scaled, product = np.empty((size, moments)), np.empty((size, moments))
+    scaled = np.empty((size, moments))
+    product = np.empty((size, moments))
     for m in range(len(matrices)):
         a, e, norm = matrices[m], found[m], 0.0
         for i in range(moments):
@@ -47,7 +48,8 @@ def _exponentials(matrices: np.ndarray, moments: int) -> np.ndarray:
             e[:] = np.nan
             continue
         squarings = max(math.ceil(math.log2(math.sqrt(norm) / _SMALL_NORM + 1e-300)), 0)
-        norm, shrink = math.sqrt(norm) / 2**squarings, 0.5**squarings
+        norm = math.sqrt(norm) / 2**squarings
+        shrink = 0.5**squarings
         terms, last_term = 2, norm / 2
         while last_term > 1e-16:
             terms += 1
@@ -158,7 +160,8 @@ class Linear(Differentiable):
         self, setting: Setting, lengths: np.ndarray, controls: np.ndarray
     ) -> tuple[dict[str, float], dict[str, Gradient]]:
         start, normaliser = self.first_moments(setting)
-        moments, count = len(start), controls.shape[1]
+        moments = len(start)
+        count = controls.shape[1]
         nudges = _NUDGE * (setting.upper - setting.lower)
         around = np.clip(_nudged(controls, nudges), setting.lower, setting.upper)
         generators = self.generators(around)

@@ -39,7 +39,8 @@ def _factor(targets: np.ndarray, rates: np.ndarray, leak: float, band: np.ndarra
 
     Nothing is subtracted, so no barrier is too high (Grassmann, Taksar and Heyman, 1985).
     """
-    states, reach = len(band), band.shape[1] // 2
+    states = len(band)
+    reach = band.shape[1] // 2
     band[:] = 0
     for m in range(len(targets)):
         for j in range(states):
@@ -50,7 +51,8 @@ def _factor(targets: np.ndarray, rates: np.ndarray, leak: float, band: np.ndarra
         return
     leaks = np.full(states, leak)
     for j in range(states):
-        below, pivot = min(reach, states - 1 - j), leaks[j]
+        below = min(reach, states - 1 - j)
+        pivot = leaks[j]
         for i in range(1, below + 1):
             pivot += band[j, reach + i]
         band[j, reach] = 1 / pivot
@@ -87,7 +89,8 @@ def _iterate(
 @inline
 def _solve(targets: np.ndarray, rates: np.ndarray, band: np.ndarray, y: np.ndarray) -> None:
     """y becomes (leak − A)⁻¹ y."""
-    states, reach = len(band), band.shape[1] // 2
+    states = len(band)
+    reach = band.shape[1] // 2
     if not reach:
         _iterate(targets, rates, band, y, False)
         return
@@ -105,7 +108,8 @@ def _solve(targets: np.ndarray, rates: np.ndarray, band: np.ndarray, y: np.ndarr
 def _solve_transposed(
     targets: np.ndarray, rates: np.ndarray, band: np.ndarray, y: np.ndarray
 ) -> None:
-    states, reach = len(band), band.shape[1] // 2
+    states = len(band)
+    reach = band.shape[1] // 2
     if not reach:
         _iterate(targets, rates, band, y, True)
         return
@@ -125,7 +129,8 @@ def _solve_transposed(
 def _forward(
     chain: Chain, first: np.ndarray, sources: np.ndarray, band: np.ndarray, course: Course
 ) -> None:
-    p, done = first.copy(), 0
+    p = first.copy()
+    done = 0
     for piece in range(len(chain.lengths)):
         rates, integral = chain.rates[piece], course.integrals[piece]
         for i in range(len(p)):
@@ -168,8 +173,10 @@ def _backward(
     found: Sensitivity,
 ) -> None:
     """`_forward`, differentiated in reverse. `weight` is the derivative for p."""
-    weight, left = of_edges[-1].copy(), len(stages)
-    z, targets = np.empty_like(weight), chain.targets
+    weight = of_edges[-1].copy()
+    left = len(stages)
+    z = np.empty_like(weight)
+    targets = chain.targets
     for piece in range(len(chain.lengths) - 1, -1, -1):
         rates, steps, during = chain.rates[piece], chain.steps[piece], of_integrals[piece]
         h = chain.lengths[piece] / max(steps, 1)
@@ -204,8 +211,10 @@ def _band_for(chain: Chain) -> np.ndarray:
 
 def forward(chain: Chain, first: np.ndarray, sources: np.ndarray | None = None) -> Course:
     """Any `sources` (pieces + 1, states) are added to p just after each edge."""
-    pieces, states = len(chain.lengths), len(first)
-    edges, stages = np.empty((pieces + 1, states)), np.empty((chain.steps.sum(), 2, states))
+    pieces = len(chain.lengths)
+    states = len(first)
+    edges = np.empty((pieces + 1, states))
+    stages = np.empty((chain.steps.sum(), 2, states))
     course = Course(edges, np.zeros((pieces, states)), stages)
     sources = np.zeros_like(edges) if sources is None else sources
     _forward(chain, first, sources, _band_for(chain), course)

@@ -50,7 +50,8 @@ def _images(box: Box) -> int:
 
 @inline
 def _place(position: np.ndarray, i: int, box: Box, image: int) -> tuple[Lanes, Lanes]:
-    x, y = load(position, i, 0), load(position, i, 1)
+    x = load(position, i, 0)
+    y = load(position, i, 1)
     if box is None:
         return x, y
     return x + load(box, image, 0), y + load(box, image, 1)
@@ -62,7 +63,8 @@ def separation(
 ) -> tuple[Lanes, Lanes, Lanes]:
     """Of pair k: along x, along y, and the squared distance."""
     x, y = _place(position, pairs[k, 0], box, pairs[k, 2])
-    dx, dy = x - load(position, pairs[k, 1], 0), y - load(position, pairs[k, 1], 1)
+    dx = x - load(position, pairs[k, 1], 0)
+    dy = y - load(position, pairs[k, 1], 1)
     return dx, dy, dx * dx + dy * dy
 
 
@@ -121,7 +123,8 @@ def _bounds(position: np.ndarray, rows: int, margin: float) -> np.ndarray:
             low = high = load(position, run * rows, axis)
             for i in range(run * rows, min((run + 1) * rows, len(position))):
                 r = load(position, i, axis)
-                low, high = minimum(low, r), maximum(high, r)
+                low = minimum(low, r)
+                high = maximum(high, r)
             store(bounds, run, axis, 0.5 * (low + high))
             store(bounds, run, 2 + axis, 0.5 * (high - low) + margin)
     return bounds
@@ -170,10 +173,12 @@ def list_pairs(
 
     No position may lie further than an eighth of a side outside the box.
     """
-    n, groups = len(position), _bounds(position, _GROUP, reach / 2)
+    n = len(position)
+    groups = _bounds(position, _GROUP, reach / 2)
     districts = _bounds(position, _GROUP * _DISTRICT, reach / 2)
     everything = _bounds(position, n, reach / 2)
-    candidates, count = np.empty(n, np.uint32), 0
+    candidates = np.empty(n, np.uint32)
+    count = 0
     for a in range(len(groups)):
         pairs = _with_room(pairs, count, _images(box) * _GROUP * n + _SPARE)
         for image in range(_images(box)):
@@ -186,7 +191,8 @@ def list_pairs(
                 x, y = _place(position, i, box, image)
                 for c in range(near):
                     j = candidates[c]
-                    dx, dy = x - load(position, j, 0), y - load(position, j, 1)
+                    dx = x - load(position, j, 0)
+                    dy = y - load(position, j, 1)
                     k = np.uint32(count)  # unsigned, so numba skips its test for < 0
                     pairs[k, 0], pairs[k, 1], pairs[k, 2] = i, j, image
                     count += any_less(dx * dx + dy * dy, reach * reach)

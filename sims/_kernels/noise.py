@@ -48,7 +48,9 @@ _SIN_OVER_TURNS = _fit(lambda turns: 2 * np.pi * np.sinc(2 * turns))
 @inline
 def cos_sin(turns: Lanes) -> tuple[Lanes, Lanes]:
     """Of the angle 2π turns, |turns| ≤ ½, to about 1e-6."""
-    square, cos, sin = turns * turns, spread(_COS[0]), spread(_SIN_OVER_TURNS[0])
+    square = turns * turns
+    cos = spread(_COS[0])
+    sin = spread(_SIN_OVER_TURNS[0])
     for k in range(1, len(_COS)):
         cos, sin = cos * square + _COS[k], sin * square + _SIN_OVER_TURNS[k]
     return cos, sin * turns

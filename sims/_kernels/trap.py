@@ -27,7 +27,8 @@ def add_work(state: State, stiffness: np.ndarray, r2: np.ndarray) -> None:
 
 def close_moments(model: Model, state: State, durations: np.ndarray, controls: np.ndarray) -> None:
     """A cycle maps x and y affinely, and y does not feel x. Set them to its fixed point."""
-    unit, unused = state["x"], np.random.default_rng(0)
+    unit = state["x"]
+    unused = np.random.default_rng(0)
     ends = [state | {"x": x * unit, "y": y * unit} for x, y in ((0, 0), (1, 0), (0, 1))]
     for end in ends:
         model.advance(end, durations, controls, unused)
@@ -56,9 +57,11 @@ def _relax(x: np.ndarray, y: np.ndarray, coefficients: np.ndarray) -> np.ndarray
             y_steady = y_source / y_rate
             excess = y[p] - y_steady
             # Written so that it also holds at the resonance x_rate = y_rate.
-            slower, gap = min(x_rate, y_rate), abs(x_rate - y_rate)
+            slower = min(x_rate, y_rate)
+            gap = abs(x_rate - y_rate)
             overlap = math.exp(-slower * h) * _integral_of_decay(gap, h)
-            x_memory, y_memory = _integral_of_decay(x_rate, h), _integral_of_decay(y_rate, h)
+            x_memory = _integral_of_decay(x_rate, h)
+            y_memory = _integral_of_decay(y_rate, h)
             drift = coupling * y_steady + x_source - x_rate * x[s, p]
             x[s + 1, p] = x[s, p] + drift * x_memory + coupling * excess * overlap
             y[p] -= y_rate * excess * y_memory
@@ -74,7 +77,8 @@ def relax_moments(
     Updates the state's x and y. Returns x at the slices' edges and ∫ y dt over each slice.
     """
     table = np.array(np.broadcast_arrays(durations[:, None, None], *coefficients))[..., 0]
-    x, y = np.empty((len(durations) + 1, len(state["x"]))), state["y"][:, 0].copy()
+    x = np.empty((len(durations) + 1, len(state["x"])))
+    y = state["y"][:, 0].copy()
     x[0] = state["x"][:, 0]
     integral = _relax(x, y, np.ascontiguousarray(table))
     state["x"], state["y"] = x[-1, :, None], y[:, None]
