@@ -105,16 +105,11 @@ def test_an_export_scores_like_its_run(cli, tmp_path):
     )
 
 
-def test_the_ready_script_is_what_job_writes():
-    script, _ = job_script(
-        load_plan("mb_N40"),
-        ["mb_N40", "--out=runs/mb_N40"],
-        "perlmutter",
-        {},
-        True,
-        "python",
-    )
-    assert (ROOT / "jobs/mb_N40_perlmutter.sh").read_text() == script
+@pytest.mark.parametrize("name", ["mb_N40", "mb_N1000"])
+def test_a_ready_script_is_what_job_writes(name):
+    arguments = [name, f"--out=runs/{name}"]
+    script, _ = job_script(load_plan(name), arguments, "perlmutter", {}, True, "python")
+    assert (ROOT / f"jobs/{name}_perlmutter.sh").read_text() == script
     for option in (
         "nodes=2",
         "ntasks-per-node=128",

@@ -1,0 +1,59 @@
+#!/bin/bash
+# Submit with: sbatch -A ACCOUNT THIS_FILE
+#SBATCH --job-name=mb_N1000
+#SBATCH --qos=regular
+#SBATCH --constraint=cpu
+#SBATCH --time=00:30:00
+#SBATCH --nodes=2
+#SBATCH --ntasks=256
+#SBATCH --ntasks-per-node=128
+#SBATCH --cpus-per-task=2
+#SBATCH --output=mb_N1000-%j.log
+#SBATCH --open-mode=append
+#SBATCH --requeue
+#SBATCH --signal=B:USR1@120
+
+# Before the time limit Slurm warns this shell, which asks the ranks to stop cleanly.
+step= warned=
+trap 'warned=1 interrupted=1; [[ $step ]] && kill -USR1 "$step"' USR1
+trap 'warned=1 interrupted=1' TERM  # the ranks get their own; passed to srun, it would kill them
+export GA_MPI_STOP_MARK="$PWD/.stopped-$SLURM_JOB_ID"
+
+export MPICH_GPU_SUPPORT_ENABLED=0
+export MPI4PY_RC_RECV_MPROBE=0
+export OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 MKL_NUM_THREADS=1 NUMBA_NUM_THREADS=1
+cache=$(mktemp --dry-run /tmp/ga-mpi-XXXXXXXXXXXX)  # made on each node, under a name none can guess
+export NUMBA_CACHE_DIR="${NUMBA_CACHE_DIR:-$cache}"
+
+# MPICH names its shared memory by job and step, and fails on what killed ranks have left there.
+# Steps count from 0 in each life of a job, so use up the numbers of its earlier lives.
+for ((life = 0; life < ${SLURM_RESTART_COUNT:-0}; life++)); do
+    srun --nodes=1 --ntasks=1 true
+done
+
+# In the background, since a shell runs no trap while it waits for a foreground command.
+srun --cpus-per-task=2 --kill-on-bad-exit=1 --cpu-bind=cores \
+    python -m ga_mpi.run mb_N1000 --out=runs/mb_N1000 &
+step=$!
+interrupted=1
+while [[ $interrupted ]]; do
+    interrupted=
+    wait "$step"
+    status=$?
+done
+srun --nodes=2 --ntasks=2 --ntasks-per-node=1 rm -rf "$cache" || rm -rf "$cache"
+
+# The ranks leave the mark if they stop early and can continue. srun's status does not always say
+# so, and a signal during start-up (128 + USR1 or TERM) leaves no mark.
+rm "$GA_MPI_STOP_MARK" 2>/dev/null && status=75
+if [[ $status =~ ^(75|138|143)$ || ($status != 0 && $warned) ]]; then
+    if ((${SLURM_RESTART_COUNT:-0} >= 50)); then
+        echo "Not finished after 50 restarts; submit again to continue." >&2
+    else
+        job="$SLURM_JOB_ID"
+        # A job that was cancelled stays so.
+        state=$(squeue --noheader --jobs="$job" --format="%T %r")
+        [[ $state =~ ^(COMPLETING|CANCELLED) && $state != *TimeLimit ]] || scontrol requeue "$job"
+    fi
+fi
+exit "$status"
