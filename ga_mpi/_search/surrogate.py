@@ -10,18 +10,18 @@ from typing import Any
 import numpy as np
 
 from ga_mpi._config import DURATION, SearchPlan
-from ga_mpi._ground import RunError
+from ga_mpi._ground import Means, Record, RunError
 from ga_mpi._protocol import Batch
 from ga_mpi._scoring import Purpose, Scores, generator
 from ga_mpi._search.gaussian_process import FIRST_SIZES, GaussianProcess, Points
 from ga_mpi._search.landscape import Landscape
 from ga_mpi._search.modes import FEWEST, MOST, Modes
 from ga_mpi._search.requests import Asking, Score
-from sims import State
 
 _REMEMBERED = 500  # the latest measurements; a fit costs their cube
 _FIRST_STEPS = 0.7, 0.3  # in typical steps
 _WILD, _MOST_WILD = 8, 2  # standard deviations; and how many may be set aside in a round
+_BEYOND_THE_FIT = 2  # of its own standard deviations; without noise, most misfits are far less
 _FEWEST_TO_TELL = 8  # measurements, among which one can stand out
 _WORTH_IT = 0.02  # of the gain so far
 
@@ -45,7 +45,7 @@ class Knowledge:
 
 
 class Surrogate:
-    def __init__(self, plan: SearchPlan, state: State) -> None:
+    def __init__(self, plan: SearchPlan, state: Record) -> None:
         """`state` is one that was recorded, or for a new run just the starting protocol `base`."""
         self.plan, self.settings = plan, plan.settings
         self._names = [name for name in plan.objective.names if name != DURATION]
@@ -89,7 +89,7 @@ class Surrogate:
         return int(self._known.generation)
 
     @property
-    def state(self) -> State:
+    def state(self) -> Record:
         return {name: np.array(value) for name, value in vars(self._known).items()}
 
     @property
@@ -131,7 +131,7 @@ class Surrogate:
     def prepare(self) -> Asking[None]:
         yield from ()
 
-    def next_generation(self) -> Asking[State]:
+    def next_generation(self) -> Asking[Record]:
         """Move on by one round, and return its record."""
         batch = self._batch(self._known.upcoming)
         scores: Scores = yield Score(batch, Purpose.SEARCH, self.generation, self.plan.most)
@@ -165,7 +165,7 @@ class Surrogate:
         )
 
     def _fitted(self, k: int) -> GaussianProcess:
-        """For observable k, without the values that the others contradict."""
+        """The Gaussian process of observable k, without the values that the others contradict."""
         known, modes = self._known, self._modes
         features = modes.features(self._batch(known.protocols))
         ages = self.generation + 1 - known.rounds
@@ -181,17 +181,14 @@ class Surrogate:
             misfits = np.abs(process.misfits())
             # A wild value passes for noise, so the others' misfits set the scale.
             usual = np.median(misfits) / 0.6745
-            if (
-                attempt == _MOST_WILD
-                or len(rows) < _FEWEST_TO_TELL
-                or misfits.max() <= _WILD * usual
-            ):
+            stands_out = misfits.max() > max(_WILD * usual, _BEYOND_THE_FIT)
+            if attempt == _MOST_WILD or len(rows) < _FEWEST_TO_TELL or not stands_out:
                 break
             known.is_wild[rows[misfits.argmax()], k] = True
         known.log_sizes[k] = process.log_sizes
         return process
 
-    def _record(self, means: State, landscape: Landscape) -> State:
+    def _record(self, means: Means, landscape: Landscape) -> Record:
         objective, known, guess = self.plan.objective, self._known, landscape.guess
         grades = objective.grade(means)
         remaining = landscape.remaining_gain()

@@ -13,14 +13,13 @@ from pathlib import Path
 import numpy as np
 
 from ga_mpi._config import DURATION, VARIANCE, Plan, load_plan
-from ga_mpi._ground import InputError, one_thread, warn, write_atomically
+from ga_mpi._ground import InputError, Means, Record, one_thread, warn, write_atomically
 from ga_mpi._protocol import Protocol, format_protocol
 from ga_mpi._scoring import Scores
 from ga_mpi._search import Score, Surrogate
 from ga_mpi._store import Run, Writer, as_begun, claim, open_run, read_file, state_files
 from ga_mpi._workflows.sheets import empty_sheet, read_sheet
 from ga_mpi._workflows.work import Search, search_of, wild_values
-from sims import State
 
 _WILD, _FEWEST_TO_TELL = 20, 5  # median deviations; and repeats among which one can stand out
 
@@ -58,7 +57,10 @@ class _Round:
             return of_format_1
         by_name = np.argsort(space.controls)
         shares = (values - space.setting.lower) / np.where(space.ranges, space.ranges, 1)
-        return _checksum([shares[..., by_name].round(4).tolist(), space.ranges[by_name].tolist()])
+        parts = [shares[..., by_name].round(4).tolist(), space.ranges[by_name].tolist()]
+        if isinstance(self.search, Surrogate):  # its first round is the same for every seed
+            parts.append(self.plan.seed)
+        return _checksum(parts)
 
     def hand_out(self) -> Path:
         space = self.plan.space
@@ -93,7 +95,7 @@ class _Round:
     def _best(self) -> Protocol:
         return self.search.best().protocol(0, self.plan.space.controls)
 
-    def _wild_repeats(self, measured: State) -> Iterator[str]:
+    def _wild_repeats(self, measured: Means) -> Iterator[str]:
         """The last round's count all the same, since nothing but each other contradicts them."""
         for name in self.columns:
             deviations = np.abs(measured[name] - np.nanmedian(measured[name]))
@@ -109,7 +111,7 @@ class _Round:
         measured = {name: each[complete] for name, each in told.means.items()}
         count = int(complete.sum())
 
-        def means(left_out: list[int]) -> State:
+        def means(left_out: list[int]) -> Means:
             found = {
                 name: np.delete(each, left_out).mean(keepdims=True)
                 for name, each in measured.items()
@@ -124,7 +126,7 @@ class _Round:
         self.writer.write_result(protocol, report | self.search.extent)
 
 
-def _search(plan: Plan, folder: Path, state: State) -> Search:
+def _search(plan: Plan, folder: Path, state: Record) -> Search:
     """A network's outputs go by the controls' names, except in a run begun in format 1."""
     if "generation" not in state and not (folder / "round001").exists():
         state = state | {"outputs": np.argsort(np.argsort(plan.space.controls))}
