@@ -1,4 +1,8 @@
-"""The interface of every model, built in or a user's own."""
+"""The interface of every model, built in or a user's own.
+
+`Model` is all that a search needs. What a model can do beyond it is told by its other base classes,
+which are further down: ask with `isinstance`.
+"""
 
 from abc import abstractmethod
 from dataclasses import dataclass
@@ -9,7 +13,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 MOST_STEPS = 10**8
 VARIANCE = "variance_of_"  # the name of an observable's variance among the means begins so
-State = dict[str, np.ndarray]
+State = dict[str, np.ndarray]  # of trajectories: a variable or an observable by its name
 Table = tuple[np.ndarray, np.ndarray]  # the slices' edges, and a row of controls for each slice
 
 
@@ -131,20 +135,23 @@ class Trace(NamedTuple):
     """What trajectories tell of each slice. Every array ends in (protocols, count).
 
     A control u that enters the drift f of dx = f dt + √(2D) dW has on each slice the score
-    Σ ∂f/∂u ΔW / √(2D). The slope of any mean ⟨C⟩ is then ⟨direct + (C − booked − b) score⟩,
-    for any baseline b that is known at the slice's start.
+    Σ ∂f/∂u ΔW / √(2D), which is the derivative of the path's log-likelihood. For any mean ⟨C⟩,
+
+        ∂⟨C⟩/∂u = ⟨direct + (C − cost_so_far − b) × score⟩
+
+    with any baseline b that is known at the slice's start (Glynn, Commun. ACM 33(10), 75, 1990).
     """
 
     scores: np.ndarray  # (slices, controls, …)
-    shocks: np.ndarray  # (slices, any, …): other sums of the slice's noise, which have no mean
-    omens: np.ndarray  # (slices, any, …): what foretells the outcome at a slice's start
-    booked: State  # (slices, …): the part of an observable that is settled before the slice runs
-    direct: State  # (slices, controls, …): an observable's slope along the same path
+    other_noise: np.ndarray  # (slices, any, …): further sums of the slice's noise, with mean 0
+    features: np.ndarray  # (slices, any, …): of the state at the slice's start, for the baseline
+    cost_so_far: State  # (slices, …): the part of an observable that the slice cannot change
+    direct: State  # (slices, controls, …): an observable's derivative along the same path
 
     @property
     def noise(self) -> np.ndarray:
-        """All its sums that have no mean."""
-        return np.concatenate([self.scores, self.shocks], axis=1)
+        """All its sums whose mean is 0."""
+        return np.concatenate([self.scores, self.other_noise], axis=1)
 
     def followed_by(self, later: "Trace") -> "Trace":
         def join(first: Any, second: Any) -> Any:
@@ -156,10 +163,10 @@ class Trace(NamedTuple):
 
 
 class Traceable(Model):
-    """A model whose trajectories also give slopes."""
+    """A model whose trajectories also give gradients."""
 
     @property
-    def gives_slopes(self) -> bool:
+    def gives_gradients(self) -> bool:
         return True
 
     @abstractmethod
@@ -181,7 +188,7 @@ class Differentiable(Model):
 
     @abstractmethod
     def has_adjoint(self, setting: Setting) -> bool:
-        """For the observables of this setting's goal."""
+        """Whether `gradient` covers the observables of this setting's goal."""
 
     @abstractmethod
     def gradient(
@@ -206,15 +213,15 @@ class Gridded(Differentiable):
 
     @abstractmethod
     def can_refine(self, factor: float) -> bool:
-        """Within the limit on its memory."""
+        """Whether such a copy stays within the limit on its memory."""
 
     @abstractmethod
     def size_of(self, name: str) -> float:
-        """Of the terms that add up to an observable, which tells what is mere rounding."""
+        """The size of the terms that add up to an observable. It tells what is mere rounding."""
 
     @abstractmethod
     def settling_time(self) -> float:
-        """That trajectories need to reach its start."""
+        """The time that trajectories need to reach its steady start."""
 
 
 class Discrete(Model):
@@ -238,7 +245,7 @@ class Explained(Model):
 
     @property
     def settles_for(self) -> float:
-        """Before the protocol; 0 if its start is exact or given."""
+        """The time for which it settles before the protocol; 0 if its start is exact or given."""
         return 0
 
     @property
@@ -295,7 +302,7 @@ class Cyclic(Model):
     def close_cycle(self, state: State, durations: np.ndarray, controls: np.ndarray) -> None:
         """Without noise: set the state to the one that these slices lead back to."""
 
-    def open_books(self, state: State) -> None:
+    def reset_totals(self, state: State) -> None:
         """Set the running totals, such as the work, to 0."""
         for name in state.keys() & {"work", "heat"}:
             state[name] = np.zeros_like(state[name])

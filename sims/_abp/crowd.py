@@ -1,4 +1,4 @@
-"""Many active Brownian particles that repel each other: the time step, the start, the books."""
+"""Many active Brownian particles that repel each other: the time step, the start and the work."""
 
 import functools
 import math
@@ -114,7 +114,7 @@ class Crowd(Abp, Traceable):
         work = state["work"]
         moments, totals = self._move(state, durations, controls, rng)
         r2, scores = moments[:, 0], totals[:, :2]
-        booked = work + np.cumsum(jumps * r2 / 2, axis=0)
+        work_so_far = work + np.cumsum(jumps * r2 / 2, axis=0)
         # A slice's κ is in the jumps at both its ends. Its own noise adds −4 scores to Σ r², which
         # has no mean and is taken out.
         direct = np.zeros_like(scores)
@@ -125,7 +125,7 @@ class Crowd(Abp, Traceable):
             scores,
             totals[:, 2:],
             moments,
-            {"work": booked, "work_per_particle": booked / n},
+            {"work": work_so_far, "work_per_particle": work_so_far / n},
             {"work": direct, "work_per_particle": direct / n},
         )
 

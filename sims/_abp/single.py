@@ -65,8 +65,8 @@ class SingleExact(_Single, Linear):
     def start(self, controls: np.ndarray, count: int, rng: np.random.Generator) -> State:
         kappa, speed = np.tile(controls[:, None], count)
         y = speed / (kappa + 1)
-        books = {"stiffness": kappa, "work": np.zeros(count), "history": np.zeros((count, 0, 3))}
-        return {"x": (speed * y + 2) / kappa, "y": y, **books}
+        totals = {"stiffness": kappa, "work": np.zeros(count), "history": np.zeros((count, 0, 3))}
+        return {"x": (speed * y + 2) / kappa, "y": y, **totals}
 
     def advance(
         self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator

@@ -73,7 +73,7 @@ def _evolve(phi: np.ndarray, k: np.ndarray, history: np.ndarray, s: float, longe
 
 @kernel
 def modes_at_every_step(phi: np.ndarray, k: np.ndarray, steps: np.ndarray) -> np.ndarray:
-    """Before the first and after each, for rows of (h, drive, growth)."""
+    """The modes before the first step and after each, for rows of (h, drive, growth)."""
     found = np.empty((len(steps) + 1, *phi.shape))
     room = np.zeros((3, *phi.shape))
     for step in range(len(steps) + 1):
@@ -125,7 +125,8 @@ class SpectralSolver:
     """Sized for every protocol within a setting's bounds. `finer` scales all sizes, for tests."""
 
     def __init__(self, setting: Setting, finer: float = 1) -> None:
-        self.initial = kappa, speed = tuple(setting.initial)
+        self.initial = tuple(setting.initial)
+        kappa, speed = self.initial
         loose, stiff, fast = setting.lower[0], setting.upper[0], setting.upper[1]
         last_kappa, last_speed = np.where(np.isnan(setting.final), (loose, fast), setting.final)
         if last_kappa <= 0:

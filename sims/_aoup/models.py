@@ -70,7 +70,7 @@ class _Aoup(Cyclic):
         }
 
 
-def _books(alpha: float, count: int) -> State:
+def _no_totals(alpha: float, count: int) -> State:
     return {
         "stiffness": np.full(count, alpha, float),
         "work": np.zeros(count),
@@ -85,7 +85,7 @@ class AoupExact(_Aoup, Linear):
 
     def start(self, controls: np.ndarray, count: int, rng: np.random.Generator) -> State:
         x, y = self.steady_moments(np.full(count, controls[0]))
-        return {"x": x, "y": y, **_books(controls[0], count)}
+        return {"x": x, "y": y, **_no_totals(controls[0], count)}
 
     def advance(
         self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator
@@ -149,7 +149,7 @@ class AoupLangevin(_Aoup):
         slope = y / v_variance if v_variance else 0
         v = math.sqrt(v_variance) * rng.standard_normal(count)
         r = slope * v + math.sqrt(x - slope * y) * rng.standard_normal(count)
-        return {"r": r, "v": v, **_books(controls[0], count)}
+        return {"r": r, "v": v, **_no_totals(controls[0], count)}
 
     def advance(
         self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator

@@ -55,7 +55,7 @@ class FromEquations(Spec, Explained, Cyclic):
     _visited: State
 
     def values(self, controls: Any) -> dict[str, Any]:
-        """Of the constants, and of the controls, which are the first axis. The time is 0."""
+        """The values of the constants and the controls, which are the first axis, at t = 0."""
         return self._constants | dict(zip(self.controls, controls, strict=True))
 
     def _start_in(self, setting: Setting, starts: dict[str, Tree]) -> Start:
@@ -143,7 +143,7 @@ class FromEquations(Spec, Explained, Cyclic):
 
 
 class Stepped(FromEquations):
-    """One that moves a state along, and keeps its books in it."""
+    """One that moves a state along, and keeps its running totals in it."""
 
     _finer: bool | None = None  # on a shared path
 
@@ -182,7 +182,7 @@ class Stepped(FromEquations):
         state = {name: np.full(count, value, float) for name, value in clock.items()}
         return state | {"#controls": np.tile(controls, (count, 1))}
 
-    def open_books(self, state: State) -> None:
+    def reset_totals(self, state: State) -> None:
         state |= {name: np.zeros_like(state[TIME]) for name in ("work", *self.form.system.rates)}
         state["#energy"] = self._energy(state)
         for snapshot in self.form.equations.snapshots:
@@ -231,8 +231,8 @@ class Stepped(FromEquations):
         for name in waiting:
             self._record(state, name)
 
-    def _books(self, state: State) -> State:
-        """The heat is what the first law leaves."""
+    def _energy_totals(self, state: State) -> State:
+        """The first law gives the heat: Q = W + forces' work + processes' work − ΔE."""
         work = state["work"] + self._total(state, TIME_WORK)
         process_work = self._total(state, PROCESS_WORK)
         stored = self._energy(state) - state["#energy"]
@@ -240,8 +240,8 @@ class Stepped(FromEquations):
         return {"work": work, "heat": heat, ALL_PROCESS_WORK: process_work}
 
     def observe(self, state: State) -> State:
-        books = self._books(state)
-        found = books | {"process_work": books[ALL_PROCESS_WORK]}
+        totals = self._energy_totals(state)
+        found = totals | {"process_work": totals[ALL_PROCESS_WORK]}
         for name, tree in self.form.equations.observables.items():
-            found[name] = self._mean(tree, state | books)
+            found[name] = self._mean(tree, state | totals)
         return {name: found[name] for name in self.observables}

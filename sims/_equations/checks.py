@@ -42,7 +42,7 @@ def first_undefined(trees: Mapping[str, Tree], at: Values) -> str | None:
 
 
 def require_signs(equations: Equations, at: Values) -> None:
-    """For the expressions whose names all have values."""
+    """Refuses a part with the wrong sign, among the expressions whose names all have values."""
     for key, entry, part in equations.parts():
         if part not in _NEVER_NEGATIVE or not at.keys() >= names_in(entry[part]):
             continue

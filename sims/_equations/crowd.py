@@ -26,7 +26,7 @@ from sims._kernels.crowd import (
 from sims._kernels.neighbours import periodic
 from sims._model import Setting, State, Trace, Traceable
 
-_WORK, _PAIR_ENERGY, _SLOPES = range(3)  # the kernel's first tallies
+_WORK, _PAIR_ENERGY, _DERIVATIVES = range(3)  # the kernel's first tallies
 _MOST_DECADES = 9  # from the cutoff inwards
 _STABLE_COARSENESS = 2
 
@@ -42,7 +42,7 @@ class Crowd(Sampled, Traceable):
     _room: float  # the spread of a lone particle
     _plain_step: float = math.inf  # a longer one gets a momentum
     _decades: int = 2
-    _gives_slopes: bool = False
+    _gives_gradients: bool = False
 
     def _typical(self, part: str, at: State) -> np.ndarray:
         """The size of a part of the positions' equations, at these states."""
@@ -51,7 +51,7 @@ class Crowd(Sampled, Traceable):
         return np.nan_to_num(np.maximum(*sizes))
 
     def _profile(self, setting: Setting) -> Profile:
-        """For controls all over the bounds. The first are the initial ones."""
+        """The pair potential for controls all over the bounds. The first are the initial ones."""
         at = self.values(settings_within(setting))
         zeros = 0 * at[self.controls[0]]
         at = {name: each + zeros for name, each in at.items()}
@@ -157,7 +157,7 @@ class Crowd(Sampled, Traceable):
         return usual, max(stable, 5 * usual)
 
     def _slow_rate(self) -> float:
-        """Of the motions that must not lag: in the potential, and past a neighbour."""
+        """The rate of the motions that must not lag: in the potential, and past a neighbour."""
         at = self._visited
         mobility = self._mobility(0)
         speed = mobility * self._typical("force", at).max()
@@ -181,12 +181,12 @@ class Crowd(Sampled, Traceable):
         self._coarseness = coarseness_for(self.dt, self._usual_step)
         if math.isinf(self._plain_step):  # without a momentum, no more is stable
             self._coarseness = max(_STABLE_COARSENESS * min(self._usual_step / self.dt, 1), 1)
-        self._gives_slopes = self._noise_tells_of_controls(setting) and self._is_simple(setting)
+        self._gives_gradients = self._noise_tells_of_controls(setting) and self._is_simple(setting)
         return warning
 
     def _noise_tells_of_controls(self, setting: Setting) -> bool:
-        """Slopes come from the noise that a control's push competes with. That noise must be there
-        and be steady, and no control may move the place where a force jumps."""
+        """Gradients come from the noise that a control's push competes with. That noise must be
+        there and be steady, and no control may move the place where a force jumps."""
         system, pair, controls = self.form.system, self.form.equations.pair, {*self.controls}
         pushed = [y for y, drift in system.drift.items() if names_in(drift) & controls]
         if names_in(*pair.values()) & controls:
@@ -199,7 +199,8 @@ class Crowd(Sampled, Traceable):
         return noisy and steady and not any(jumps)
 
     def _is_simple(self, setting: Setting) -> bool:
-        """Of the goal. The kernel knows how the work depends on the controls, and nothing else."""
+        """Whether the controls enter the goal only through the work, which the kernel
+        differentiates."""
         equations, works = self.form.equations, ("work", "work_per_particle")
         if equations.snapshots or TIME in names_in(equations.potential):
             return False
@@ -210,8 +211,8 @@ class Crowd(Sampled, Traceable):
         return not used & {*self.controls, *works, "heat", "process_work", ALL_PROCESS_WORK}
 
     @property
-    def gives_slopes(self) -> bool:
-        return self._gives_slopes
+    def gives_gradients(self) -> bool:
+        return self._gives_gradients
 
     def memory(self, setting: Setting) -> float | None:
         return self.settle_for or None
@@ -235,16 +236,16 @@ class Crowd(Sampled, Traceable):
         """The kernel keeps some running totals for each particle."""
         return state[name].sum(axis=-1) if state[name].ndim > state["work"].ndim else state[name]
 
-    def _books(self, state: State) -> State:
-        books = super()._books(state)
-        return books | {
-            "work_per_particle": books["work"] / self.particles,
+    def _energy_totals(self, state: State) -> State:
+        totals = super()._energy_totals(state)
+        return totals | {
+            "work_per_particle": totals["work"] / self.particles,
             "pair_energy": state["pair_energy"],
         }
 
-    def open_books(self, state: State) -> None:
+    def reset_totals(self, state: State) -> None:
         state |= {unwrapped(x): state[x] for x in self.form.axes if unwrapped(x) in self._code.own}
-        super().open_books(state)
+        super().reset_totals(state)
         for name in self.form.system.rates.keys() & self._code.own:
             state[name] = np.zeros_like(state[self.form.axes[0]])
 
@@ -253,13 +254,13 @@ class Crowd(Sampled, Traceable):
         state: State = {name: array.reshape(count, -1) for name, array in drawn.items()}
         state |= {f"#carry {x}": np.zeros((count, self.particles)) for x in self.form.axes}
         state |= self._new_state(controls, count) | {"pair_energy": np.zeros(count)}
-        self.open_books(state)
+        self.reset_totals(state)
         return state
 
     def settle(self, state: State, controls: np.ndarray, rng: np.random.Generator) -> None:
         """Even for no time, since the kernel finds the pair energy."""
         self.advance(state, np.array([self._start.settle]), controls[None, :, None, None], rng)
-        self.open_books(state)
+        self.reset_totals(state)
 
     def _more_constants(self, at: State) -> State:
         """The pair force stops growing inside a core, which shrinks with the step."""
@@ -308,8 +309,8 @@ class Crowd(Sampled, Traceable):
         count = len(self.controls)
         tallies, totals = (each[:-1] for each in self._move(state, durations, controls, rng))
         self._tick(state, durations.sum())
-        after, before, omens = np.split(tallies[:, _SLOPES:], [count, 2 * count], axis=1)
-        scores, shocks = totals[:, 1 : 1 + count], totals[:, 1 + count :]
+        after, before, features = np.split(tallies[:, _DERIVATIVES:], [count, 2 * count], axis=1)
+        scores, other_noise = totals[:, 1 : 1 + count], totals[:, 1 + count :]
         # A slice's controls are in the jumps at both its ends. Where they act through the energy,
         # the slice's own noise adds −2 T scores to ∂U/∂u, which has no mean and is taken out.
         forces = [self.form.equations.coordinates[x]["force"] for x in self.form.axes]
@@ -317,13 +318,13 @@ class Crowd(Sampled, Traceable):
         temperature = self._typical("temperature", self._visited).mean()
         direct = after.copy()
         direct[:-1] -= before[1:] + 2 * temperature * in_energy * scores[:-1]
-        booked = work + np.cumsum(tallies[:, _WORK], axis=0)
+        work_so_far = work + np.cumsum(tallies[:, _WORK], axis=0)
         n = self.particles
         return Trace(
             scores,
-            shocks,
-            np.concatenate([after, omens, tallies[:, _PAIR_ENERGY, None]], axis=1),
-            {"work": booked, "work_per_particle": booked / n},
+            other_noise,
+            np.concatenate([after, features, tallies[:, _PAIR_ENERGY, None]], axis=1),
+            {"work": work_so_far, "work_per_particle": work_so_far / n},
             {"work": direct, "work_per_particle": direct / n},
         )
 

@@ -69,7 +69,7 @@ def advance(body, streams, table, steps, reach, box):
 
 
 def _pair_force(x: Expr, control: Expr | None = None) -> Expr:
-    """On a particle along x, or its slope for a control."""
+    """The force of all pairs on a particle along x, or its derivative by a control."""
     return sympy.Symbol(f"#pair {x} {control}")
 
 
@@ -78,7 +78,7 @@ def _carry(x: Expr) -> Expr:
 
 
 def _pair(equations: Equations) -> tuple[Expr, Expr]:
-    """Of r²: the energy, shifted to 0 at the cutoff, and the force over r, which a core caps."""
+    """As functions of r²: the energy, which is 0 at the cutoff, and the capped force over r."""
     potential = symbolic(without_overflow(with_real_powers(equations.pair["potential"]), ["r"]))
     cutoff = symbolic(equations.pair["cutoff"])
     energy = (potential - potential.xreplace({R: cutoff})).xreplace({R: sympy.sqrt(R2)})
@@ -134,7 +134,7 @@ def _work_of_forces(motion: Motion, changes: Values) -> Expr:
 
 
 def _gains(equations: Equations, motion: Motion, changes: Values) -> Values:
-    """Of a particle's running totals in one step."""
+    """What one step adds to each of a particle's running totals."""
     sides = dict(zip(map(sympy.Symbol, equations.plane), equations.box, strict=False))
     wrapped = {x: x - symbolic(L) * call("floor", x / symbolic(L)) for x, L in sides.items()}
     gains = {name: H * each.xreplace(wrapped) for name, each in motion.integrands.items()}
@@ -147,7 +147,7 @@ def _gains(equations: Equations, motion: Motion, changes: Values) -> Values:
     return {name: gain for name, gain in gains.items() if gain != 0}
 
 
-def _omens(motion: Motion, plane: list[Expr], controls: list[Expr]) -> list[Expr]:
+def _baseline_features(motion: Motion, plane: list[Expr], controls: list[Expr]) -> list[Expr]:
     """How fast each control can change what a jump of each control costs."""
     found = [
         sympy.Add(*(motion.potential.diff(u, x) * motion.force[x].diff(w) for x in plane))
@@ -169,100 +169,138 @@ def _with_pair_forces(motion: Motion, equations: Equations) -> Motion:
     return replace(motion, drift=drift)
 
 
-def crowd_code(equations: Equations, walls: bool) -> dict[str, Any]:
-    """The fields of a `Code`.
-
-    Its tallies are the jump's work, the pair energy, ∂U/∂u after and before the jump, and omens.
-    Its totals are the forces' work, the score of each control, and what noise adds to the omens.
-    """
-    plane, controls = ([*map(sympy.Symbol, each)] for each in (equations.plane, equations.controls))
-    motion = _with_pair_forces(motion_of(equations), equations)
-    energy, push = _pair(equations)
+def _jump_terms(potential: Expr, controls: list[Expr]) -> list[Expr]:
+    """The work of a jump, and ∂U/∂u for each control after the jump and before it."""
     earlier = {u: before(u) for u in controls}
-    pushes = {None: push} | {u: push.diff(u) for u in controls if push.has(u)}
-    steps, carries = _step(motion, plane, walls)
-    changes = {y: change for y, change in steps.items() if y not in plane}
-    noisy = [y for y, noise in motion.noise.items() if noise != 0]
-    books = _gains(equations, motion, steps)
-    fields = {y: OWN + k for k, y in enumerate([*changes, *books])}
-    places = {x: k for k, x in enumerate(plane)} | fields
-    places |= {_carry(x): CARRY_X + k for k, x in enumerate(plane)}
-    loads = {y: f"load(body, i, {k})" for y, k in places.items()}
-    for k, y in enumerate([*noisy, *motion.flip_rate]):
-        loads[noise_of(y)] = f"load(noise, i, {2 * k} + turn)"
-    for k, force in enumerate(_pair_force(x, u) for u in pushes for x in plane):
-        loads[force] = f"load(force, i, {k})"
-    counters = {R2: "r2", STEP: "spread(step)"}
-    coefficients: list[Expr] = []
-    pair_terms: list[str] = []
+    work = potential - potential.xreplace(earlier)
+    derivatives = [potential.diff(u) for u in controls]
+    return [work, *derivatives, *(each.xreplace(earlier) for each in derivatives)]
 
-    def code(expressions: list[Expr]) -> tuple[list[str], list[str]]:
-        """Lines that compute them, and their names."""
-        program = Program(coefficients, [*controls, *earlier.values()], loads | counters)
+
+class _Writer:
+    """Writes the four callbacks. They share the layout of a particle and the coefficients."""
+
+    def __init__(self, equations: Equations, walls: bool) -> None:
+        self.plane = [*map(sympy.Symbol, equations.plane)]
+        self.controls = [*map(sympy.Symbol, equations.controls)]
+        self.motion = _with_pair_forces(motion_of(equations), equations)
+        self.noisy = [y for y, noise in self.motion.noise.items() if noise != 0]
+        self.features = _baseline_features(self.motion, self.plane, self.controls)
+
+        self.pair_energy, push = _pair(equations)
+        self.pushes = {None: push} | {u: push.diff(u) for u in self.controls if push.has(u)}
+
+        self.steps, self.carries = _step(self.motion, self.plane, walls)
+        # The engine moves the positions. Everything else is a field that `drive` stores.
+        self.changes = {y: change for y, change in self.steps.items() if y not in self.plane}
+        self.changes |= _gains(equations, self.motion, self.steps)
+        self.fields = {y: OWN + k for k, y in enumerate(self.changes)}
+        self.engine_fields = {x: k for k, x in enumerate(self.plane)}
+        self.engine_fields |= {_carry(x): CARRY_X + k for k, x in enumerate(self.plane)}
+
+        self.coefficients: list[Expr] = []
+        self.pair_functions: list[str] = []
+
+    def _loads(self) -> dict[Expr, str]:
+        """The code that reads each symbol within the kernel."""
+        places = self.engine_fields | self.fields
+        loads = {y: f"load(body, i, {k})" for y, k in places.items()}
+        for k, y in enumerate([*self.noisy, *self.motion.flip_rate]):
+            loads[noise_of(y)] = f"load(noise, i, {2 * k} + turn)"
+        for k, force in enumerate(_pair_force(x, u) for u in self.pushes for x in self.plane):
+            loads[force] = f"load(force, i, {k})"
+        return loads | {R2: "r2", STEP: "spread(step)"}
+
+    def _code(self, expressions: list[Expr]) -> tuple[list[str], list[str]]:
+        """Lines that compute the expressions, and the names of the results."""
+        controls = [*self.controls, *map(before, self.controls)]
+        program = Program(self.coefficients, controls, self._loads())
         names = [program.value(each) for each in expressions]
-        return [*(f"c{k} = c[{k}]" for k in program.used[False]), *program.lines[False]], names
+        reads = [f"c{k} = c[{k}]" for k in program.own.coefficients]
+        return [*reads, *program.own.lines], names
 
-    def pair_term(expr: Expr) -> str:
-        lines, (name,) = code([expr])
-        function = f"pair_{len(pair_terms)}"
-        body = block([*lines, f"return {name}"], 1)
-        pair_terms.append(f"\n@inline\ndef {function}(c, r2):\n{body}\n")
-        return function
+    def _pair_function(self, expr: Expr) -> str:
+        """Writes a function of r², and returns its name."""
+        lines, (result,) = self._code([expr])
+        name = f"pair_{len(self.pair_functions)}"
+        body = block([*lines, f"return {result}"], 1)
+        self.pair_functions.append(f"\n@inline\ndef {name}(c, r2):\n{body}\n")
+        return name
 
-    def tallies_of(potential: Expr) -> list[Expr]:
-        slopes = [potential.diff(u) for u in controls]
-        jump = potential - potential.xreplace(earlier)
-        return [jump, *slopes, *(slope.xreplace(earlier) for slope in slopes)]
-
-    def score(u: Expr) -> Expr:
-        through_pairs = {_pair_force(x): _pair_force(x, u) for x in plane} if u in pushes else {}
+    def _score(self, u: Expr) -> Expr:
+        """Σ ∂f/∂u ΔW / √(2D) in one step, over the noisy variables. See `sims._model.Trace`."""
+        plane = self.plane if u in self.pushes else []
         terms = []
-        for y in noisy:
-            drift = motion.drift[y]
-            slope = drift.diff(u) + sum(drift.diff(f) * g for f, g in through_pairs.items())
-            terms.append(slope * sympy.sqrt(H) / motion.noise[y] * noise_of(y))
+        for y in self.noisy:
+            drift = self.motion.drift[y]
+            through_pairs = sum(drift.diff(_pair_force(x)) * _pair_force(x, u) for x in plane)
+            derivative = drift.diff(u) + through_pairs
+            terms.append(derivative * sympy.sqrt(H) / self.motion.noise[y] * noise_of(y))
         return sympy.Add(*terms)
 
-    omens = _omens(motion, plane, controls)
-    shocks = [
-        sympy.Add(*(omen.diff(y) * noise_of(y) for y in noisy if y not in plane)) for omen in omens
-    ]
-    forced = _work_of_forces(motion, steps)
-    gains = [forced, *map(score, controls), *(each for each in shocks if each != 0)]
-    results = [part for x in plane for part in (steps[x], carries[x])]
-    results += [*gains, *(y + change for y, change in (changes | books).items())]
-    drive, names = code([within_slice(each) for each in results])
-    for k, name in zip(fields.values(), names[4 + len(gains) :], strict=True):
-        drive.append(f"store(body, i, {k}, {name})")
-    gained = ", ".join(f"totals[{k}] + {name}" for k, name in enumerate(names[4 : 4 + len(gains)]))
-    drive.append(f"return {', '.join(names[:4])}, ({gained},)")
+    def totals(self) -> list[Expr]:
+        """What a step adds up: the forces' work, each control's score, and the features' noise."""
+        found = [_work_of_forces(self.motion, self.steps), *map(self._score, self.controls)]
+        processes = [y for y in self.noisy if y not in self.plane]
+        for feature in self.features:
+            noise = sympy.Add(*(feature.diff(y) * noise_of(y) for y in processes))
+            if noise != 0:
+                found.append(noise)
+        return found
 
-    jump, *slopes = tallies_of(motion.potential)
-    pair_jump, *pair_slopes = tallies_of(energy)
-    tally, names = code([jump, 0, *slopes, *omens])
-    tally += [f"t{k} = t{k} + {name}" for k, name in enumerate(names)]
-    tallied = [
-        f"t{k}" + (f" + sum_over_pairs({pair_term(each)}, c, body, near)" if each != 0 else "")
-        for k, each in enumerate([pair_jump, energy, *pair_slopes, *[0] * len(omens)])
-    ]
-    interact = [
-        f"add_pair_forces({pair_term(each)}, c, force, {2 * k}, body, near)"
-        for k, each in enumerate(pushes.values())
-    ]
+    def drive(self, totals: list[Expr]) -> list[str]:
+        moves = [part for x in self.plane for part in (self.steps[x], self.carries[x])]
+        new_fields = [y + change for y, change in self.changes.items()]
+        lines, names = self._code([within_slice(each) for each in (*moves, *totals, *new_fields)])
+        results = iter(names)
+        moved = ", ".join(next(results) for _ in moves)
+        added = ", ".join(f"totals[{k}] + {next(results)}" for k in range(len(totals)))
+        stores = [f"store(body, i, {k}, {next(results)})" for k in self.fields.values()]
+        return [*lines, *stores, f"return {moved}, ({added},)"]
+
+    def tally(self) -> tuple[list[str], list[str]]:
+        """The lines for one particle, and the sums that are returned: the jump's work, the pair
+        energy, ∂U/∂u after and before the jump, and the features."""
+        work, *derivatives = _jump_terms(self.motion.potential, self.controls)
+        lines, names = self._code([work, 0, *derivatives, *self.features])
+        lines += [f"t{k} = t{k} + {name}" for k, name in enumerate(names)]
+        sums = [f"t{k}" for k in range(len(names))]
+        work, *derivatives = _jump_terms(self.pair_energy, self.controls)
+        for k, term in enumerate([work, self.pair_energy, *derivatives]):
+            if term != 0:
+                sums[k] += f" + sum_over_pairs({self._pair_function(term)}, c, body, near)"
+        return lines, sums
+
+    def interact(self) -> list[str]:
+        return [
+            f"add_pair_forces({self._pair_function(push)}, c, force, {2 * k}, body, near)"
+            for k, push in enumerate(self.pushes.values())
+        ]
+
+
+def crowd_code(equations: Equations, walls: bool) -> dict[str, Any]:
+    """The fields of a `Code`."""
+    writer = _Writer(equations, walls)
+    totals = writer.totals()
+    drive = writer.drive(totals)
+    tally, sums = writer.tally()
+    interact = writer.interact()
+    constants = [f"load(table, s, {k})" for k in range(len(writer.coefficients))]
+    sizes = len(sums), 2 * len(writer.pushes), len(writer.noisy), len(writer.motion.flip_rate)
     source = _KERNEL.format(
-        constants=", ".join(f"load(table, s, {k})" for k in range(len(coefficients))),
-        pair_terms="".join(pair_terms),
-        tallies=" = ".join(f"t{k}" for k in range(len(tallied))),
+        constants=", ".join(constants),
+        pair_terms="".join(writer.pair_functions),
+        tallies=" = ".join(f"t{k}" for k in range(len(sums))),
         tally=block(tally, 2),
-        tallied=", ".join(tallied),
+        tallied=", ".join(sums),
         interact=block(interact, 1),
         drive=block(drive, 1),
-        zeros="zero, " * len(gains),
-        sizes=(len(tallied), 2 * len(pushes), len(noisy), len(motion.flip_rate)),
+        zeros="zero, " * len(totals),
+        sizes=sizes,
     )
     return {
-        "own": [str(y) for y in places if y not in fields] + [*map(str, fields)],
+        "own": [str(y) for y in (*writer.engine_fields, *writer.fields)],
         "common": [],
         "sources": [source],
-        "coefficients": [*map(tree_of, coefficients)],
+        "coefficients": [*map(tree_of, writer.coefficients)],
     }

@@ -1,4 +1,18 @@
-"""A linear model without noise in its results: its moments obey linear equations."""
+"""Linear equations, solved through their first two moments.
+
+For dx = f(x) dt + σ dW, Itô's formula gives the mean of any function g:
+
+    d⟨g⟩/dt = ⟨f · ∇g + ½ σ² ∇²g⟩
+
+If f is linear and g quadratic, the right side is quadratic again, so the equations close (Gardiner,
+Stochastic Methods, 2009, section 4.5). `moments.py` holds the moments as weights w on fixed points,
+which it calls probes. With the running totals q, whose rates are quadratic too,
+
+    d(w, q)/dt = G (w, q)
+
+On a slice the generator G is constant, and exp(G × duration) is the exact propagator. A jump of
+the controls leaves w as it is, and does the work ⟨U_after − U_before⟩.
+"""
 
 from collections.abc import Iterator
 from typing import Any, ClassVar, Literal
@@ -18,25 +32,43 @@ from sims._model import Setting, State
 
 _MOST_VARIABLES = 8
 _STEPS_AT_ONCE = 16
-_BOOKS = ("work", "heat", ALL_PROCESS_WORK)
+_TOTALS = ("work", "heat", ALL_PROCESS_WORK)
 _GAUSS_POINTS = 0.5 + np.array([-1, 1]) * 3**0.5 / 6
 
 
 def _degrees(equations: Equations, system: System) -> dict[str, float]:
-    """Of each name in the variables. One of degree 2 is known only by its mean."""
+    """Each name's degree as a polynomial in the variables. Of degree 2, only the mean is known."""
     degrees: dict[str, float] = dict.fromkeys(system.variables, 1)
-    degrees |= dict.fromkeys([*system.rates, *_BOOKS], 2)
+    degrees |= dict.fromkeys([*system.rates, *_TOTALS], 2)
     return degrees | {
         name: max(degree(f, degrees), 1) for name, (f, _) in equations.snapshots.items()
     }
 
 
 def is_solvable(equations: Equations, system: System) -> bool:
+    """Whether the equations of the moments close, and are few."""
     degrees = _degrees(equations, system)
     trees = [system.energy, *system.rates.values(), *equations.observables.values()]
     small = [*degrees.values()].count(1) <= _MOST_VARIABLES
     smooth = not jumps_with(equations.potential, {TIME})  # or its rate would miss some work
     return small and smooth and is_linear(system) and all(degree(t, degrees) <= 2 for t in trees)
+
+
+def _relative_entropy(
+    mean: np.ndarray, covariance: np.ndarray, mean_0: np.ndarray, covariance_0: np.ndarray
+) -> float:
+    """½ (tr R − n − ln det R + δ · C₀⁻¹ δ), with R = C₀⁻¹ C (Kullback, 1959, chapter 9)."""
+    ratio = np.linalg.solve(covariance_0, covariance)
+    delta = mean - mean_0
+    offset = delta @ np.linalg.solve(covariance_0, delta)
+    return float(ratio.trace() - len(mean) - np.linalg.slogdet(ratio)[1] + offset) / 2
+
+
+def _distinct_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each row of (…, columns) once, and the place (…) of every row among those."""
+    as_bytes = np.ascontiguousarray(rows).view(f"V{8 * rows.shape[-1]}").ravel()  # sorts quickly
+    _, first, which = np.unique(as_bytes, return_index=True, return_inverse=True)
+    return rows.reshape(len(as_bytes), -1)[first], which.reshape(rows.shape[:-1])
 
 
 class Exact(Stepped, Linear):
@@ -81,12 +113,12 @@ class Exact(Stepped, Linear):
         return [*super().explanation(), "They are linear, so means and covariances are solved for."]
 
     def _names_at_probes(self, controls: np.ndarray, more: State) -> dict[str, Any]:
-        """For controls of shape (…, controls) and further values of shape (…)."""
+        """Every name's value at each probe, for controls (…, controls) and more values (…)."""
         at = self.values([controls[..., k, None] for k in range(controls.shape[-1])])
         return at | {name: array[..., None] for name, array in more.items()} | self._probes.points
 
     def _at_probes(self, tree: Tree, controls: np.ndarray, more: State) -> np.ndarray:
-        """(…, probes)"""
+        """An expression's values, as (…, probes)."""
         found = np.empty((*controls.shape[:-1], len(self._probes)))
         found[...] = evaluate(tree, self._names_at_probes(controls, more))
         return found
@@ -95,6 +127,7 @@ class Exact(Stepped, Linear):
         return (self._at_probes(tree, state["#controls"], state) * state["#weights"]).sum(axis=-1)
 
     def _copying(self, state: State, snapshot: str) -> np.ndarray:
+        """The matrix on the weights that sets a snapshot to its expression."""
         tree = self.form.equations.snapshots[snapshot][0]
         return self._probes.mapping({snapshot: self._at_probes(tree, state["#controls"], state)})
 
@@ -104,11 +137,11 @@ class Exact(Stepped, Linear):
             state["#weights"] = (copying * state["#weights"][..., None, :]).sum(axis=-1)
         else:
             tree = self.form.equations.snapshots[snapshot][0]
-            state[snapshot] = self._mean(tree, state | self._books(state))
+            state[snapshot] = self._mean(tree, state | self._energy_totals(state))
 
     def start(self, controls: np.ndarray, count: int, rng: np.random.Generator) -> State:
         state = self._new_state(controls, 1) | {"#weights": self._first_weights[None]}
-        self.open_books(state)
+        self.reset_totals(state)
         return state
 
     def memory(self, setting: Setting) -> float:
@@ -133,7 +166,12 @@ class Exact(Stepped, Linear):
     def _through_driven_slice(
         self, controls: np.ndarray, clock: State, duration: float
     ) -> np.ndarray:
-        """By Magnus's steps of fourth order (Blanes, Casas, Oteo and Ros, 2009)."""
+        """The propagator where G depends on t, by Magnus's steps of fourth order:
+
+            exp(h (G₁ + G₂) / 2 + √3 h² [G₂, G₁] / 12),    with G at the two Gauss points
+
+        See Blanes, Casas, Oteo and Ros, Phys. Rep. 470, 151 (2009).
+        """
         steps = max(int(self.steps(np.array([duration]))[0]), 1)
         h = duration / steps
         product = np.eye(len(self._probes) + len(self.form.system.rates))
@@ -142,7 +180,8 @@ class Exact(Stepped, Linear):
             times = clock[TIME] + clock[RUNNING] * h * np.add.outer(_GAUSS_POINTS, numbers)
             everywhen = np.broadcast_to(controls, (*times.shape, *controls.shape))
             early, late = self._generators(everywhen, clock | {TIME: times[..., None]})
-            exponents = h / 2 * (early + late) + h**2 * 3**0.5 / 12 * (late @ early - early @ late)
+            commutator = late @ early - early @ late
+            exponents = h / 2 * (early + late) + h**2 * 3**0.5 / 12 * commutator
             for propagator in exponentials(exponents, len(self._probes)):
                 product = propagator @ product
         return product
@@ -158,20 +197,19 @@ class Exact(Stepped, Linear):
                 )
             return
         rows = np.dstack([np.broadcast_to(durations[:, None], path.shape[:2]), path])
-        as_bytes = np.ascontiguousarray(rows).view(f"V{8 * rows.shape[2]}").ravel()
-        _, first, which = np.unique(as_bytes, return_index=True, return_inverse=True)
-        distinct = rows.reshape(len(as_bytes), -1)[first]  # protocols share most of their slices
+        distinct, which = _distinct_rows(rows)  # protocols share most of their slices
         generators = self._generators(distinct[:, 1:], {DURATION: clock[DURATION]})
         propagators = exponentials(generators * distinct[:, :1, None], len(self._probes))
-        yield from (propagators[chosen] for chosen in which.reshape(path.shape[:2]))
+        yield from (propagators[chosen] for chosen in which)
 
     def _clock(self, state: State, durations: np.ndarray) -> State:
-        """With the time (slices, 1) at which each slice begins."""
+        """The clock, with the time (slices, 1) at which each slice begins."""
         clock = {name: np.array(shared(state[name])) for name in (TIME, DURATION, RUNNING)}
         elapsed = np.cumsum(durations) - durations
         return clock | {TIME: clock[TIME] + clock[RUNNING] * elapsed[:, None]}
 
     def close_cycle(self, state: State, durations: np.ndarray, controls: np.ndarray) -> None:
+        """Solves w = M w for the period's propagator M. An unstable cycle gets NaN."""
         size = len(self._probes)
         path = controls[..., 0].swapaxes(1, 2)
         cycle = np.eye(size)
@@ -179,7 +217,8 @@ class Exact(Stepped, Linear):
             cycle = self._copying(state, snapshot)[:, 0] @ cycle  # or it would never forget
         for propagator in self._slices(self._clock(state, durations), durations, path):
             cycle = propagator[:, :size, :size] @ cycle
-        # The weights sum to 1, which is the multiplier 1. All others must be smaller.
+        # The weights keep their sum, so M has the eigenvalue 1. Subtracting any weights from each
+        # column turns it into 0. The cycle is stable if all the others are smaller than 1.
         damped = np.nan_to_num(cycle - self._first_weights[:, None], nan=2, posinf=2, neginf=2)
         stable = np.abs(np.linalg.eigvals(damped)).max(axis=1) < 1 - 1e-9
         closed = np.linalg.solve(np.eye(size) - damped * stable[:, None, None], self._first_weights)
@@ -194,11 +233,13 @@ class Exact(Stepped, Linear):
         potential = self.form.system.potential
         before = np.concatenate([state["#controls"].swapaxes(0, 1), path[:-1]])
         jumps = self._at_probes(potential, path, clock) - self._at_probes(potential, before, clock)
-        weights, work, totals = state["#weights"][:, 0], 0, 0
+        weights = state["#weights"][:, 0]
+        work, totals = 0, 0
         for jump, propagator in zip(jumps, self._slices(clock, durations, path), strict=True):
             work = work + (jump * weights).sum(axis=-1)
             moved = (propagator[..., :size] * weights[:, None]).sum(axis=-1)
-            weights, totals = moved[:, :size], totals + moved[:, size:]
+            weights = moved[:, :size]
+            totals = totals + moved[:, size:]
         state |= {"#weights": weights[:, None], "#controls": path[-1][:, None]}
         gains = [work, *np.transpose(totals)]
         for name, gain in zip(["work", *self.form.system.rates], gains, strict=True):
@@ -210,8 +251,9 @@ class Exact(Stepped, Linear):
         return not reads_the_clock and not setting.goal & set(self.distances)
 
     def tally(self, state: State) -> np.ndarray:
-        """The relative entropy of one Gaussian from another (Kullback, 1959, chapter 9)."""
-        names, found = [("name", name) for name in self.form.system.drift], []
+        """The relative entropy from the final steady state, which is Gaussian too."""
+        names = [("name", name) for name in self.form.system.drift]
+        found = []
         means = np.hstack([self._mean(name, state) for name in names])
         products = np.array([[self._mean(("*", a, b), state)[:, 0] for a in names] for b in names])
         clock = {name: shared(state[name]) for name in (TIME, DURATION)}
@@ -220,16 +262,16 @@ class Exact(Stepped, Linear):
             if not steady or np.linalg.slogdet(steady[1])[0] <= 0:
                 found.append(np.nan)
                 continue
-            ratio = np.linalg.solve(steady[1], product - np.outer(mean, mean))
-            offset = (mean - steady[0]) @ np.linalg.solve(steady[1], mean - steady[0])
-            found.append((ratio.trace() - len(mean) - np.linalg.slogdet(ratio)[1] + offset) / 2)
+            covariance = product - np.outer(mean, mean)
+            found.append(_relative_entropy(mean, covariance, *steady))
         return np.array(found)
 
     def compare(self, mean_tally: np.ndarray, final: np.ndarray) -> State:
         return {"relative_entropy": mean_tally}
 
     def generators(self, controls: np.ndarray) -> np.ndarray:
-        """The last total is −∫ dU within the slices, which is the work but for what U stores."""
+        """G for the adjoint, with one more total: −∫ dU within the slices. The work is that total
+        and the rise of ⟨U⟩ from start to end, so the adjoint needs no term for the jumps."""
         size = len(self._probes)
         inner = self._generators(controls, {})
         matrices = np.zeros((*inner.shape[:-2], inner.shape[-1] + 1, inner.shape[-1] + 1))
@@ -248,6 +290,7 @@ class Exact(Stepped, Linear):
         ends: tuple[np.ndarray, np.ndarray],
         span: np.ndarray,
     ) -> State:
+        """The observables, from the weights and totals at both ends of a protocol."""
         system = self.form.system
         size = len(self._probes)
         first = {"#weights": before, "#controls": ends[0]}

@@ -150,7 +150,8 @@ class MasterEquation(FromEquations, Gridded):
         return float(f"{2 * lengths[: max(far.sum(), 1)].sum():.2g}")
 
     def _solve(self, lengths: np.ndarray, controls: np.ndarray, span: float) -> Solution:
-        """For controls (slices, controls). `span` is the whole protocol's, with its hold."""
+        """Solves the master equation for controls (slices, controls). `span` is the whole
+        protocol's, with its hold."""
         equations, setting = self.form.equations, self._setting
         at: dict[str, Any] = self._constants | {DURATION: span - setting.hold}
         is_driven = TIME in names_in(*equations.trees, *equations.integrands.values())
@@ -172,9 +173,9 @@ class MasterEquation(FromEquations, Gridded):
 
     def begin(self, state: State, span: float) -> None:
         state["#span"] = np.full_like(state["#span"], span)
-        self.open_books(state)
+        self.reset_totals(state)
 
-    def open_books(self, state: State) -> None:
+    def reset_totals(self, state: State) -> None:
         state["#lengths"] = np.zeros_like(state["#lengths"][:, :, :1])
         state["#path"] = state["#path"][:, :, -1:]
 

@@ -9,7 +9,7 @@ from sims._equations.base import Form
 from sims._equations.crowd import Crowd
 from sims._equations.exact import Exact, is_solvable
 from sims._equations.master import MasterEquation, has_master_equation
-from sims._equations.reader import Reader, books_of
+from sims._equations.reader import Reader, totals_of
 from sims._equations.sampled import Sampled
 from sims._equations.spec import Spec
 from sims._equations.system import system_of
@@ -50,7 +50,7 @@ def equations_model(
         base, distances = MasterEquation, ("relative_entropy", "total_variation")
     elif exact and solvable:
         base, distances = Exact, ("relative_entropy",)
-    observables = [*books_of(spec), *equations.observables]
+    observables = [*totals_of(spec), *equations.observables]
     if names_in(equations.potential) & equations.processes.keys():
         observables.append("process_work")
     members = {

@@ -39,7 +39,8 @@ class Quadratic(NamedTuple):
 
 
 class PathSums:
-    """Of one protocol. Its first and last pieces have no length, and hold the ends' controls."""
+    """The observables of one protocol as sums along the path. Its first and last pieces have no
+    length, and hold the ends' controls."""
 
     def __init__(self, grid: Grid, at: dict[str, Any], moments: dict[str, int]) -> None:
         """`moments` has the piece at whose end each snapshot is taken."""
@@ -177,7 +178,7 @@ def mean_of(observable: Quadratic, chain: Chain, course: Course) -> float:
 
 
 def size_of(observable: Quadratic, course: Course) -> float:
-    """Of the terms that add up to its mean, which tells what is mere rounding."""
+    """The size of the terms that add up to its mean. It tells what is mere rounding."""
 
     def size(path_sum: np.ndarray) -> float:
         at_edges = np.vdot(_at_edges(np.abs(path_sum)), course.edges)

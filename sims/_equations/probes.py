@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 _TRAJECTORIES, _MOST_STEPS = 2048, 10_000
 _SIGNIFICANT = 5  # standard errors
-_LOOKS = 300  # at a simulation that fails
+_PIECES = 300  # at a simulation that fails
 
 
 def _first_state(model: "Sampled", setting: Setting, rng: np.random.Generator) -> State:
@@ -74,7 +74,7 @@ def drift_at_rest(model: "Sampled", setting: Setting) -> str | None:
 
 
 def _near_failure(model: "Sampled", before: State, failed: np.ndarray) -> str:
-    """From the last finite states of trajectories that then failed."""
+    """A message on the last finite states of trajectories that then failed."""
     equations, system = model.form.equations, model.form.system
     at = {
         name: np.broadcast_to(values, failed.shape)[failed][:1]
@@ -104,26 +104,20 @@ def first_failure(model: "Sampled", setting: Setting, protocol: Table) -> str | 
     observed = {
         f"observables.{n}": equations.written_out(t) for n, t in equations.observables.items()
     }
-    integrands = {
-        key: ("+", *parts)
-        for key, trees in observed.items()
-        if (
-            parts := [
-                t
-                for t in trees
-                if t in equations.integrands.values() and HEAT_FLOW not in names_in(t)
-            ]
-        )
-    }
-    times = np.union1d(edges, np.linspace(0, edges[-1], _LOOKS))
-    pieces = [(model.settles_for / _LOOKS, setting.initial)] * _LOOKS
+    plain = [tree for tree in equations.integrands.values() if HEAT_FLOW not in names_in(tree)]
+    integrands = {}
+    for key, trees in observed.items():
+        if parts := [tree for tree in trees if tree in plain]:
+            integrands[key] = ("+", *parts)
+    times = np.union1d(edges, np.linspace(0, edges[-1], _PIECES))
+    pieces = [(model.settles_for / _PIECES, setting.initial)] * _PIECES
     pieces += zip(
         np.diff(times), values[np.searchsorted(edges, times[:-1], "right") - 1], strict=True
     )
     state = _first_state(model, setting, rng)
     for number, (duration, controls) in enumerate(pieces):
-        if number == _LOOKS:
-            model.open_books(state)
+        if number == _PIECES:
+            model.reset_totals(state)
             model.begin(state, edges[-1])
         before = dict(state)
         model.advance(state, np.array([duration]), controls[None, :, None, None], rng)

@@ -1,11 +1,22 @@
-"""From expressions to lines of code on lanes, each piece computed as seldom as it can be.
+"""From expressions to lines of code on lanes, with each piece computed as seldom as it can be.
 
-What depends only on parameters, controls and the step is a *coefficient*, which NumPy works out for
-each slice in float64. What depends on no control at all is *common* to the protocols. The rest is
-each protocol's *own*. No name of the user's gets into the code.
+This is the compilers' elimination of common subexpressions, with invariants moved out of loops
+(Aho, Lam, Sethi and Ullman, Compilers, 2006, chapter 9). There are three places for a piece. In
+
+    x + h (λ cos θ − κ x)
+
+h λ and 1 − h κ depend only on parameters, controls and the step. They are *coefficients*, which
+NumPy works out for each slice in float64. No control reaches the heading θ, so cos θ is *common* to
+all protocols, and is computed once for each step. What is left is each protocol's *own*:
+
+    v1 = load(feed, turn, 0)        # cos θ
+    v2 = c0 * v1 + c1 * v0
+
+No name of the user's gets into the code.
 """
 
 from collections.abc import Iterable
+from dataclasses import dataclass, field
 from functools import cache
 
 import sympy
@@ -13,7 +24,9 @@ import sympy
 from sims._equations.symbols import Expr, call, is_constant, real
 from sims._expressions import COMPARISONS
 
-_STEERED, _COMMON, _OWN = 1, 2, 4  # what an expression depends on
+# What an expression depends on, as bits: controls, common variables and own ones.
+_CONTROLS, _COMMON, _OWN = 1, 2, 4
+_PARTIAL_FUNCTIONS = "log", "power", "exp", "asin", "acos"  # not finite for some arguments
 _ON_LANES = {"abs": "absolute", "min": "minimum", "max": "maximum", "whole": "", "frozen": ""}
 _ON_LANES |= {"<": "less", "<=": "less_or_equal", "==": "equal"}
 
@@ -23,11 +36,11 @@ def _operation(expr: Expr) -> str:
 
 
 def _may_be_undefined(expr: Expr) -> bool:
-    return any(
-        (each.is_Pow and not (each.exp.is_Integer and each.exp > 0))
-        or _operation(each) in ("log", "power", "exp", "asin", "acos")
-        for each in sympy.preorder_traversal(expr)
-    )
+    for part in sympy.preorder_traversal(expr):
+        is_root_or_quotient = part.is_Pow and not (part.exp.is_Integer and part.exp > 0)
+        if is_root_or_quotient or _operation(part) in _PARTIAL_FUNCTIONS:
+            return True
+    return False
 
 
 def _collected(form: dict[Expr, Expr]) -> dict[Expr, Expr]:
@@ -42,7 +55,17 @@ def _collected(form: dict[Expr, Expr]) -> dict[Expr, Expr]:
     }
 
 
+@dataclass
+class Section:
+    """The body of one loop."""
+
+    lines: list[str] = field(default_factory=list)
+    coefficients: list[int] = field(default_factory=list)  # those that the lines read
+
+
 class Program:
+    """Ask `value` for each expression, and then take the lines of `own` and `common`."""
+
     def __init__(
         self,
         coefficients: list[Expr],
@@ -51,12 +74,13 @@ class Program:
         common: dict[Expr, str] | None = None,
     ) -> None:
         """`own` and `common` give the code that loads each variable. `coefficients` grows."""
-        self._coefficients, self._loads = coefficients, own | (common or {})
-        self._kinds = dict.fromkeys(controls, _STEERED) | dict.fromkeys(own, _OWN)
+        self._coefficients = coefficients
+        self._loads = own | (common or {})
+        self._kinds = dict.fromkeys(controls, _CONTROLS) | dict.fromkeys(own, _OWN)
         self._kinds |= dict.fromkeys(common or (), _COMMON)
         self._names: dict[tuple[Expr, bool], str] = {}
-        self.lines: dict[bool, list[str]] = {False: [], True: []}  # own, and common
-        self.used: dict[bool, list[int]] = {False: [], True: []}  # the coefficients of each
+        self.own = Section()
+        self.common = Section()
         self.handed_over: list[str] = []  # from the common lines to the own ones
         self._depends = cache(self._find_dependence)
 
@@ -66,9 +90,12 @@ class Program:
             found |= self._depends(argument)
         return found
 
+    def _is_coefficient(self, expr: Expr) -> bool:
+        return not self._depends(expr) & (_COMMON | _OWN)
+
     def _linear_form(self, expr: Expr) -> dict[Expr, Expr]:
-        """The coefficient of each piece that varies, and of 1."""
-        if self._depends(expr) <= _STEERED:
+        """The expression as Σ coefficient × piece, where no piece holds a coefficient's factor."""
+        if self._is_coefficient(expr):
             return {sympy.S.One: expr}
         if expr.is_Add:
             form: dict[Expr, Expr] = {}
@@ -78,12 +105,14 @@ class Program:
             return form
         if not expr.is_Mul:
             return {expr: sympy.S.One}
-        steady = sympy.Mul(*(each for each in expr.args if self._depends(each) <= _STEERED))
-        varying = [each for each in expr.args if self._depends(each) > _STEERED]
+        steady = sympy.Mul(*filter(self._is_coefficient, expr.args))
+        varying = [each for each in expr.args if not self._is_coefficient(each)]
         inner = self._linear_form(varying[0]) if len(varying) == 1 else {sympy.Mul(*varying): 1}
         return {piece: steady * coefficient for piece, coefficient in inner.items()}
 
     def _power(self, base: Expr, exponent: Expr, common: bool) -> str:
+        """Whole and half powers by repeated squaring, which is far cheaper than `power`."""
+
         def value(power: Expr) -> str:
             raised = base if power == 1 else sympy.Pow(base, power, evaluate=False)
             return self.value(raised, common)
@@ -127,11 +156,13 @@ class Program:
             return f"({real(expr)!r})"
         if (expr, common) in self._names:
             return self._names[expr, common]
-        if self._depends(expr) <= _STEERED:
+        section = self.common if common else self.own
+        if self._is_coefficient(expr):
             if expr not in self._coefficients:
                 self._coefficients.append(expr)
-            self.used[common].append(self._coefficients.index(expr))
-            name = f"c{self.used[common][-1]}"
+            number = self._coefficients.index(expr)
+            section.coefficients.append(number)
+            name = f"c{number}"
         else:
             if self._depends(expr) == _COMMON and not common:
                 self.handed_over.append(self.value(expr, True))
@@ -139,6 +170,6 @@ class Program:
             else:
                 code = self._code(expr, common)
             name = f"v{len(self._names)}"
-            self.lines[common].append(f"{name} = {code}")
+            section.lines.append(f"{name} = {code}")
         self._names[expr, common] = name
         return name

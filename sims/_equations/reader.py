@@ -35,7 +35,7 @@ _EVERYWHERE = {"t": TIME, "duration": DURATION}
 _OURS = _EVERYWHERE | {"heat_flow": HEAT_FLOW, "process_work": ALL_PROCESS_WORK}
 
 
-def books_of(spec: Spec) -> tuple[str, ...]:
+def totals_of(spec: Spec) -> tuple[str, ...]:
     """The observables that every model of its kind has."""
     return ("work", "heat", "work_per_particle", "pair_energy") if spec.pair else ("work", "heat")
 
@@ -68,7 +68,7 @@ def _declared(spec: Spec, controls: tuple[str, ...]) -> dict[str, str]:
         for name in names:
             if not name.isidentifier():
                 raise ValueError(f"{section}.{name}: is no name; use letters, digits and _")
-            if name in books_of(spec) or (section == "model.tables" and name in _CALLS):
+            if name in totals_of(spec) or (section == "model.tables" and name in _CALLS):
                 raise ValueError(f"{section}.{name}: the name {name} is reserved; use another")
             if name in declared:
                 raise ValueError(f"{section}.{name}: is also in {declared[name]}; rename one")
@@ -161,11 +161,13 @@ class Reader:
 
     def _observable(self, name: str, text: Expression) -> Tree:
         key = f"observables.{name}"
-        books = books_of(self._spec)
-        if name in books:
+        built_in = totals_of(self._spec)
+        if name in built_in:
             raise ValueError(f"model.{key}: {name} comes free; remove it, or use another name")
         more = (
-            [*books, "process_work"] if self._spec.pair else [*books, "process_work", "heat_flow"]
+            [*built_in, "process_work"]
+            if self._spec.pair
+            else [*built_in, "process_work", "heat_flow"]
         )
         tree = self.read(key, text, more, {"integral": 1, "at": 2})
         if self._spec.box:
@@ -175,8 +177,9 @@ class Reader:
         return self._with_names_for_records(key, tree)
 
     def _with_names_for_records(self, key: str, tree: Tree) -> Tree:
-        """Of integrals and snapshots, which are recorded while a trajectory runs."""
-        totals = {*books_of(self._spec), ALL_PROCESS_WORK}
+        """Puts names in place of integrals and snapshots, which are recorded while a trajectory
+        runs."""
+        totals = {*totals_of(self._spec), ALL_PROCESS_WORK}
 
         def holds(node: Tree, *kinds: str) -> bool:
             return any(inner[0] in kinds for each in node[1:] for inner in nodes(each))

@@ -34,7 +34,8 @@ class Sampled(Stepped):
         equations = self.form.equations
         system = self.form.system
         guess, stable = self._steps_for(setting)
-        usual = self._usual_step = resolving_step(equations, system, self._visited, guess)
+        usual = resolving_step(equations, system, self._visited, guess)
+        self._usual_step = usual
         too_large = self.choose_dt(usual, max(min(5 * usual, 0.2 * stable), 1.4 * usual))
         if min(self.dt, setting.span) > stable:
             fix = f"use {usual:.2g}, or leave dt out to have it chosen"
@@ -79,7 +80,7 @@ class Sampled(Stepped):
         extremes = order[: len(order) // 10]
         for name in self._held:
             state[name] = np.resize(self._scattered[name][extremes], state[name].shape)
-        self.open_books(state)
+        self.reset_totals(state)
 
     def whereabouts(self, state: State) -> State:
         wrapped = dict(state)
@@ -123,7 +124,7 @@ class Sampled(Stepped):
         return self.values(np.moveaxis(state["#controls"], -1, 0)) | state
 
     def _values(self, tree: Tree, state: State) -> np.ndarray:
-        """For each particle."""
+        """An expression's value for each particle."""
         shape = state[self.form.system.variables[0]].shape
         return np.broadcast_to(evaluate(tree, self.names_at(state)), shape)
 
@@ -132,25 +133,25 @@ class Sampled(Stepped):
 
     def _record(self, state: State, snapshot: str) -> None:
         tree = self.form.equations.snapshots[snapshot][0]
-        state[snapshot] = np.array(self._values(tree, state | self._books(state)))
+        state[snapshot] = np.array(self._values(tree, state | self._energy_totals(state)))
 
     def _wrap(self, state: State) -> None:
         for x, period in self.form.equations.rings.items():
             state[x] = state[x] % evaluate(period, self.parameters)
 
-    def open_books(self, state: State) -> None:
+    def reset_totals(self, state: State) -> None:
         self._wrap(state)
-        super().open_books(state)
+        super().reset_totals(state)
 
     def start(self, controls: np.ndarray, count: int, rng: np.random.Generator) -> State:
         state = self._start.draw(count, rng) | self._new_state(controls, count)
-        self.open_books(state)
+        self.reset_totals(state)
         return state
 
     def settle(self, state: State, controls: np.ndarray, rng: np.random.Generator) -> None:
         if self._start.settle:
             self.advance(state, np.array([self._start.settle]), controls[None, :, None, None], rng)
-            self.open_books(state)
+            self.reset_totals(state)
 
     def _more_constants(self, at: State) -> State:
         return {}

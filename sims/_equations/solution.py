@@ -126,7 +126,7 @@ class Solution:
     def gradients(
         self, names: list[str], of_end: dict[str, np.ndarray], nudges: dict[str, np.ndarray]
     ) -> dict[str, tuple[np.ndarray, np.ndarray]]:
-        """For each piece's controls (pieces, controls) and length.
+        """The derivatives by each piece's controls (pieces, controls) and length.
 
         `of_end` has the derivatives of further quantities for the last distribution. A piece's
         tables hold only its own controls, so one nudge of each control serves all pieces.

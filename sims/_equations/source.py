@@ -75,7 +75,7 @@ def _steered_variables(motion: Motion, controls: list[Expr]) -> set[Expr]:
 
 
 def _after_a_step(motion: Motion, steered: set[Expr], walls: bool) -> Values:
-    """Of the variables, and of the running totals that ever change."""
+    """The new values of the variables, and of the running totals that ever change."""
     changes = one_step(motion, walls)
     if walls:
         changes = stopped_at_walls(motion, changes, steered)
@@ -126,18 +126,24 @@ def particle_code(equations: Equations, walls: bool) -> dict[str, Any]:
             return [f"c{k} = load(table, {row}, at + {k})" for k in used]
 
         hand_over = [f"store(feed, turn, {k}, {name})" for k, name in enumerate(step.handed_over)]
-        own_lines = [*step.lines[False], *(line for y, line in stores.items() if y not in common)]
-        jump_lines = [*fetch(jump.used[False], "row" if feedback else "0"), *jump.lines[False]]
+        common_lines = [*step.common.lines, *hand_over, *(stores[y] for y in common)]
+        own_lines = [*step.own.lines, *(line for y, line in stores.items() if y not in common)]
+        jump_lines = [*fetch(jump.own.coefficients, "row" if feedback else "0"), *jump.own.lines]
+        if feedback:
+            before_loop = []
+            own_lines = fetch(step.own.coefficients, "row") + own_lines
+        else:
+            before_loop = fetch(step.own.coefficients, "0")
         return _KERNEL.format(
             feeds=len(hand_over),
             normals=len(normals),
             uniforms=len(uniforms),
             coefficients=len(coefficients),
             jump=block([*jump_lines, jumped], 5),
-            common_coefficients=block(fetch(step.used[True], "0"), 4),
-            common=block([*step.lines[True], *hand_over, *(stores[y] for y in common)], 6),
-            own_coefficients=block([] if feedback else fetch(step.used[False], "0"), 5),
-            own=block(fetch(step.used[False], "row") * feedback + own_lines, 7),
+            common_coefficients=block(fetch(step.common.coefficients, "0"), 4),
+            common=block(common_lines, 6),
+            own_coefficients=block(before_loop, 5),
+            own=block(own_lines, 7),
         )
 
     fields = {"own": [*map(str, own)], "common": [*map(str, common)]}

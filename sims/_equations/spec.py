@@ -118,7 +118,8 @@ class Equations:
         return [tree, *(each for part in parts for each in part)]
 
     def parts(self) -> Iterator[tuple[str, dict[str, Tree], str]]:
-        """Of all variables: the part's key in the config, the variable's entry, and the part."""
+        """Each part of each variable: the part's key in the config, the variable's entry, and the
+        part."""
         for section in ("coordinates", "processes"):
             for name, entry in getattr(self, section).items():
                 yield from ((f"{section}.{name}.{part}", entry, part) for part in entry)

@@ -76,7 +76,7 @@ def _drawn(tree: Tree, values: Values, count: int, rng: np.random.Generator) -> 
 
 
 def _groups(system: System, names: list[str]) -> list[list[str]]:
-    """Of coordinates that the potential couples."""
+    """The groups of coordinates that the potential couples."""
     groups: list[set[str]] = []
     for name in names:
         linked = (names_in(system.gradient[name]) & {*names}) | {name}
@@ -104,7 +104,8 @@ def _terms_with(tree: Tree, names: set[str]) -> Tree:
 
 
 def _weights(equations: Equations, system: System, at: Values, group: list[str]) -> Boltzmann:
-    """Of the potential alone, with all other variables at their values in `at`."""
+    """Boltzmann's weights of the potential alone, with all other variables at their values in
+    `at`."""
     temperature = float(evaluate(equations.coordinates[group[0]]["temperature"], at)) or 1e-100
     potential = _terms_with(system.potential, set(group))
     periods = {x: evaluate(period, at) for x, period in equations.rings.items() if x in group}

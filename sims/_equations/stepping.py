@@ -127,7 +127,7 @@ def through_processes(motion: Motion, expr: Expr, after: Values, share_before: E
 
 
 def work_in_step(motion: Motion, changes: Values, after: Values) -> Values:
-    """That of the forces, force ∘ dx, and what processes and t put into U."""
+    """The work of the forces, force ∘ dx, and what processes and t put into U."""
     forces = sympy.S.Zero
     processes = through_processes(motion, motion.potential, after, sympy.S.Half)
     shaken = {y: after[y] for y in (*motion.processes, *motion.flip_rate)}
@@ -147,7 +147,8 @@ def work_in_step(motion: Motion, changes: Values, after: Values) -> Values:
 
 
 def integrals_in_step(motion: Motion, changes: Values, after: Values, work: Values) -> Values:
-    """By the trapezoidal rule. A weight on the heat is averaged along the step (Stratonovich)."""
+    """What a step adds to each integral, by the trapezoidal rule. A weight on the heat is averaged
+    along the step (Stratonovich)."""
     heat = call("whole", sum(work.values()) - (motion.energy.xreplace(after) - motion.energy))
     # Two random points give that mean without bias, even for a weight that has a step.
     early = {y: call("whole", y + ALONG / 2 * changes[y]) for y in motion.drift}

@@ -77,7 +77,8 @@ class _Parser:
             self._refuse(f"{self._ahead} cannot stand here{hint.get(self._ahead, '; remove it')}")
 
     def _node(self, at: int, *tree: Any) -> Tree:
-        """With numbers worked out, in floats, so that no exact arithmetic can run away."""
+        """A node whose numbers are worked out, in floats, so that no exact arithmetic can run
+        away."""
         if tree[0] in OPERATIONS and all(each[0] == "number" for each in tree[1:]):
             tree = number(evaluate(tree, {}))
         if tree[0] == "number" and not math.isfinite(tree[1]):
@@ -182,7 +183,7 @@ def _name_hint(name: str, known: Collection[str]) -> str:
 
 
 def plain_text(text: str) -> str:
-    """With a keyboard's signs in place of those that were pasted from a paper."""
+    """The text with a keyboard's signs in place of those that were pasted from a paper."""
     text = re.sub("[⁺⁻]?[⁰¹²³⁴⁵⁶⁷⁸⁹]+", lambda raised: f"^{_canonical(raised[0])} ", text)
     for pasted, typed in _PASTED.items():
         text = text.replace(pasted, typed)

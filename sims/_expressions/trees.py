@@ -86,7 +86,7 @@ def evaluate(tree: Tree, values: Mapping[str, Any]) -> Any:
 
 
 def rewritten(tree: Tree, rule: Callable[[Tree], Tree | None]) -> Tree:
-    """With the outermost nodes replaced for which `rule` gives a tree."""
+    """Replaces the outermost nodes for which `rule` gives a tree."""
     if (replacement := rule(tree)) is not None:
         return replacement
     if tree[0] in ("number", "name"):
@@ -106,7 +106,7 @@ def names_in(*trees: Tree) -> set[str]:
 
 
 def degree(tree: Tree, degrees: Mapping[str, float]) -> float:
-    """As a polynomial in the names that have `degrees`; infinite if it is none."""
+    """The degree as a polynomial in the names that have `degrees`; infinite if it is none."""
     kind, *arguments = tree
     if kind in ("number", "name"):
         return degrees.get(arguments[0], 0) if kind == "name" else 0

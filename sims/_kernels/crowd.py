@@ -1,4 +1,4 @@
-"""The engine of every crowd: eight replicas of N particles in a plane, with forces plugged in.
+"""The engine of every crowd: eight replicas of N particles in a plane. Forces are callbacks.
 
 The step is that of Grønbech-Jensen and Farago (Mol. Phys. 111, 983, 2013):
 
@@ -46,7 +46,7 @@ SKIN = 0.45  # of the neighbour list, in diameters
 _LAG = 0.005  # in units of the time of the slow motions; it biases the work by 0.05%
 _COARSE = 3  # times the usual step, which biases the work by 0.4%
 _LISTS_PER_SORT = 32
-Plug = Callable[..., Any]
+Callback = Callable[..., Any]
 Near = tuple[np.ndarray, int, Box]  # the listed pairs, their number, and the box
 
 
@@ -83,7 +83,7 @@ def from_lanes(body: np.ndarray) -> np.ndarray:
 
 @inline
 def add_pair_forces(
-    push: Plug, c: Any, force: np.ndarray, field: int, body: np.ndarray, near: Near
+    push: Callback, c: Any, force: np.ndarray, field: int, body: np.ndarray, near: Near
 ) -> None:
     """`push(c, r²)` is the force over r. It goes to `field` and the next.
 
@@ -107,7 +107,7 @@ def add_pair_forces(
 
 
 @inline
-def sum_over_pairs(term: Plug, c: Any, body: np.ndarray, near: Near) -> Lanes:
+def sum_over_pairs(term: Callback, c: Any, body: np.ndarray, near: Near) -> Lanes:
     pairs, count, box = near
     total = 0 * load(body, 0, X)
     for k in range(count):
@@ -154,10 +154,10 @@ def _move(body: np.ndarray, i: int, axis: int, move: Lanes, carry: Lanes) -> Lan
 
 @inline
 def run_crowd(
-    constants: Plug,
-    tally: Plug,
-    interact: Plug,
-    drive: Plug,
+    constants: Callback,
+    tally: Callback,
+    interact: Callback,
+    drive: Callback,
     no_totals: tuple[Lanes, ...],
     sizes: tuple[int, int, int, int],
     body: np.ndarray,

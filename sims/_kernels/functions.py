@@ -89,7 +89,8 @@ def _split_exponential(x: Lanes) -> tuple[Lanes, Lanes]:
     n = nearest_integer(x * (1 / math.log(2)))
     r = x - n * _LN_2 - n * _REST_OF_LN_2
     tail = 1 / 24 + r * (1 / 120 + r * (1 / 720 + r * (1 / 5040)))
-    return from_bits(bits_of(n + (2**23 + 127)) << 23), r + r * r * (1 / 2 + r * (1 / 6 + r * tail))
+    power_of_two = from_bits(bits_of(n + (2**23 + 127)) << 23)  # n becomes the exponent's bits
+    return power_of_two, r + r * r * (1 / 2 + r * (1 / 6 + r * tail))
 
 
 @_quick("exp", -math.inf, 88)

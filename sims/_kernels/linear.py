@@ -34,7 +34,7 @@ def _multiply(left: np.ndarray, right: np.ndarray, moments: int, out: np.ndarray
 
 @kernel
 def _exponentials(matrices: np.ndarray, moments: int) -> np.ndarray:
-    """By scaling and squaring (Moler and Van Loan, 2003), on E = exp(A) − 1."""
+    """Matrix exponentials by scaling and squaring (Moler and Van Loan, 2003), on E = exp(A) − 1."""
     size = matrices.shape[1]
     found = np.zeros_like(matrices)
     scaled = np.empty((size, moments))
@@ -73,7 +73,7 @@ def _exponentials(matrices: np.ndarray, moments: int) -> np.ndarray:
 
 
 def exponentials(matrices: np.ndarray, moments: int) -> np.ndarray:
-    """Of matrices (…, size, size) whose columns beyond the moments are 0."""
+    """The exponentials of matrices (…, size, size) whose columns beyond the moments are 0."""
     flat = np.ascontiguousarray(matrices).reshape(-1, *matrices.shape[-2:])
     return np.asarray(_exponentials(flat, moments).reshape(matrices.shape))
 
@@ -140,7 +140,7 @@ class Linear(Differentiable):
         final: np.ndarray,
         span: float,
     ) -> tuple[dict[str, float], list[np.ndarray]]:
-        """With respect to each of the four, with a column for each mean."""
+        """The means, and their derivatives by each of the four, with a column for each mean."""
         point = np.concatenate([before, after, final, [span]])
         cuts = np.cumsum([len(before), len(after), len(final)])
         sizes = np.abs(point)

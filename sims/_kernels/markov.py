@@ -224,7 +224,8 @@ def forward(chain: Chain, first: np.ndarray, sources: np.ndarray | None = None) 
 def backward(
     chain: Chain, course: Course, of_edges: np.ndarray, of_integrals: np.ndarray
 ) -> Sensitivity:
-    """For the number Σ of_edges · course.edges + Σ of_integrals · course.integrals."""
+    """The derivatives of the number Σ of_edges · course.edges + Σ of_integrals ·
+    course.integrals."""
     found = Sensitivity(*map(np.zeros_like, (of_edges, chain.rates, chain.lengths)))
     _backward(chain, course.stages, of_edges, of_integrals, _band_for(chain), found)
     return found

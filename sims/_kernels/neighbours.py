@@ -61,7 +61,7 @@ def _place(position: np.ndarray, i: int, box: Box, image: int) -> tuple[Lanes, L
 def separation(
     position: np.ndarray, pairs: np.ndarray, k: int, box: Box
 ) -> tuple[Lanes, Lanes, Lanes]:
-    """Of pair k: along x, along y, and the squared distance."""
+    """The separation of pair k along x and along y, and its square."""
     x, y = _place(position, pairs[k, 0], box, pairs[k, 2])
     dx = x - load(position, pairs[k, 1], 0)
     dy = y - load(position, pairs[k, 1], 1)

@@ -47,7 +47,7 @@ _SIN_OVER_TURNS = _fit(lambda turns: 2 * np.pi * np.sinc(2 * turns))
 
 @inline
 def cos_sin(turns: Lanes) -> tuple[Lanes, Lanes]:
-    """Of the angle 2π turns, |turns| ≤ ½, to about 1e-6."""
+    """The cosine and the sine of the angle 2π turns, |turns| ≤ ½, to about 1e-6."""
     square = turns * turns
     cos = spread(_COS[0])
     sin = spread(_SIN_OVER_TURNS[0])
@@ -65,7 +65,8 @@ def diffuse_angle(turns: Lanes, h: float, normal: Lanes) -> Lanes:
 
 @inline
 def minus_twice_log(bits: Lanes) -> Lanes:
-    """Of the float u = 2^e m with these bits, and m near 1: ln m = 2 artanh((m − 1) / (m + 1))."""
+    """−2 ln u for the float u = 2^e m with these bits. With m near 1, ln m = 2 artanh((m − 1) / (m
+    + 1))."""
     exponent = (bits - _BITS_OF_SQRT_HALF) & 0xFF800000
     m = from_bits(bits - exponent)
     s = (1 - m) / (1 + m)
@@ -119,7 +120,8 @@ def draw(streams: np.ndarray, normals: np.ndarray, count: int) -> None:
 
 
 def _cubic() -> tuple[float, float]:
-    """For which u (a + b u²), with u uniform in [−1, 1], has variance 1 and fourth moment 3."""
+    """The a and b for which u (a + b u²), with u uniform in [−1, 1], has variance 1 and fourth
+    moment 3."""
     ratio = Polynomial([0, 1])  # a / b
     second = ratio**2 / 3 + 2 * ratio / 5 + 1 / 7
     fourth = sum(math.comb(4, k) * ratio ** (4 - k) / (5 + 2 * k) for k in range(5))
@@ -133,7 +135,7 @@ _LINEAR, _CUBIC = _cubic()
 
 @inline
 def _kick(bits: Lanes) -> Lanes:
-    """From the 16 high bits of a word whose others are 0."""
+    """A random kick from the 16 high bits of a word whose others are 0."""
     u = signed_value(bits | 0x8000)
     return u * (_LINEAR * 2.0**-31 + _CUBIC * 2.0**-93 * (u * u))
 

@@ -103,6 +103,6 @@ def moment_generators(
 def trap_work(
     before: np.ndarray, after: np.ndarray, ends: tuple[np.ndarray, np.ndarray]
 ) -> np.ndarray:
-    """From the first and the last z of those matrices, and the controls at both ends."""
+    """The work, from the first and the last z of those matrices, and the controls at both ends."""
     stored = (ends[1][:, 0] * after[:, 0] - ends[0][:, 0] * before[:, 0]) / 2
     return np.asarray(after[:, 3] + stored)

@@ -12,7 +12,7 @@ from support import protocol_of, score
 
 import ga_mpi
 from ga_mpi._config import load_plan
-from ga_mpi._scoring.block import copies, steady_state
+from ga_mpi._scoring.playing import copies, steady_state
 from sims._abp.crowd_kernel import CUTOFF, advance_crowd, pair_constants, step_constants, wca
 from sims._kernels.crowd import add_pair_forces, from_lanes, to_lanes
 from sims._kernels.neighbours import list_pairs, reorder, spatial_order

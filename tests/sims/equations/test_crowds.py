@@ -6,7 +6,7 @@ from support import protocol_of, score
 
 import ga_mpi
 from ga_mpi._config import load_plan
-from ga_mpi._scoring.block import copies, steady_state
+from ga_mpi._scoring.playing import copies, steady_state
 
 WCA = {"potential": "4 * (r^-12 - r^-6)", "cutoff": "2^(1/6)"}
 SOFT = {"potential": "50 * (1 - r)^2", "cutoff": 1}
@@ -170,11 +170,11 @@ def test_the_heat_of_swimmers_in_a_steady_state_is_their_power():
 
 
 @pytest.mark.slow
-def test_slopes_for_a_control_in_the_pair_potential_agree_with_differences():
-    assert not crowd(SWELLING, GROWTH).model.gives_slopes  # its force jumps at the cutoff
+def test_gradients_for_a_control_in_the_pair_potential_agree_with_differences():
+    assert not crowd(SWELLING, GROWTH).model.gives_gradients  # its force jumps at the cutoff
     smooth = {"potential": "6 * (size - r)^2", "cutoff": "size"}
     model = crowd(SWELLING, GROWTH, 0.2, particles=6, pair=smooth, dt=1e-3, settle=0.1).model
-    assert model.gives_slopes
+    assert model.gives_gradients
     durations, rng = np.array([0.1, 0.1, 0]), np.random.default_rng(3)
     start = steady_state(model, np.array([0.6]), 56_000, rng)
 
@@ -184,10 +184,10 @@ def test_slopes_for_a_control_in_the_pair_potential_agree_with_differences():
 
     differences = (traced(0.82)[1] - traced(0.78)[1]) / 0.04
     trace, work = traced(0.8)
-    remaining = work - trace.booked["work"][0]
-    slopes = trace.direct["work"][0, 0] + (remaining - remaining.mean()) * trace.scores[0, 0]
-    error = np.hypot(slopes.std(), differences.std()) / np.sqrt(slopes.size)
-    assert abs(slopes.mean() - differences.mean()) < 3.5 * error < 0.3 * abs(differences.mean())
+    remaining = work - trace.cost_so_far["work"][0]
+    gradients = trace.direct["work"][0, 0] + (remaining - remaining.mean()) * trace.scores[0, 0]
+    error = np.hypot(gradients.std(), differences.std()) / np.sqrt(gradients.size)
+    assert abs(gradients.mean() - differences.mean()) < 3.5 * error < 0.3 * abs(differences.mean())
 
 
 @pytest.mark.parametrize("more", [{"box": [11, 10]}, {"potential": "3 * (x^2 + y^2)"}])
@@ -214,12 +214,13 @@ def test_a_close_encounter_blows_nothing_up(pair):
 
 
 def test_a_stiffer_pair_gets_a_smaller_step():
-    steps = [
-        crowd(SWIMMERS, {"lambda": 3}, 5, particles=30, box=[9, 9], pair=pair).model.dt
+    soft, *stiff = [
+        crowd(SWIMMERS, {"lambda": 3}, 5, particles=30, box=[9, 9], pair=pair).model
         for pair in (SOFT, SOFT | {"potential": "500 * (1 - r)^2"}, WCA)
     ]
-    assert steps[0] > 4 * steps[1]
-    assert steps[0] > 4 * steps[2]
+    for model in stiff:
+        assert soft._plain_step > 4 * model._plain_step
+        assert soft.dt > model.dt  # with a momentum, dt follows only the root of the plain step
 
 
 @pytest.mark.parametrize(

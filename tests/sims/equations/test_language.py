@@ -24,12 +24,12 @@ def on_lanes(expressions, x, y, real=np.float32, **constants):
     coefficients = []
     program = Program(coefficients, [], own)
     stores = [f"store(body, row, {k}, {program.value(e)})" for k, e in enumerate(expressions, 2)]
-    lines = [f"c{k} = load(table, 0, {k})" for k in program.used[False]]
+    lines = [f"c{k} = load(table, 0, {k})" for k in program.own.coefficients]
     body = np.zeros((len(x) // 8, 2 + len(stores), 8), real)
     body[:, 0], body[:, 1] = x.reshape(-1, 8), y.reshape(-1, 8)
     table = np.zeros((1, len(coefficients), 8), real)
     table[0].T[:] = [evaluate(tree_of(each), constants) for each in coefficients]
-    compiled(TEMPLATE.format(block(lines + program.lines[False] + stores, 2)))(body, table)
+    compiled(TEMPLATE.format(block(lines + program.own.lines + stores, 2)))(body, table)
     return body[:, 2:].swapaxes(0, 1).reshape(len(stores), -1)
 
 

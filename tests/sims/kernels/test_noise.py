@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from ga_mpi._scoring.block import Purpose, generator
+from ga_mpi._scoring.seeds import Purpose, generator
 from sims._kernels.lanes import LANES, load, store
 from sims._kernels.noise import NORMALS, cos_sin, draw, draw_kicks, new_streams
 
