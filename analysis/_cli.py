@@ -64,7 +64,7 @@ def paper(
     Parameters
     ----------
     figure
-        Only this one: 1 to 4, S1 to S5, or claims. May be repeated.
+        Only this one: 1 to 4, 4B, S1 to S5, or claims. May be repeated.
     size
         With paper, the many-body runs become configs and job scripts, and are drawn once they
         have finished. With smoke, everything is tiny and only shows that it works.

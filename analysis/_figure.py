@@ -58,7 +58,7 @@ def _power_of_ten(value: float, _position: int) -> str:
 
 
 def shades(count: int) -> np.ndarray:
-    """For curves in an order, such as that of time."""
+    """Colours for curves in an order, such as that of time."""
     return np.array(matplotlib.colormaps["viridis"](np.linspace(0, 0.88, count)))
 
 

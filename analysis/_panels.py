@@ -255,15 +255,15 @@ def prediction(figure: Figure, panel: str, history: Arrays, axis: str) -> None:
     figure.name_axes(panel, "generation", f"predicted {axis}")
 
 
-def walkers(figure: Figure, panel: str, verdicts: np.ndarray, axis: str) -> None:
-    """The last four are rivals, which are made from the best start."""
-    rounds = np.arange(1, len(verdicts) + 1)
-    starts = verdicts.shape[1] - 4
-    for k, objective in enumerate(verdicts[..., 0].T):
-        kind, colour = ("start", BLUE) if k < starts else ("rival", ORANGE)
+def refinement(figure: Figure, panel: str, scores: np.ndarray, axis: str) -> None:
+    """The last four are challengers, which are made from the best start."""
+    rounds = np.arange(1, len(scores) + 1)
+    starts = scores.shape[1] - 4
+    for k, objective in enumerate(scores[..., 0].T):
+        kind, colour = ("start", BLUE) if k < starts else ("challenger", ORANGE)
         name, named = f"{kind}s" if k in (0, starts) else f"{kind} {k + 1}", k in (0, starts)
         figure.line(panel, rounds, objective, name, legend=named, color=colour, marker=".")
-    figure.name_axes(panel, "round of the refinement", axis, **_scale_for(verdicts[:, 0, 0]))
+    figure.name_axes(panel, "round of the refinement", axis, **_scale_for(scores[:, 0, 0]))
     figure.legend(panel)
 
 

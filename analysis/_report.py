@@ -22,7 +22,7 @@ from ga_mpi._for_analysis import (
     format_estimate,
     headline,
     objective_of,
-    verdicts,
+    refinement_rounds,
     why_no_replay,
 )
 
@@ -74,7 +74,7 @@ def _replay_sections(run: Run, series: Arrays) -> Iterator[Section]:
     if "g" in series:
         figure = Figure(["g"], 5.5, 3.5)
         panels.pair_correlation(figure, "g", series)
-        caption = "The pair correlation. A dotted line is the steady state at the final controls."
+        caption = "The pair correlation. Any dotted line is the steady state at the final controls."
         yield "pairs", caption, figure
     elif "p_r" in series:
         figure = Figure([["r", "chi"] if "chi" in series else ["r"]], 4.4, 3.3)
@@ -82,7 +82,7 @@ def _replay_sections(run: Run, series: Arrays) -> Iterator[Section]:
         if "chi" in series:
             panels.angular(figure, "chi", series)
         caption = (
-            "Where the particles are. A dotted line is the steady state at the final controls."
+            "Where the particles are. Any dotted line is the steady state at the final controls."
         )
         yield "positions", caption, figure
     if "lattice" in series:
@@ -110,7 +110,7 @@ def _run_sections(run: Run, out: Path, trajectories: int | None) -> Iterator[Sec
     for limit in objective.limits:
         axes[f"limit/{limit.label}"] = limit.label
         history[f"limit/{limit.label}"] = objective.of(limit.label, means)
-    rounds = verdicts(run)
+    rounds = refinement_rounds(run)
     stages = (run.result or {}).get("stages")
     shown = {"refinement": rounds is not None and len(rounds), "stages": stages}
     shown["prediction"] = "predicted" in history
@@ -119,7 +119,7 @@ def _run_sections(run: Run, out: Path, trajectories: int | None) -> Iterator[Sec
     for name, axis in axes.items():
         panels.learning_curve(figure, name, history, name, axis)
     if "refinement" in more:
-        panels.walkers(figure, "refinement", rounds, panels.goal(run))
+        panels.refinement(figure, "refinement", rounds, panels.goal(run))
     if "prediction" in more:
         panels.prediction(figure, "prediction", history, panels.goal(run))
     if "stages" in more:

@@ -88,7 +88,8 @@ def _pair_correlation(position: np.ndarray, box: np.ndarray, diameter: float) ->
 
 
 def controls_at(config: Config, protocol: Protocol, times: np.ndarray) -> np.ndarray:
-    """As a replay's frames have them: the first comes before its jump, and the last after."""
+    """The controls as a replay's frames have them: the first comes before its jump, and the last
+    after."""
     controls = np.where(times[:, None] < protocol.duration, protocol.at(times), protocol.final)
     first = protocol.final if config.setting.periodic else config.setting.initial
     return np.vstack([first, controls[1:]])
@@ -125,7 +126,7 @@ def _distributions(frames: Arrays) -> Arrays:
 
 
 def occupied_cells(frames: Arrays) -> tuple[np.ndarray, np.ndarray]:
-    """Of a grid: the part that is ever occupied, and each frame's density on it."""
+    """The part of a grid that is ever occupied, and each frame's density on it."""
     cells, densities = frames["cells"][0, 0], frames["density"][:, 0]
     first, last = np.flatnonzero(densities.max(axis=0) > 1e-4 * densities.max())[[0, -1]]
     return cells[first : last + 1], densities[:, first : last + 1]

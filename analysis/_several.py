@@ -15,7 +15,7 @@ _MOST_CURVES = 12
 
 
 def trade_offs(runs: list[Run]) -> Iterator[Section]:
-    """For each swept limit, the goal against the value that the limited quantity reached."""
+    """Draws for each swept limit the goal against the value that the limited quantity reached."""
     results = [result for run in runs if (result := run.result)]
     for number, key in enumerate(runs[0].swept):
         label = key.removeprefix("objective.subject_to.")

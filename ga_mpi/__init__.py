@@ -10,7 +10,7 @@ if TYPE_CHECKING:
     from ga_mpi._store import Run, open_run
     from ga_mpi._workflows import ask, baselines, evaluate, learn, load_protocol, replay, tell
 
-__version__ = "2.0.0"
+__version__ = "3.0.0"
 __all__ = [
     "Config",
     "InputError",

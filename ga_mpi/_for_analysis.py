@@ -20,18 +20,18 @@ def objective_of(run: "ga_mpi.Run") -> "Objective":
 def why_no_replay(run: "ga_mpi.Run") -> str | None:
     """Unless the model that made the run is at hand."""
     from ga_mpi._config import load_plan
-    from ga_mpi._store import changed_code, read_making
+    from ga_mpi._store import changed_code, read_provenance
 
     plan = load_plan(run.config)
-    making = read_making(run.path)
+    provenance = read_provenance(run.path)
     if not plan.mode.simulated:
         return str(getattr(plan.model, "absence", ""))
-    changes = changed_code(plan, making) if making else []
+    changes = changed_code(plan, provenance) if provenance else []
     return f"{', '.join(changes)} has changed since the run" if changes else None
 
 
 def cache_key(config: "ga_mpi.Config", protocol: "ga_mpi.Protocol") -> str:
-    """Of all that shapes a simulation of this protocol."""
+    """A digest of all that shapes a simulation of this protocol."""
     import hashlib
 
     import numpy as np
@@ -43,8 +43,9 @@ def cache_key(config: "ga_mpi.Config", protocol: "ga_mpi.Protocol") -> str:
     return hashlib.sha256(repr(parts).encode()).hexdigest()[:16]
 
 
-def verdicts(run: "ga_mpi.Run") -> Any:
-    """Of a noisy refinement: (rounds, walkers, 3), with the objective first. Otherwise None."""
+def refinement_rounds(run: "ga_mpi.Run") -> Any:
+    """The scores of a noisy refinement of format 2: (rounds, members, 3), with the objective
+    first."""
     from ga_mpi._store import newest_refinement
 
     return newest_refinement(run).get("verdicts")
@@ -57,7 +58,8 @@ def explanation(config: "ga_mpi.Config") -> list[str]:
 
 
 def potential_at(config: "ga_mpi.Config", position: Any, controls: Any) -> Any:
-    """On positions whose first axis is that of a snapshot's last. None if the model has none."""
+    """The potential on positions whose first axis is that of a snapshot's last. None if the model
+    has none."""
     from sims._model import Explained
 
     model = config.model

@@ -19,7 +19,8 @@ def _near(ours: float, theirs: float, tolerance: float = 0.1) -> bool:
 
 
 def _linear_settles_at(study: Study) -> float:
-    """In finer slices than the baseline's, whose last step would add 1% to so long a time."""
+    """The time that the ramp needs. Its slices are finer than the baseline's, whose last step would
+    add 1% to so long a time."""
     config = study.run("heat_fastest").config
     durations = np.arange(40, 71, 2.0)
     edges = np.arange(20_001) / 20_000

@@ -20,7 +20,9 @@ def _never_rising(controls: np.ndarray) -> np.ndarray:
 class OnePhase(_Crowd):
     """After its first jump, the activity can only fall."""
 
-    gives_slopes: ClassVar = False  # the crowd's would be those of the protocol as it was asked for
+    gives_gradients: ClassVar = (
+        False  # the crowd's would be those of the protocol as it was asked for
+    )
 
     def advance(
         self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator

@@ -90,7 +90,7 @@ class Study:
             raise AwaitedError(f"submit {', '.join(map(str, scripts))}, then repeat this command")
 
     def sweep(self, name: str) -> dict[float, Run]:
-        """By the swept value; of several seeds, the first."""
+        """The runs by their swept value; of several seeds, the first."""
         first_seeds = [run for run in self.run(name).runs if not run.swept.get("seed")]
         return {next(iter(run.swept.values())): run for run in first_seeds}
 

@@ -41,8 +41,8 @@ def job_script(
     array: bool,
     python: str = sys.executable,
 ) -> tuple[str, list[str]]:
-    """With notes on its charge. `arguments` are those of `ga-mpi run`, and `choices` override the
-    profile's keys."""
+    """The script, and notes on its charge. `arguments` are those of `ga-mpi run`, and `choices`
+    override the profile's keys."""
     choices = {key: value for key, value in choices.items() if value is not None}
     machine = read_machine(profile, choices)
     runs = plan.runs or (plan,)
@@ -53,6 +53,8 @@ def job_script(
     tasks = min(len(plan.runs), most_tasks) if array else 0
     load = Load(sweep_costs(runs[:: math.ceil(len(runs) / _TIMED)]), len(runs), tasks)
     machine = fitted(machine, load, profile, choices)
+    if 0 < tasks < len(runs):
+        arguments = [*arguments, f"--every={tasks}"]
     environment = jinja2.Environment(
         undefined=jinja2.StrictUndefined, trim_blocks=True, keep_trailing_newline=True
     )
@@ -66,6 +68,6 @@ def job_script(
         time=_clock(float(machine.time)),
         tasks=tasks,
         python=python,
-        arguments=arguments + [f"--every={tasks}"] * (0 < tasks < len(runs)),
+        arguments=arguments,
     )
     return script, charge_notes(machine, load)

@@ -66,7 +66,7 @@ class Load:
     tasks: int  # of an array, or else 0
 
     def seconds(self, ranks: int) -> list[float]:
-        """For each cost. Within one job, small runs go side by side."""
+        """The wall time for each cost. Within one job, small runs go side by side."""
         together = 1 if self.tasks else self.runs
         shares = [max(c.busy(ranks), min(together * c.busy(ranks), 0.9)) for c in self.costs]
         return [c.total / ranks / share for c, share in zip(self.costs, shares, strict=True)]
@@ -75,8 +75,8 @@ class Load:
         return sum(cost.total for cost in self.costs) / ranks / sum(self.seconds(ranks))
 
     def best_ranks(self, most: int, limit: float) -> int:
-        """As many as it keeps busy. An array's tasks all have one size, so they get the least with
-        which the longest ends in time."""
+        """As many ranks as the work keeps busy. An array's tasks all have one size, so they get the
+        least with which the longest ends in time."""
         sizes = [2**k for k in range(most.bit_length()) if 2**k < most] + [most]
         sizes = [ranks for ranks in sizes if ranks == 1 or self.busy(ranks) >= _BUSY]
         turns = math.ceil(self.runs / (self.tasks or 1))
@@ -102,7 +102,7 @@ def read_machine(profile: str, choices: dict[str, Any]) -> Machine:
 
 
 def fitted(machine: Machine, load: Load, profile: str, choices: dict[str, Any]) -> Machine:
-    """With the ranks and the QOS that were not chosen, and its time in seconds."""
+    """Fills in the ranks and the QOS that the user left open, and puts the time in seconds."""
     seconds = parse_time(machine.time, f"{profile}: time")
     if "ranks" not in choices:
         most = min(machine.ranks, machine.queue.most_ranks or machine.ranks)

@@ -44,5 +44,6 @@ def load_plan(
 
 
 def load_config(source: ConfigSource, overrides: Mapping[str, Any] | None = None) -> Config:
-    """From a file, a shipped config's name or a dict. `overrides` maps dotted keys to values."""
+    """A checked config from a file, a shipped name or a dict. `overrides` maps dotted keys to
+    values."""
     return Config(load_plan(source, overrides))

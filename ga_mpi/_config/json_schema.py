@@ -23,7 +23,8 @@ def _tidy(name: str, schema: Schema) -> None:
         varies = key in _NO_ONE_DEFAULT or name == "EvaluationSection" or isinstance(default, dict)
         varies |= key == "method" and name != "SearchSection"
         if key not in schema.get("required", ()):
-            entry = schema["properties"][key] = {"anyOf": [entry, {"type": "null"}]}
+            entry = {"anyOf": [entry, {"type": "null"}]}
+            schema["properties"][key] = entry
         if default is not None and not varies:
             entry["default"] = default
 

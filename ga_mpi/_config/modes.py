@@ -16,7 +16,8 @@ _FOR_A_NETWORK = 24  # the same; a feedback network learns slowly, so it gets on
 
 
 def _starts_for(population: int) -> int:
-    """Of the memetic search. A small population still gets two, if it has room for them."""
+    """How many starts the memetic search has. A small population still gets two, if it has room for
+    them."""
     fewest = min(population // 4, 2)
     return min(max(population // _ROWS_FOR_A_START, fewest, 1), 64)
 
@@ -106,7 +107,8 @@ class Mode:
         return search
 
     def filled_in(self, content: dict[str, Any], given: Sections, model: Model) -> Sections:
-        """With the defaults that depend on what a score costs and on whether it is noisy."""
+        """The sections with the defaults that depend on what a score costs and on whether it is
+        noisy."""
         method = self._method(given)
         parents = {"parents": max(given.search.population // 10, 1)}
         defaults = {"search": parents | self._search_defaults(method, given, model)}

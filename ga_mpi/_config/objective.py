@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ga_mpi._config.schema import ObjectiveSection
-from sims import Model, State
+from ga_mpi._ground import Means
+from sims import Model
 from sims._expressions import (
     Tree,
     evaluate,
@@ -68,14 +69,14 @@ class Objective:
     seeks_duration: bool = False
     names: list[str] = field(default_factory=list)  # of the means that the search needs
 
-    def of(self, label: str, means: State) -> np.ndarray:
+    def of(self, label: str, means: Means) -> np.ndarray:
         return np.asarray(evaluate(self.quantities[label], means) + 0 * means[DURATION])
 
-    def value(self, means: State) -> np.ndarray:
+    def value(self, means: Means) -> np.ndarray:
         """What is minimised."""
         return self.sign * self.of(self.label, means)
 
-    def excesses(self, means: State) -> np.ndarray:
+    def excesses(self, means: Means) -> np.ndarray:
         """(limits, protocols): by what fraction each limit is exceeded; negative if it is kept."""
         rows = [
             side * (self.of(label, means) - bound) / (abs(bound) or 1)
@@ -83,7 +84,7 @@ class Objective:
         ]
         return np.reshape(rows, (len(rows), len(means[DURATION])))
 
-    def terms(self, means: State) -> np.ndarray:
+    def terms(self, means: Means) -> np.ndarray:
         """(1 + limits, protocols): the value, and then the excesses."""
         with np.errstate(all="ignore"):
             return np.vstack([self.value(means), self.excesses(means)])
@@ -104,7 +105,7 @@ class Objective:
         with np.errstate(all="ignore"):
             return terms[:, 0], (raised - lowered) / (2 * nudges)
 
-    def grade(self, means: State) -> Grades:
+    def grade(self, means: Means) -> Grades:
         with np.errstate(invalid="ignore"):
             excesses = self.excesses(means)
             value = self.value(means)

@@ -204,7 +204,7 @@ def _gives_gradients(sections: Sections, model: Model, space: Space, objective: 
     if space.units:
         return not space.setting.goal & set(model.distances)
     plain_means = not any(n.startswith(VARIANCE) or n in model.distances for n in objective.names)
-    traceable = isinstance(model, Traceable) and model.gives_slopes
+    traceable = isinstance(model, Traceable) and model.gives_gradients
     return traceable and plain_means and not sections.feedback
 
 
@@ -234,7 +234,9 @@ def _space(sections: Sections, model: Model, objective: Objective) -> Space:
     protocol, feedback = sections.protocol, sections.feedback
     controls = [protocol.controls[name] for name in model.controls]
     lower, upper = np.array([control.bounds for control in controls]).T.copy()
-    initial, final = (lower + upper) / 2, np.full(len(controls), np.nan)  # a cycle's
+    # A cycle keeps these.
+    initial = (lower + upper) / 2
+    final = np.full(len(controls), np.nan)
     if not protocol.periodic:
         initial = np.array([control.initial for control in controls])
         final = np.array(

@@ -32,7 +32,7 @@ def _is_idle(node: Any) -> bool:
 
 
 def _essence(node: Any) -> Any:
-    """Without empty fields, which differ between Python's versions."""
+    """A syntax tree without its empty fields, which differ between Python's versions."""
     if isinstance(node, list):
         return [_essence(each) for each in node if not _is_idle(each)]
     if not isinstance(node, ast.AST):
@@ -81,7 +81,7 @@ def _imported(file: Path, level: int, dotted: str) -> Iterator[Path]:
 
 
 def file_digests(first: Path) -> dict[str, str]:
-    """Of a file and the user's files that it imports, by names that survive a move."""
+    """Digests of a file and the user's files that it imports, by names that survive a move."""
     digests: dict[Path, str] = {}
     waiting = [first]
     while waiting:

@@ -3,6 +3,7 @@
 It imports no numpy, so signal handlers and thread limits can come first.
 """
 
+from ga_mpi._ground.arrays import Means, Record, Sums
 from ga_mpi._ground.cores import one_thread, usable_cores
 from ga_mpi._ground.errors import InputError, ReportedError, RunError, StoppedError, suggest
 from ga_mpi._ground.files import as_text, read_text, write_atomically

@@ -15,7 +15,8 @@ _CHANNELS = ("PMI_FD", "PMI_PORT", "PMIX_NAMESPACE")
 
 
 def _typed_in_a_step() -> bool:
-    """In the shell of `srun --pty bash`, which has a rank's variables although no peer will come.
+    """Whether this is the shell of `srun --pty bash`. It has a rank's variables although no peer
+    will come.
 
     A step that is started from it inherits them too, but its tasks have no terminal.
     """

@@ -125,7 +125,8 @@ def _has_a_number_at_an_end(line: str) -> bool:
 
 
 def _without_title(path: Path, body: Lines, known: Collection[str]) -> Lines:
-    """Of a table without a header. A title is words, and has no cell for each column."""
+    """Drops the title of a table without a header. A title is words, and has no cell for each
+    column."""
     while not known and body and not _has_a_number_at_an_end(body[0][1]):
         body = body[1:]  # any names will do
     if not known:

@@ -39,7 +39,7 @@ class Network:
     output: np.ndarray  # (…, controls, units + inputs + features × inputs)
 
     def layers(self, inputs: np.ndarray, slices: slice) -> Layers:
-        """For inputs (protocols, inputs, count)."""
+        """Each layer's values, for inputs (protocols, inputs, count)."""
         protocols, _, count = inputs.shape
         clock = np.repeat(self.clock[slices].T.astype(inputs.dtype), count, axis=1)
         clock = np.broadcast_to(clock, (protocols, *clock.shape))
@@ -70,7 +70,7 @@ class Feedback:
         return replace(self, offsets=self.offsets[rows], gains=self.gains[rows], network=network)
 
     def of_slices(self, source: np.ndarray) -> "Feedback":
-        """With a copy of slice `source[k]` as its slice k."""
+        """The same feedback with a copy of slice `source[k]` as its slice k."""
         network = self.network and replace(self.network, clock=self.network.clock[source])
         offsets, gains = self.offsets[:, source], self.gains[:, source]
         return replace(self, offsets=offsets, gains=gains, network=network)

@@ -18,7 +18,7 @@ _MOST_ROUNDING = 0.01  # of a range or a duration: 8 is not 7.6 rounded
 
 
 def format_protocol(protocol: Protocol, order: tuple[str, ...]) -> str:
-    """With every digit, so that it reads back exactly."""
+    """The text of a protocol file. It has every digit, so that it reads back exactly."""
     columns = [protocol.controls.index(name) for name in order]
     values = np.vstack([protocol.values, protocol.final])[:, columns]
     lines = [",".join(["t", *order])]

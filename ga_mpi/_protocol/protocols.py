@@ -159,11 +159,11 @@ class Batch:
         return np.where(np.isnan(self.final), self.values[:, -1], self.final)
 
     def protocol(self, row: int, controls: Names) -> Protocol:
-        """Without its feedback, which `Space.protocol_in` adds."""
+        """One row as a protocol without its feedback, which `Space.protocol_in` adds."""
         return Protocol(controls, self.times[row], self.values[row], self.final_values[row])
 
     def held_for(self, hold: float) -> "Batch":
-        """With one more slice, in which the final controls are on."""
+        """The batch with one more slice, in which the final controls are on."""
         if not hold:
             return self
         times = np.column_stack([self.times, self.times[:, -1] + hold])
@@ -189,7 +189,7 @@ class Batch:
         return Batch(np.tile(new, (len(self), 1)), self.values[:, source], self.final, feedback)
 
     def in_slices_of(self, longest: float) -> "Batch":
-        """With each longer slice cut into equal ones."""
+        """The batch with each longer slice cut into equal ones."""
         edges = self.times[0]
         counts = np.ceil(np.diff(edges) / longest).astype(int)
         pieces = zip(edges[:-1], edges[1:], counts, strict=True)

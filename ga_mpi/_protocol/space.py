@@ -40,13 +40,14 @@ class Space:
 
     @property
     def inputs(self) -> int:
-        """Of a control on a slice: a constant, and with linear feedback each measurement."""
+        """The inputs of a control on a slice: a constant, and with linear feedback each
+        measurement."""
         is_linear = len(self.measured_at) and not self.units
         return 1 + (len(self.measurements) if is_linear else 0)
 
     @property
     def latest_reading(self) -> np.ndarray:
-        """For each slice."""
+        """The number of the last reading before each slice."""
         return np.searchsorted(self.measured_at, np.arange(self.slices), side="right") - 1
 
     @property
@@ -60,7 +61,7 @@ class Space:
 
     @property
     def first_duration(self) -> float:
-        """That of the starting protocol."""
+        """The duration of the starting protocol."""
         longest = self.setting.duration
         return float(np.sqrt(self.shortest * longest)) if self.least_duration else longest
 
@@ -130,7 +131,8 @@ class Space:
         for k in range(self.slices):
             wanted = np.fmax(values[:, k], final - left[k + 1])
             wanted = np.fmin(wanted, final + left[k + 1])
-            limited[:, k] = now = np.clip(wanted, now - allowed[k], now + allowed[k])
+            now = np.clip(wanted, now - allowed[k], now + allowed[k])
+            limited[:, k] = now
         return limited
 
     def too_fast(self, protocol: Protocol) -> list[str]:

@@ -3,21 +3,19 @@
 Noise is keyed by seed, purpose, step and block, and sums have a fixed order.
 """
 
-from ga_mpi._scoring.block import (
-    PLACE,
-    Purpose,
+from ga_mpi._scoring.block import PLACE, simulate
+from ga_mpi._scoring.cycles import Cycling, cycling_of
+from ga_mpi._scoring.gradients import Derivatives, ExactGradients
+from ga_mpi._scoring.playing import (
     Variant,
     controller_for,
     copies,
-    generator,
     play,
     settle_in_cycle,
-    simulate,
     steady_state,
 )
-from ga_mpi._scoring.cycles import Cycling, cycling_of
-from ga_mpi._scoring.gradients import Derivatives, ExactGradients
 from ga_mpi._scoring.scorer import Scorer, in_groups
 from ga_mpi._scoring.scores import Scores
+from ga_mpi._scoring.seeds import Purpose, generator
 from ga_mpi._scoring.shares import share
 from ga_mpi._scoring.trial import try_model

@@ -8,7 +8,7 @@ Oper. Res. Lett. 14, 187, 1993).
 
 import numpy as np
 
-from sims import State
+from ga_mpi._ground import Sums
 
 INTERVALS = 32  # of the protocol's time, each with weights of its own
 _MOST_WEIGHTS = 96
@@ -21,7 +21,7 @@ def _halved(array: np.ndarray, axis: int) -> np.ndarray:
     return np.add.reduceat(array, np.arange(0, array.shape[axis], 2), axis=axis)
 
 
-def noise_sums(noise: np.ndarray, edges: np.ndarray, samples: np.ndarray) -> State:
+def noise_sums(noise: np.ndarray, edges: np.ndarray, samples: np.ndarray) -> Sums:
     """What the fit needs, from one block. Each array has a row for each protocol.
 
     `noise` is (slices, kinds, protocols, count) and `samples` is (observables, protocols, count).
@@ -46,7 +46,7 @@ def _least_squares(zz: np.ndarray, zy: np.ndarray) -> np.ndarray:
     return np.asarray(np.linalg.solve(correlations, zy / sizes) / sizes)
 
 
-def with_noise_removed(groups: State) -> State:
+def with_noise_removed(groups: Sums) -> Sums:
     """The groups of one protocol, with the sums and the scatters of y − β·z as `observables`."""
     if "z" not in groups or not np.isfinite(groups["zz"]).all():
         return groups

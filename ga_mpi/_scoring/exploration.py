@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ga_mpi._ground import Sums
 from ga_mpi._protocol import Controller, Feedback, Network, in_chunks
-from sims import State
 
 _MOMENTS = "hidden_inputs", "output_inputs", "unit_slopes"
 EXPLORED = "by_offsets", "by_rates", "by_hidden", "by_output", *_MOMENTS
@@ -50,11 +50,12 @@ class Explorer(Controller):
         self._by_rates = kept * self._by_rates + (signals[:, None] - self._averages)
         super()._remember(network, signals)
 
-    def _signs(self, slices: int, controls: int, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """Until the next reading, and for each slice the sum of its correlations with all of them.
+    def _signs(self, shape: tuple[int, ...]) -> tuple[np.ndarray, np.ndarray]:
+        """The signs until the next reading, and the sum of each slice's correlations with them all.
 
         Nothing new is learned in between, so a sign may last. Fewer signs are less noise.
         """
+        slices, controls, _, count = shape
         chances = np.full((slices, 1, 1, 1), min(_FLIPS / slices, 0.5))
         chances[0] = 0.5
         flips = self._rng.random((slices, controls, 1, count), np.float32) < chances
@@ -69,7 +70,7 @@ class Explorer(Controller):
         nudges = (
             self._nudge * self.feedback.gains[:, slices].sum(axis=3).transpose(1, 2, 0)[..., None]
         )
-        signs, persistence = self._signs(*controls.shape[:2], controls.shape[3])
+        signs, persistence = self._signs(controls.shape)
         lower, upper = self.feedback.bounds[..., None, None]
         is_felt = (lower - nudges < controls) & (controls < upper + nudges) & (nudges > 0)
         felt = (signs * is_felt / persistence).transpose(2, 1, 0, 3)
@@ -78,13 +79,15 @@ class Explorer(Controller):
         return np.asarray(controls + nudges * signs)
 
     def note_cost(self, cost: np.ndarray) -> None:
-        """Of the last nudge. It is of use only if no other came since the reading."""
+        """Notes the direct cost of the last nudge. It is of use only if no other came since the
+        reading."""
         last = self._history[-1]
         if last.slices.stop == last.slices.start + 1:
             self._history[-1] = last._replace(cost=cost)
 
-    def gradient_sums(self, changes: np.ndarray) -> State:
-        """For ΔC as (observables, protocols, count), over those first `count` trajectories."""
+    def gradient_sums(self, changes: np.ndarray) -> Sums:
+        """The sums for the changes ΔC as (observables, protocols, count), over those first `count`
+        trajectories."""
         network, count = self.feedback.network, changes.shape[2]
         assert network
         changes = changes - sum(each.cost for each in self._history)
@@ -101,9 +104,8 @@ class Explorer(Controller):
                 own_signs = signs[:, :, within, :count]
                 by_outputs = weights * own_signs
                 sums["offsets"][:, :, chunk] += by_outputs.sum(axis=4).mT
-                found = _backpropagate(
-                    network, inputs[..., :count], chunk, by_outputs, own_signs.any(axis=1)
-                )
+                is_felt = np.asarray(own_signs.any(axis=1))
+                found = _backpropagate(network, inputs[..., :count], chunk, by_outputs, is_felt)
                 sums["hidden"] += found.hidden
                 sums["output"] += found.output
                 by_averages = found.inputs[:, :, len(network.centre) :]
@@ -122,13 +124,14 @@ class _Derivatives(NamedTuple):
     hidden: np.ndarray
     output: np.ndarray
     inputs: np.ndarray
-    moments: State  # sums of products: of each layer's inputs, and of the slopes of tanh
+    moments: Sums  # sums of products: of each layer's inputs, and of the slopes of tanh
 
 
 def _backpropagate(
     network: Network, inputs: np.ndarray, slices: slice, by_outputs: np.ndarray, is_felt: np.ndarray
 ) -> _Derivatives:
-    """From the derivatives (observables, protocols, controls, slices, count) for the outputs."""
+    """Backpropagates derivatives (observables, protocols, controls, slices, count) by the
+    outputs."""
     layers = network.layers(inputs, slices)
     clock = network.clock[slices].astype(np.float32)
     units, (_, input_count, count) = network.hidden.shape[1], inputs.shape

@@ -9,8 +9,10 @@ from functools import cached_property
 import numpy as np
 
 from ga_mpi._config import DURATION
+from ga_mpi._ground import Means
 from ga_mpi._protocol import Batch
-from ga_mpi._scoring.block import Wanted, simulate, steady_state
+from ga_mpi._scoring.block import Wanted, simulate
+from ga_mpi._scoring.playing import steady_state
 from sims import Model, Setting, State
 from sims._model import Differentiable, Gradient, Gridded
 
@@ -70,8 +72,8 @@ class ExactGradients:
     def _start(self) -> State:
         return steady_state(self.model, self.setting.initial, 1, np.random.default_rng(0))
 
-    def _means(self, lengths: np.ndarray, values: np.ndarray) -> State:
-        """For values (protocols, slices, controls)."""
+    def _means(self, lengths: np.ndarray, values: np.ndarray) -> Means:
+        """The exact means for values (protocols, slices, controls)."""
         model = self.model
         times = np.tile(np.append(0, np.cumsum(lengths)), (len(values), 1))
         batch = Batch(times, values, self.setting.final)

@@ -7,25 +7,28 @@ from typing import Any
 import numpy as np
 
 from ga_mpi._config import COUNT_MULTIPLE, DURATION, VARIANCE, Objective, blame, mode_of
-from ga_mpi._ground import StoppedError, Team
+from ga_mpi._ground import StoppedError, Sums, Team
 from ga_mpi._protocol import Batch
 from ga_mpi._scoring import shares
-from ga_mpi._scoring.block import PLACE, Purpose, Variant, Wanted, merged
+from ga_mpi._scoring.block import PLACE, Wanted
 from ga_mpi._scoring.control_variates import INTERVALS, with_noise_removed
 from ga_mpi._scoring.cycles import Cycling
 from ga_mpi._scoring.exploration import EXPLORED
+from ga_mpi._scoring.likelihood_ratio import gradients_from
+from ga_mpi._scoring.playing import Variant
 from ga_mpi._scoring.scores import Scores
+from ga_mpi._scoring.seeds import Purpose
 from ga_mpi._scoring.shares import Task
-from ga_mpi._scoring.slopes import slopes_from
+from ga_mpi._scoring.sums import merged
 from ga_mpi._scoring.tails import doubtful_errors
 from ga_mpi._scoring.trial import try_model
-from sims import Model, Setting, State
+from sims import Model, Setting
 from sims._model import Explained, Traceable
 
 _GROUPS = 32  # of trajectories, for the jackknife
 
 
-def in_groups(*samples: State) -> State:
+def in_groups(*samples: Sums) -> Sums:
     """Sums whose first axis is parts or groups of trajectories, as a few groups of like size."""
     names = [name for name in samples[0] if all(name in each for each in samples)]
     sums = {name: np.concatenate([each[name] for each in samples]) for name in names}
@@ -45,7 +48,8 @@ class Scorer:
         self.spent = 0
 
     def install(self, section: dict[str, Any]) -> None:
-        """Before any score. The other ranks build the model from its section of the config."""
+        """Gives every rank the model, before any score. The other ranks build the model from its
+        section of the config."""
         try_model(self._model, self._setting)
         self.team.memory = {"model": self._model, "setting": self._setting}
         recipe = section, self._model.controls
@@ -53,7 +57,7 @@ class Scorer:
             self.team.call(shares.install, recipe, self._setting, first_on_node)
 
     def task(self, purpose: Purpose, step: int = 0, trajectories: int = 0) -> Task:
-        """For selection: the protocols share their noise and their starting states."""
+        """A task for selection: the protocols share their noise and their starting states."""
         model, key = self._model, (self._seed, purpose, step)
         count = self._mode.ensemble(trajectories or model.trajectories)
         distances = bool(self._setting.goal & set(model.distances))
@@ -63,7 +67,8 @@ class Scorer:
         return Task(key, count, model.block, wanted, model.pool > 0)
 
     def _filling(self, task: Task, batch: Batch) -> Task:
-        """With enough trajectories to keep a large job busy. Distances and playoffs keep theirs."""
+        """The task with enough trajectories to keep a large job busy. Distances and playoffs keep
+        theirs."""
         each = self.least // len(batch) // COUNT_MULTIPLE * COUNT_MULTIPLE
         usual = not self._mode.noisy or task.wanted.distances or task.key[1] == Purpose.PLAYOFF
         return task if usual else replace(task, trajectories=max(task.trajectories, each))
@@ -90,7 +95,7 @@ class Scorer:
         """`function(exact gradients, job)` for each job, on all ranks."""
         return self._collect(shares.descend_share, self.task(Purpose.SEARCH).wanted, function, jobs)
 
-    def slopes(
+    def with_gradients(
         self,
         batch: Batch,
         step: int,
@@ -99,24 +104,24 @@ class Scorer:
         coarseness: float = 1,
         nudge: float = 0,
     ) -> Scores:
-        """`score`, with the slopes of the goal's observables. A known `response` quietens them."""
+        """`score`, with the gradients of the goal. A known `response` makes them less noisy."""
         task = self._search_task(batch, Purpose.REFINE, step, trajectories, coarseness)
         wanted = task.wanted._replace(gradients=True, response=response, nudge=nudge)
         total = merged(self._sums(replace(task, wanted=wanted), batch))
         scores = self._scores(total, batch)
         if batch.feedback:
             found = {name: total[name] / total["count"][0] for name in EXPLORED}
-            slopes = np.moveaxis(found.pop("by_offsets"), 1, -1)
+            gradients = np.moveaxis(found.pop("by_offsets"), 1, -1)
             scores = replace(scores, network=found)
         else:
-            slopes, response = slopes_from(total)
+            gradients, response = gradients_from(total)
             scores = replace(scores, response=response)
         # The last rows have the final values. Those of a free control are the last slice's.
         slices = batch.values.shape[1]
         free = np.isnan(batch.final) & (not self.cycling)
-        slopes[:, slices - 1] += slopes[:, slices:].sum(axis=1) * free[:, None]
-        named = {name: slopes[:, :slices, :, k] for k, name in enumerate(wanted.goal)}
-        return replace(scores, slopes=named)
+        gradients[:, slices - 1] += gradients[:, slices:].sum(axis=1) * free[:, None]
+        named = {name: gradients[:, :slices, :, k] for k, name in enumerate(wanted.goal)}
+        return replace(scores, gradients=named)
 
     def compare(
         self,
@@ -140,7 +145,7 @@ class Scorer:
         step: int,
         count: int,
         variant: Variant = Variant(),  # noqa: B008
-    ) -> State:
+    ) -> Sums:
         """For publication: sums over trajectories that each have a starting state of their own.
 
         To check a result, HALF_STEP halves each time step, whether the model takes it from dt or
@@ -168,10 +173,10 @@ class Scorer:
 
     def _has_control_variates(self, batch: Batch) -> bool:
         """They would change a variance."""
-        traceable = isinstance(self._model, Traceable) and self._model.gives_slopes
+        traceable = isinstance(self._model, Traceable) and self._model.gives_gradients
         return traceable and not batch.feedback and not self._setting.variances
 
-    def report(self, sample: State, batch: Batch) -> dict[str, Any]:
+    def report(self, sample: Sums, batch: Batch) -> dict[str, Any]:
         """Every observable of one protocol with its error, in the form of result.json."""
         warnings = [*doubtful_errors(self._model, merged(sample))]
         sample = with_noise_removed(sample)
@@ -193,7 +198,7 @@ class Scorer:
             block = self._mode.padded(block)
         return replace(task, block=min(task.block, block))
 
-    def with_errors(self, groups: State, batch: Batch) -> Scores:
+    def with_errors(self, groups: Sums, batch: Batch) -> Scores:
         rests = []
         count = len(groups["count"])
         for k in range(count if count > 1 else 0):
@@ -201,7 +206,7 @@ class Scorer:
             rests.append(self._scores(rest, batch).means)
         return replace(self._scores(merged(groups), batch), rests=tuple(rests))
 
-    def _scores(self, total: State, batch: Batch) -> Scores:
+    def _scores(self, total: Sums, batch: Batch) -> Scores:
         count = total["count"][0]
         sums = total["observables"][:, 0].T
         means = dict(zip(self._model.observables, sums / count, strict=True))
@@ -221,7 +226,7 @@ class Scorer:
             raise StoppedError(f"stopped by {reasons[0]}")
         return [item for answer in answers for item in answer]
 
-    def _sums(self, task: Task, batch: Batch) -> State:
+    def _sums(self, task: Task, batch: Batch) -> Sums:
         """Arrays of shape (parts, protocols, …), the same however the units were shared out."""
         if task.pooled and "pool" not in self.team.memory:
             self._make_pool()

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ga_mpi._config import DURATION, VARIANCE, Objective
-from sims import State
+from ga_mpi._ground import Means, Sums
 
 
 def _estimate(mean: Any, stderr: Any) -> dict[str, float | None]:
@@ -21,15 +21,15 @@ def _estimate(mean: Any, stderr: Any) -> dict[str, float | None]:
 
 @dataclass(frozen=True)
 class Scores:
-    means: State  # by observable, then protocol
+    means: Means  # by observable, then protocol
     readings: np.ndarray = field(default_factory=lambda: np.empty(0))  # as the network takes them
-    slopes: State = field(default_factory=dict)  # by observable: (protocols, slices, controls)
-    response: np.ndarray = field(default_factory=lambda: np.empty(0))  # to the noise; see slopes.py
-    network: State = field(default_factory=dict)  # its gradients; see exploration.py
-    errors: State = field(default_factory=dict)  # of the means, if a laboratory gives them
-    rests: tuple[State, ...] = ()  # the means without each group of trajectories in turn
+    gradients: Means = field(default_factory=dict)  # by observable: (protocols, slices, controls)
+    response: np.ndarray = field(default_factory=lambda: np.empty(0))  # see likelihood_ratio.py
+    network: Sums = field(default_factory=dict)  # its gradients; see exploration.py
+    errors: Means = field(default_factory=dict)  # of the means, if a laboratory gives them
+    rests: tuple[Means, ...] = ()  # the means without each group of trajectories in turn
 
-    def error(self, function: Callable[[State], np.ndarray]) -> np.ndarray:
+    def error(self, function: Callable[[Means], np.ndarray]) -> np.ndarray:
         """The standard error of any function of the means, by the jackknife."""
         if not self.rests:
             return np.zeros_like(function(self.means))
@@ -37,15 +37,16 @@ class Scores:
             values = np.array([function(rest) for rest in self.rests])
             return np.std(values - values[0], axis=0) * np.sqrt(len(values) - 1)
 
-    def quantities(self, objective: Objective) -> dict[str, Callable[[State], np.ndarray]]:
+    def quantities(self, objective: Objective) -> dict[str, Callable[[Means], np.ndarray]]:
         """All that is reported, as functions of the means."""
-        functions: dict[str, Callable[[State], np.ndarray]] = {}
+        functions: dict[str, Callable[[Means], np.ndarray]] = {}
         for name in self.means:
             functions[re.sub(f"^{VARIANCE}(.*)", r"variance(\1)", name)] = itemgetter(name)
         return functions | {label: partial(objective.of, label) for label in objective.quantities}
 
     def report(self, objective: Objective, errors: dict[str, float]) -> dict[str, Any]:
-        """Of one protocol, in the form of result.json. `errors` has those that are known better."""
+        """One protocol's values in the form of result.json. `errors` has those that are known
+        better."""
         functions = self.quantities(objective)
         found = {
             label: _estimate(function(self.means)[0], errors.get(label, self.error(function)[0]))

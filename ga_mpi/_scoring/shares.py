@@ -12,18 +12,13 @@ from typing import Any
 import numpy as np
 
 from ga_mpi._config import blame, build_model, mode_of
-from ga_mpi._ground import StoppedError, Team, requests
+from ga_mpi._ground import StoppedError, Sums, Team, requests
 from ga_mpi._protocol import Batch
-from ga_mpi._scoring.block import (
-    Purpose,
-    Variant,
-    Wanted,
-    generator,
-    merged,
-    simulate,
-    steady_state,
-)
+from ga_mpi._scoring.block import Wanted, simulate
 from ga_mpi._scoring.gradients import ExactGradients
+from ga_mpi._scoring.playing import Variant, steady_state
+from ga_mpi._scoring.seeds import Purpose, generator
+from ga_mpi._scoring.sums import merged
 from ga_mpi._scoring.trial import try_model
 from sims import Model, Setting, State
 from sims._model import Explained, Gridded
@@ -101,7 +96,7 @@ def _start(team: Team, model: Model, task: Task, count: int, rng: np.random.Gene
 
 
 def _calls(model: Model, times: np.ndarray, rows: np.ndarray) -> Iterator[np.ndarray]:
-    """As many rows at once as the model takes, if they share their times."""
+    """The rows of each call: as many at once as the model takes, if they share their times."""
     groups: dict[bytes, list[int]] = {}
     for row in rows:
         groups.setdefault(times[row].tobytes(), []).append(row)
@@ -111,7 +106,7 @@ def _calls(model: Model, times: np.ndarray, rows: np.ndarray) -> Iterator[np.nda
 
 def _simulate_block(
     team: Team, task: Task, batch: Batch, rows: np.ndarray, block: int, count: int
-) -> State | str:
+) -> Sums | str:
     model = team.memory["model"]
     durations = batch.times[:, -1]
     rng = generator(*task.key, block)
@@ -136,14 +131,14 @@ def _simulate_block(
     return {name: np.concatenate([each[name] for each in sums])[order] for name in sums[0]}
 
 
-def simulate_share(team: Team, task: Task, batch: Batch) -> list[tuple[int, slice, State]] | str:
+def simulate_share(team: Team, task: Task, batch: Batch) -> list[tuple[int, slice, Sums]] | str:
     """The sums of this rank's units, by part and rows of the batch, or the reason to stop."""
     size = len(batch)
     results = []
     units = share(task.part_count(size) * size, team.rank, team.size)
     for part in sorted({unit // size for unit in units}):
         rows = slice(max(units.start - part * size, 0), min(units.stop - part * size, size))
-        total: State = {}
+        total: Sums = {}
         for block, count in task.blocks(part, size):
             with blame(team.memory["model"]):
                 sums = _simulate_block(team, task, batch, np.arange(size)[rows], block, count)

@@ -4,7 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sims import Model, State
+from ga_mpi._ground import Sums
+from sims import Model
 from sims._model import Explained
 
 # Σd⁴ / (Σd²)² is the squared relative error of a variance. Where one trajectory makes up all of the
@@ -14,7 +15,7 @@ _MATTERS = 0.05  # the error, as a share of the mean
 _ENERGIES = {"work", "heat", "work_per_particle"}
 
 
-def doubtful_errors(model: Model, total: State) -> Iterator[str]:
+def doubtful_errors(model: Model, total: Sums) -> Iterator[str]:
     """Warnings, from the sums of one protocol."""
     count = int(total["count"][0])
     if count < 2 or "fourth" not in total:

@@ -4,7 +4,7 @@ import numpy as np
 
 from ga_mpi._config import blame, mode_of
 from ga_mpi._ground import InputError
-from ga_mpi._scoring.block import copies
+from ga_mpi._scoring.playing import copies
 from sims import Model, Setting, State
 
 Names = tuple[str, ...]

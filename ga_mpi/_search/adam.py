@@ -15,8 +15,8 @@ _EXCESS_REMOVED = 0.4  # in one step
 
 
 def merit(member: Member, terms: np.ndarray) -> Grades:
-    """Of protocols with these terms. Near a limit, noise decides whether it is kept, so there an
-    excess has its multiplier's price instead."""
+    """The grades of protocols with these terms. Near a limit, noise decides whether it is kept, so
+    there an excess has its multiplier's price instead."""
     near = 2 * member.term_noise[1:, None]
     with np.errstate(invalid="ignore"):
         beyond = np.maximum(terms[1:] - near, 0).sum(axis=0)
@@ -37,7 +37,8 @@ def _multipliers(gradients: np.ndarray, rate: np.ndarray, excesses: np.ndarray) 
 
 
 def _typical_gradient(member: Member) -> np.ndarray:
-    """For each entry. A limit counts a little even while it is far, since it may come near."""
+    """The usual size of each entry of the gradient. A limit counts a little even while it is far,
+    since it may come near."""
     sizes = np.sqrt(member.mean_squares.sum(axis=1))
     least = 0.1 * sizes[0] / np.where(sizes > 0, sizes, np.inf)
     typical = np.sqrt(np.maximum(member.multipliers, least) ** 2 @ member.mean_squares)
@@ -93,7 +94,8 @@ def take_step(
 
 
 def edge_gradients(table: np.ndarray, gradient: np.ndarray) -> np.ndarray:
-    """For moving each edge later by a slice: the mean gradient on its sides, times the jump."""
+    """The gradient for moving each edge later by a slice: the mean gradient on its sides, times the
+    jump."""
     products = (gradient[1:] + gradient[:-1]) / 2 * (table[:-1] - table[1:])
     return np.asarray(products.sum(axis=tuple(range(1, products.ndim))))
 

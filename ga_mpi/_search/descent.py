@@ -175,7 +175,8 @@ class Descent:
         )
 
     def _limit_constraints(self) -> tuple[list[dict[str, Any]], np.ndarray]:
-        """With the scale of each excess. That over a limit of 0 has the user's units."""
+        """The constraints, and the scale of each excess. An excess over a limit of 0 has the user's
+        units."""
         sizes = np.linalg.norm(self._terms(self._x)[1][1:], axis=1)
         is_zero = np.array([not limit.bound for limit in self._objective.limits], bool)
         scale = np.where(is_zero & (sizes > 0), sizes, 1)
@@ -206,7 +207,8 @@ class Descent:
         tolerance = share * (gain or _FIRST_STEP * np.abs(self._terms(self._x)[1][0]).sum())
 
         def miss(terms: np.ndarray, jacobian: np.ndarray) -> tuple[float, np.ndarray]:
-            """On a logarithmic scale, since a tight limit may be missed a thousand times over."""
+            """The violation on a logarithmic scale, since a tight limit may be missed a thousand
+            times over."""
             excesses = np.maximum(terms[1:] / scale + 1e3 * _MARGIN, 0)
             size = np.linalg.norm(excesses)
             return np.log1p(size), excesses / scale @ jacobian[1:] / ((1 + size) * (size or 1))

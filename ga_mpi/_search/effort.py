@@ -46,7 +46,7 @@ def hopeless(comparison: Comparison) -> np.ndarray:
 
 
 def is_progress(plan: SearchPlan, population: Population, gain: Gain) -> bool:
-    """For the gain since the milestone. Gains that each drown in the noise add up."""
+    """Whether the gain since the milestone is real. Gains that each drown in the noise add up."""
     return gain.size > _SURE * gain.error + _negligible(plan, population)
 
 

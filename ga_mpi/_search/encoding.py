@@ -18,7 +18,8 @@ from ga_mpi._search.weights import Weights
 def protocols_of(
     space: Space, tables: np.ndarray, durations: np.ndarray, readings: np.ndarray
 ) -> Batch:
-    """From tables in the controls' own units, which may lie beyond the bounds and the rates.
+    """Protocols from tables in the controls' own units, which may lie beyond the bounds and the
+    rates.
 
     `readings` is (mean and mean square, times, measurements): what feedback has seen.
     """
@@ -78,7 +79,7 @@ class Encoding:
         return points
 
     def point_of(self, values: np.ndarray, duration: float) -> np.ndarray:
-        """Of a protocol (slices, controls) without feedback."""
+        """The point of a protocol (slices, controls) without feedback."""
         table = np.zeros(self.shape)
         table[..., 0] = values
         return np.asarray(self.points(table[None], np.array([duration]))[0])
@@ -101,7 +102,8 @@ class Encoding:
         )
 
     def with_typical_values(self, batch: Batch) -> Batch:
-        """Of one protocol. A network's are those that it plays for the mean readings."""
+        """Fills in one protocol's values. A network's are those that it plays for the mean
+        readings."""
         if not (self.weights and batch.feedback):
             return batch
         controller = Controller(batch.feedback)
@@ -116,7 +118,7 @@ class Encoding:
         return points[..., self.of_table].reshape(*points.shape[:-1], *self.shape)
 
     def reorder_slices(self, points: np.ndarray, source: np.ndarray) -> None:
-        """In place."""
+        """Gives slice k of each point the values of its slice `source[k]`, in place."""
         tables = self.table(points)
         tables[...] = tables[..., source, :, :]
 

@@ -3,15 +3,14 @@
 import numpy as np
 
 from ga_mpi._config import DURATION, SearchPlan
-from ga_mpi._ground import RunError
+from ga_mpi._ground import Record, RunError
 from ga_mpi._protocol import Batch, Space
 from ga_mpi._scoring import Purpose, Scores, generator
 from ga_mpi._search.encoding import protocols_of
-from ga_mpi._search.genetic import Adaptive, Brood, Plain
+from ga_mpi._search.genetic import Adaptive, Offspring, Plain
 from ga_mpi._search.network import Network
 from ga_mpi._search.requests import Asking, Score
 from ga_mpi._search.scales import find_spans
-from sims import State
 
 _NO_GAIN = 1e-4  # relative
 # The state's other arrays are the algorithm's.
@@ -22,7 +21,7 @@ _OWN |= {"leader"}
 class Evolution:
     """`state` is one that was recorded, or for a new run just the `base` of the network."""
 
-    def __init__(self, plan: SearchPlan, state: State) -> None:
+    def __init__(self, plan: SearchPlan, state: Record) -> None:
         self._plan, self.settings, self.state = plan, plan.settings, state
         self.network = Network(plan.space, plan.units, state)
         self.algorithm: Plain | Adaptive = Plain(plan.settings)
@@ -39,7 +38,7 @@ class Evolution:
             self.network.span = yield from find_spans(self._plan, self.state["base"])
             self.state |= {"span": self.network.span}
 
-    def _founded(self, space: Space) -> State:
+    def _founded(self, space: Space) -> Record:
         rng = generator(self._plan.seed, Purpose.FOUNDERS)
         return self.algorithm.start(self.network.diverse(self.settings.families, rng)) | {
             "readings": np.zeros((2, len(space.measured_at), len(space.measurements))),
@@ -90,34 +89,34 @@ class Evolution:
         finalists = self.finalists()
         return self.protocols(finalists[[int(self.state.get("leader", 0)) % len(finalists)]])
 
-    def ask(self) -> Brood:
+    def ask(self) -> Offspring:
         rng = generator(self._plan.seed, Purpose.MUTATION, self.generation)
         return self.algorithm.ask(self.state, rng)
 
     @property
     def trajectories(self) -> int:
-        """For a mutant. A race leaves the fine work to the refinement."""
+        """The trajectories of a mutant. A race leaves the fine work to the refinement."""
         return self._plan.fewest if self.races and self.settings.refine else self._plan.most
 
-    def next_generation(self) -> Asking[State]:
+    def next_generation(self) -> Asking[Record]:
         """Returns its record."""
-        brood = self.ask()
-        batch = self.protocols(brood.genomes)
+        offspring = self.ask()
+        batch = self.protocols(offspring.genomes)
         scores = yield Score(batch, Purpose.SEARCH, self.generation, self.trajectories)
-        return self.tell(brood, batch, scores)
+        return self.tell(offspring, batch, scores)
 
-    def _leading_family(self, brood: Brood, order: np.ndarray) -> int:
+    def _leading_family(self, offspring: Offspring, order: np.ndarray) -> int:
         """With noise, the mean place of its members tells more than its best one."""
-        families = np.unique(brood.family)
+        families = np.unique(offspring.family)
         if not len(order) or len(self.state.get("origin", ())) < len(families):
             return 0  # the survivors of a halving are in the order of their merit
         if not self._plan.noisy:
-            return int(brood.family[order[0]])
-        places = np.full(len(brood.family), len(order))
+            return int(offspring.family[order[0]])
+        places = np.full(len(offspring.family), len(order))
         places[order] = np.arange(len(order))
-        return int(np.argmin([places[brood.family == family].mean() for family in families]))
+        return int(np.argmin([places[offspring.family == family].mean() for family in families]))
 
-    def tell(self, brood: Brood, batch: Batch, scores: Scores) -> State:
+    def tell(self, offspring: Offspring, batch: Batch, scores: Scores) -> Record:
         """Move on by one generation, and return its record."""
         state = dict(self.state)
         generation = self.generation
@@ -130,7 +129,7 @@ class Evolution:
             fix = "check the model and try a smaller model.dt"
             raise RunError(f"no protocol has had a finite score; {fix}")
         # The best score owes something to luck. That of the best parent, scored again, owes little.
-        parents = order[brood.kept[order]]
+        parents = order[offspring.kept[order]]
         incumbent = parents[0] if len(parents) else 0
         recent = np.vstack([state["recent"], grades.of(incumbent)])
         state["recent"] = recent[-max(2 * self.settings.patience, 1) :]
@@ -139,13 +138,13 @@ class Evolution:
             state["readings"] = state["readings"] + news * (0.2 if generation else 1)
         state["generation"] = np.array(generation + 1)
         genes = {name: array for name, array in state.items() if name not in _OWN}
-        self.state = state | self.algorithm.tell(genes, brood.genomes, order)
-        self.state["leader"] = np.array(self._leading_family(brood, order))
+        self.state = state | self.algorithm.tell(genes, offspring.genomes, order)
+        self.state["leader"] = np.array(self._leading_family(offspring, order))
         return record | {
             "generation": np.array(generation),
             "violation": grades.violation,
             "objective": self._plan.objective.sign * grades.value,
-            "parent": brood.parent,
+            "parent": offspring.parent,
             "best": np.array(best),
             "incumbent": np.array(incumbent),
             "best_protocol": batch.values[best].copy(),  # a view would keep the whole batch alive

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ga_mpi._config import Grade, Grades, Objective, SearchPlan
+from ga_mpi._ground import Means
 from ga_mpi._protocol import Batch, Protocol, Space, resample
 from ga_mpi._scoring import Purpose, Scores
 from ga_mpi._search.descent import Descent, Gradients, Slices
@@ -14,7 +15,6 @@ from ga_mpi._search.memetic import Candidate, Memetic
 from ga_mpi._search.mutations import has_cycles
 from ga_mpi._search.population import Member
 from ga_mpi._search.requests import Asking, Descend, Score
-from sims import State
 
 _PATIENCE_WITH_CYCLES = 3  # times search.patience
 _COARSE_SLICES, _ROUGH = 24, 0.5  # for a new member: its slices, and the fineness of a grid
@@ -121,7 +121,7 @@ class ExactSearch(Memetic):
             member.shares = protocol.lengths / protocol.lengths.sum()
             member.at_optimum = at_optimum
 
-    def select(self, candidates: list[Candidate]) -> Asking[State]:
+    def select(self, candidates: list[Candidate]) -> Asking[Means]:
         population = self.population
         count = len(self.population.members)
         rows = [self.new_member(each.point, -1, row) for row, each in enumerate(candidates)]

@@ -52,7 +52,7 @@ def _squares(features: np.ndarray) -> np.ndarray:
 
 
 def _parts(a: Points, b: Points, slope_sizes: np.ndarray) -> list[np.ndarray]:
-    """Of the covariance, in the order of `_USUAL`, but for the last two."""
+    """The terms of the covariance, in the order of `_USUAL`, but for the last two."""
     slopes = (a.from_start * slope_sizes**2) @ b.from_start.T
     common_curvature = np.outer(_squares(a.from_start), _squares(b.from_start))
     own_curvatures = a.from_start**2 @ (b.from_start**2).T

@@ -10,13 +10,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ga_mpi._config import SearchSection
+from ga_mpi._ground import Record
 
-State = dict[str, np.ndarray]
 _HALVING_AGE = 25  # generations, in which a family gets near its own optimum
 
 
 @dataclass(frozen=True)
-class Brood:
+class Offspring:
     genomes: np.ndarray
     parent: np.ndarray  # each genome's parent in the generation before, or −1
     kept: np.ndarray
@@ -29,24 +29,24 @@ class Plain:
 
     settings: SearchSection
 
-    def start(self, founders: np.ndarray) -> State:
+    def start(self, founders: np.ndarray) -> Record:
         count = self.settings.parents
         return {"parents": np.tile(founders[0], (count, 1)), "origin": np.full(count, -1)}
 
-    def ask(self, state: State, rng: np.random.Generator) -> Brood:
+    def ask(self, state: Record, rng: np.random.Generator) -> Offspring:
         slots = np.arange(self.settings.population)
         count = len(state["parents"])
         genomes = state["parents"][slots % count]
         genomes[count:] += self.settings.mutation * rng.standard_normal(genomes[count:].shape)
-        return Brood(genomes, state["origin"][slots % count], slots < count, 0 * slots)
+        return Offspring(genomes, state["origin"][slots % count], slots < count, 0 * slots)
 
-    def tell(self, state: State, genomes: np.ndarray, order: np.ndarray) -> State:
+    def tell(self, state: Record, genomes: np.ndarray, order: np.ndarray) -> Record:
         if not len(order):
             return state
         best = np.resize(order, len(state["parents"]))
         return {"parents": genomes[best], "origin": best}
 
-    def finalists(self, state: State) -> np.ndarray:
+    def finalists(self, state: Record) -> np.ndarray:
         return state["parents"][:5]
 
 
@@ -64,10 +64,10 @@ class Adaptive:
     repair: Callable[[np.ndarray], np.ndarray]  # applied to each new parent
     noisy: bool
 
-    def _families(self, state: State) -> list[np.ndarray]:
+    def _families(self, state: Record) -> list[np.ndarray]:
         return np.array_split(np.arange(self.settings.population), len(state["parent"]))
 
-    def start(self, founders: np.ndarray) -> State:
+    def start(self, founders: np.ndarray) -> Record:
         count, size = founders.shape
         return {
             **{name: founders.copy() for name in ("parent", "elite", "average")},
@@ -78,7 +78,7 @@ class Adaptive:
             "age": np.zeros(count),
         }
 
-    def ask(self, state: State, rng: np.random.Generator) -> Brood:
+    def ask(self, state: Record, rng: np.random.Generator) -> Offspring:
         genomes, parent, kept, family = [], [], [], []
         for f, slots in enumerate(self._families(state)):
             normal = rng.standard_normal((len(slots) - 2, state["parent"].shape[1]))
@@ -87,9 +87,9 @@ class Adaptive:
             parent += [state["origin"][f]] * len(slots)
             family += [f] * len(slots)
             kept += [True, True] + [False] * len(mutations)
-        return Brood(np.array(genomes), np.array(parent), np.array(kept), np.array(family))
+        return Offspring(np.array(genomes), np.array(parent), np.array(kept), np.array(family))
 
-    def tell(self, state: State, genomes: np.ndarray, order: np.ndarray) -> State:
+    def tell(self, state: Record, genomes: np.ndarray, order: np.ndarray) -> Record:
         state = {name: array.copy() for name, array in state.items()}
         for f, slots in enumerate(self._families(state)):
             ranked = order[(slots[0] <= order) & (order <= slots[-1])]
@@ -105,14 +105,14 @@ class Adaptive:
             return self._better_half(state, order)
         return state
 
-    def _better_half(self, state: State, order: np.ndarray) -> State:
+    def _better_half(self, state: Record, order: np.ndarray) -> Record:
         """The families with the best members. They take over the others' share of the mutants."""
         place = np.full(self.settings.population, np.inf)
         place[order] = np.arange(len(order))
         best = np.argsort([place[slots].min() for slots in self._families(state)], kind="stable")
         return {name: array[best[: (len(best) + 1) // 2]] for name, array in state.items()}
 
-    def _breed(self, state: State, f: int, chosen: np.ndarray) -> None:
+    def _breed(self, state: Record, f: int, chosen: np.ndarray) -> None:
         """Update family f from its chosen mutants, best first."""
         parent, shape = state["parent"][f], state["shape"][f]
         size_path, shape_path = state["size_path"][f], state["shape_path"][f]
@@ -144,7 +144,7 @@ class Adaptive:
         shape += along_path + from_steps * (weights * steps.T) @ steps
         shape += 1e-12 * np.trace(shape) / n * np.eye(n)  # keeps it positive definite
 
-    def finalists(self, state: State) -> np.ndarray:
+    def finalists(self, state: Record) -> np.ndarray:
         names = ["average" if self.noisy else "elite"]
         if self.noisy and not self.settings.refine:
             names += ["parent", "elite"]

@@ -31,7 +31,8 @@ class Estimate(NamedTuple):
 
 
 def _weighted_ranks(weights: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Of each column's entries, in a random order in which the heavier tend to come first."""
+    """The ranks of each column's entries, in a random order in which the heavier tend to come
+    first."""
     return np.argsort(np.argsort(rng.exponential(size=weights.shape) / weights, axis=0), axis=0)
 
 
@@ -110,19 +111,19 @@ def _remember_response(member: Member, response: np.ndarray) -> None:
 def from_model(
     encoding: Encoding, objective: Objective, members: list[Member], scores: Scores
 ) -> Estimate:
-    """From the model's gradients of the observables, by the chain rule."""
+    """The gradient of the goal from those of the observables, by the chain rule."""
     terms, gradients, whitenings = [], [], []
     for k, member in enumerate(members):
         means = {name: each[k] for name, each in scores.means.items()}
         by_point = {name: np.zeros_like(member.point) for name in means}
-        for name, by_controls in scores.slopes.items():
+        for name, by_controls in scores.gradients.items():
             encoding.table(by_point[name])[..., 0] = by_controls[k] * encoding.span
         if encoding.weights:
             found = {name: array[k] for name, array in scores.network.items()}
             weights = member.point[encoding.of_weights]
             whitenings.append(encoding.weights.whitening(weights, found))
             by_weights = encoding.weights.gradients(weights, found)
-            for name, gradient in zip(scores.slopes, by_weights, strict=True):
+            for name, gradient in zip(scores.gradients, by_weights, strict=True):
                 by_point[name][encoding.of_weights] = gradient
         else:
             _remember_response(member, scores.response[k])

@@ -9,10 +9,10 @@ from scipy.optimize import minimize
 from scipy.special import ndtr
 
 from ga_mpi._config import DURATION, Objective
+from ga_mpi._ground import Means
 from ga_mpi._protocol import Batch
 from ga_mpi._search.gaussian_process import GaussianProcess, Points
 from ga_mpi._search.modes import Modes
-from sims import State
 
 # Steps are in the units of `Modes`.
 _LONGEST_STEP = 0.75  # of the guess along each mode, in a round
@@ -48,7 +48,7 @@ class Landscape:
         return np.zeros((1, self.modes.count))
 
     def _points(self, steps: np.ndarray) -> tuple[Points, np.ndarray]:
-        """With their durations."""
+        """The points that these steps lead to, and their durations."""
         batch = self.modes.moved(self.guess, steps)
         features = self.modes.features(batch)
         return Points(features, features - self.centre, np.zeros(len(steps))), batch.times[:, -1]
@@ -71,7 +71,7 @@ class Landscape:
         """The errors are propagated to first order, with the observables as independent."""
         points, durations = self._points(np.vstack([self._no_step, steps]))
         found = {name: process.predict(points) for name, process in self.processes.items()}
-        means: State = {name: mean for name, (mean, _) in found.items()} | {DURATION: durations}
+        means: Means = {name: mean for name, (mean, _) in found.items()} | {DURATION: durations}
         terms = self.objective.terms(means)
         variances = np.zeros((2, *terms.shape))
         for name, (mean, covariance) in found.items():
@@ -98,7 +98,7 @@ class Landscape:
         return np.asarray(radii * steps / np.linalg.norm(steps, axis=1, keepdims=True))
 
     def better_guess(self, rng: np.random.Generator) -> Batch:
-        """From the best of many steps, since the guess may sit on a saddle."""
+        """Descends from the best of many steps, since the guess may sit on a saddle."""
         steps = np.vstack([self._no_step, self._random_steps(_CANDIDATES, rng)])
         steps = np.clip(steps, -_LONGEST_STEP, _LONGEST_STEP)
         terms = self._cautious(steps)
@@ -153,7 +153,7 @@ def _best(terms: np.ndarray) -> int:
 def _descend(
     terms_of: Callable[[np.ndarray], np.ndarray], first: np.ndarray, unit: float
 ) -> np.ndarray:
-    """By SLSQP, on differences. `unit` is a typical change of the objective."""
+    """The best step by SLSQP, on differences. `unit` is a typical change of the objective."""
     known: dict[bytes, np.ndarray] = {}
 
     def with_gradients(step: np.ndarray) -> np.ndarray:

@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ga_mpi._config import Grade, Grades, SearchPlan
-from ga_mpi._ground import RunError
+from ga_mpi._ground import Means, Record, RunError
 from ga_mpi._protocol import Batch, resample
 from ga_mpi._scoring import Purpose, Scores, generator
 from ga_mpi._search import mutations
@@ -19,7 +19,6 @@ from ga_mpi._search.encoding import Encoding
 from ga_mpi._search.mutations import Mutation
 from ga_mpi._search.population import Member, Population
 from ga_mpi._search.requests import Asking, Score
-from sims import State
 
 _AMPLITUDES = 2, 0.7  # of the founders' waves, in spans and in units of search.mutation
 _LARGE_SHARE = 0.3  # of the best member's mutants
@@ -52,7 +51,7 @@ class Memetic(ABC):
         return self.population.generation
 
     @property
-    def state(self) -> State:
+    def state(self) -> Record:
         return self.population.arrays()
 
     @property
@@ -68,8 +67,8 @@ class Memetic(ABC):
         start = self.encoding.point_of(self.population.base, self.plan.space.first_duration)
         return self.encoding.protocols(start[None])
 
-    def best_point_in(self, state: State) -> np.ndarray:
-        """Of a refinement's checkpoint, which may be the second release's."""
+    def best_point_in(self, state: Record) -> np.ndarray:
+        """The best point in a refinement's checkpoint, which may be the second release's."""
         if "members/point" in state:
             return np.asarray(state["members/point"][0])
         if "walkers/best" in state:
@@ -95,7 +94,7 @@ class Memetic(ABC):
         rows.sort(key=lambda row: (-row[3], row[1]))
         return [dict(zip(keys, row, strict=True)) for row in rows]
 
-    def next_generation(self) -> Asking[State]:
+    def next_generation(self) -> Asking[Record]:
         """Move on by one, and return its record."""
         population = self.population
         rng = generator(self.plan.seed, Purpose.MUTATION, population.generation)
@@ -112,14 +111,14 @@ class Memetic(ABC):
 
     @abstractmethod
     def prepare(self) -> Asking[None]:
-        """Before the first members are made."""
+        """Called once, before the first members are made."""
 
     @abstractmethod
     def improve(self, rng: np.random.Generator) -> Asking[None]:
         """Each member takes some gradient steps."""
 
     @abstractmethod
-    def select(self, candidates: list[Candidate]) -> Asking[State]:
+    def select(self, candidates: list[Candidate]) -> Asking[Means]:
         """Score them, let the worse members die, and put mutants in their places.
 
         Returns the candidates' means.
@@ -160,7 +159,7 @@ class Memetic(ABC):
                 founder.point[encoding.of_weights] = encoding.weights.first(rng)
         return founders
 
-    def _select_founders(self, founders: list[Candidate]) -> Asking[State]:
+    def _select_founders(self, founders: list[Candidate]) -> Asking[Means]:
         """The best of each start."""
         population = self.population
         batch = self.encoding.protocols(np.array([each.point for each in founders]))
@@ -200,7 +199,7 @@ class Memetic(ABC):
         return candidates
 
     def small_mutant(self, k: int, table: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Of member k, whose table this is."""
+        """A small mutant of member k, whose table this is."""
         kinds = mutations.small_mutations(table)
         mutation = kinds[rng.integers(len(kinds))]
         return self.encoding.with_table(self.population.members[k].point, mutation(table, rng))
@@ -252,7 +251,7 @@ class Memetic(ABC):
             if member.start >= 0 and len(members) > 1:
                 self.population.ends[member.start] = *end, self.population.generation
 
-    def _record(self, means: State, parents: list[int]) -> State:
+    def _record(self, means: Means, parents: list[int]) -> Record:
         population, objective, space = self.population, self.plan.objective, self.plan.space
         grades = objective.grade(means)
         best = self.best().protocol(0, space.controls)

@@ -34,7 +34,8 @@ class Modes:
 
     def __init__(self, plan: SearchPlan, base: np.ndarray, orders: int) -> None:
         """A step moves so many `orders`."""
-        space = self._space = plan.space
+        space = plan.space
+        self._space = space
         self._base = base
         self._shapes = _shapes(space)
         self._moving = np.flatnonzero(space.ranges)
@@ -50,7 +51,7 @@ class Modes:
         self.slope_sizes = np.append(np.ones(self._first), (1.0 + order) ** -_DECAY)
 
     def features(self, batch: Batch) -> np.ndarray:
-        """Of the protocols as they are played, within their bounds and rates."""
+        """The modes of the protocols as they are played, within their bounds and rates."""
         space = self._space
         changes = (batch.values - self._base)[..., self._moving] / self._units
         amplitudes = (self._shapes.T @ changes / space.slices).reshape(len(batch), -1)

@@ -98,7 +98,7 @@ def copy_cycle(table: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 
 def repeat_all(table: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """For a period that holds several strokes."""
+    """Repeats the whole protocol, since a period may hold several strokes."""
     return _squeezed(np.concatenate([table, table]), len(table), rng)
 
 
@@ -127,7 +127,7 @@ def hold_at_bound(table: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 
 def add_last_phase(table: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """In a corner of the bounds that is far from how the protocol ends."""
+    """Adds a last phase in a corner of the bounds that is far from how the protocol ends."""
     length = max(round(_END_PHASE * len(table)), 1)
     for _ in range(8):
         phase = _corner(table, length, rng)

@@ -10,15 +10,15 @@ A genome is: the steps' shifts, their sharpenings, the output weights, and log d
 
 import numpy as np
 
+from ga_mpi._ground import Record
 from ga_mpi._protocol import Space
-from sims import State
 
 _OVERSHOOT = 0.25  # how far past a bound, in spans, an output is left alone
 _DURATION_GENE = 0.3  # change of log duration per unit
 
 
 class Network:
-    def __init__(self, space: Space, units: int, state: State) -> None:
+    def __init__(self, space: Space, units: int, state: Record) -> None:
         """The state has the starting protocol as `base`, (slices, controls). It may say which of
         the `outputs` each control has, and give a `span` in place of the controls' ranges."""
         self._space, self._setting, self._units = space, space.setting, units

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ga_mpi._config import COUNT_MULTIPLE
+from ga_mpi._ground import Means
 from ga_mpi._scoring import Purpose, Scores, generator
 from ga_mpi._search import adam, effort, gradients
 from ga_mpi._search.gradients import Estimate
@@ -15,7 +16,6 @@ from ga_mpi._search.population import Member
 from ga_mpi._search.requests import Asking, Score
 from ga_mpi._search.scales import find_spans, find_typical_readings
 from ga_mpi._search.selection import Choice, Comparison
-from sims import State
 
 _STEPS_WITH_GRADIENTS, _STEPS_BY_DIFFERENCES = 10, 8  # in a generation
 _RECENCY = 3  # the mean of a generation's points weighs the nth like n to this power, less one
@@ -39,7 +39,7 @@ class NoisySearch(Memetic):
     _requests = 0  # in this generation
 
     def _request(self, share: float, points: list[np.ndarray] | np.ndarray) -> Score:
-        """On new noise, with this share of a mutant's trajectories in whole vectors."""
+        """A request on new noise, with this share of a mutant's trajectories in whole vectors."""
         population, plan = self.population, self.plan
         vectors = int(share * population.trajectories) // COUNT_MULTIPLE
         count = plan.most if plan.fixed_effort else max(vectors * COUNT_MULTIPLE, plan.fewest)
@@ -126,13 +126,15 @@ class NoisySearch(Memetic):
 
     @property
     def _widest_smoothing(self) -> float:
-        """In slices. A linear policy's gains begin anew at each reading."""
+        """The first smoothing width, in slices. A linear policy's gains begin anew at each
+        reading."""
         space = self.plan.space
         share = _WIDEST_IF_TRACED if self._is_traced else _WIDEST
         return share * space.slices / (len(space.measured_at) if space.inputs > 1 else 1)
 
     def _step(self, k: int, estimate: Estimate, mean: np.ndarray) -> None:
-        """Of member k. `mean` is that of its points so far, whose jumps slide with its own."""
+        """One step of member k. `mean` is the mean of its points so far, whose jumps slide with its
+        own."""
         encoding, population = self.encoding, self.population
         member, found = population.members[k], estimate.gradients[k]
         table = encoding.table(encoding.clip(member.point))
@@ -197,10 +199,10 @@ class NoisySearch(Memetic):
             return point
         return super().small_mutant(k, table, rng)
 
-    def _ranking(self, member: Member, means: State) -> np.ndarray:
+    def _ranking(self, member: Member, means: Means) -> np.ndarray:
         return adam.merit(member, self.plan.objective.terms(means)).ranking
 
-    def _best_mutants(self, candidates: list[Candidate], screened: State) -> Asking[list[int]]:
+    def _best_mutants(self, candidates: list[Candidate], screened: Means) -> Asking[list[int]]:
         """The row of each member's, after a second look at the best. Without any, its own row."""
         members = self.population.members
         hopeful = []
@@ -253,7 +255,7 @@ class NoisySearch(Memetic):
             news = scores.readings[best] - population.readings
             population.readings = population.readings + (1 - _READINGS_MEMORY) * news
 
-    def select(self, candidates: list[Candidate]) -> Asking[State]:
+    def select(self, candidates: list[Candidate]) -> Asking[Means]:
         population, members = self.population, self.population.members
         screened: Scores = yield self._request(_FOR_SCREENING, [each.point for each in candidates])
         mutants = yield from self._best_mutants(candidates, screened.means)
@@ -277,7 +279,7 @@ class NoisySearch(Memetic):
         others = zip(members[2:], hopeless[2:], strict=True)
         members[2:] = [member for member, is_lost in others if member.age < 2 or not is_lost]
 
-    def _stall(self, comparison: Comparison, candidates: list[Candidate], screened: State) -> None:
+    def _stall(self, comparison: Comparison, candidates: list[Candidate], screened: Means) -> None:
         population = self.population
         count = len(self.population.members)
         may_challenge, best_is_new = self._may_challenge, comparison.order[0] != 0
@@ -299,7 +301,7 @@ class NoisySearch(Memetic):
             population.milestone = population.members[0].point
         effort.raise_effort(self.plan, population, was_alone=count == 1)
 
-    def _challengers(self, candidates: list[Candidate], screened: State) -> list[Member]:
+    def _challengers(self, candidates: list[Candidate], screened: Means) -> list[Member]:
         """Large mutants of the best member, which get a generation or more to adapt."""
         best, encoding = self.population.members[0], self.encoding
         kinds = self.large_mutations(encoding.table(encoding.clip(candidates[0].point)))

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
-from sims import State
+from ga_mpi._ground import Record
 
 
 def _empty() -> np.ndarray:
@@ -63,7 +63,7 @@ class Population:
     effort_paid: bool = False  # whether there has been progress with this many trajectories
     challenges: int = 0  # how often mutants have been raised to challenge the best
 
-    def arrays(self) -> State:
+    def arrays(self) -> Record:
         """A copy."""
         own = {
             each.name: np.array(getattr(self, each.name))
@@ -77,7 +77,7 @@ class Population:
         return own
 
     @classmethod
-    def from_arrays(cls, arrays: State) -> Self:
+    def from_arrays(cls, arrays: Record) -> Self:
         def value(array: np.ndarray) -> Any:
             return array.copy() if array.ndim else array.item()
 

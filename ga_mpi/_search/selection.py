@@ -7,10 +7,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ga_mpi._config import Grade, Grades, Objective
+from ga_mpi._ground import Means
 from ga_mpi._scoring import Scores
 from ga_mpi._search.adam import merit
 from ga_mpi._search.population import Member
-from sims import State
 
 # Standard errors by which a member's steps must lose to be undone, and a mutant must win.
 _TO_UNDO, _TO_REPLACE = 2, 1
@@ -44,21 +44,21 @@ class Comparison:
         violations, values = self._chosen_merits(scores.means)
         self.order = np.lexsort((values, violations))  # of the members, the best first
 
-    def _merits(self, k: int, means: State) -> Grades:
-        """Of all rows, with member k's prices for the limits."""
+    def _merits(self, k: int, means: Means) -> Grades:
+        """The merits of all rows, with member k's prices for the limits."""
         return merit(self._members[k], self._objective.terms(means))
 
-    def _chosen_merits(self, means: State) -> Grades:
+    def _chosen_merits(self, means: Means) -> Grades:
         grades = [self._merits(k, means).of(row) for k, row in enumerate(self.rows)]
         return Grades(*np.transpose(grades))
 
     @np.errstate(invalid="ignore")
-    def _difference(self, k: int, first: int, second: int, means: State) -> np.ndarray:
+    def _difference(self, k: int, first: int, second: int, means: Means) -> np.ndarray:
         values = self._merits(k, means).value
         return np.asarray(values[first] - values[second])
 
     def gain(self, k: int, before: int, after: int) -> Gain:
-        """For member k, from one row to another."""
+        """What member k gains from one row to another."""
         difference = partial(self._difference, k, before, after)
         return Gain(float(difference(self.scores.means)), float(self.scores.error(difference)))
 
@@ -81,7 +81,7 @@ class Comparison:
         return Outcome(Choice(row - previous), row, gain)
 
     @np.errstate(invalid="ignore")
-    def behind(self, means: State) -> np.ndarray:
+    def behind(self, means: Means) -> np.ndarray:
         """How far each member's chosen point is behind the best one."""
         values = self._chosen_merits(means).value
         return np.asarray(values - values[self.order[0]])

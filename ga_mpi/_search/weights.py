@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit, logit
 
+from ga_mpi._ground import Sums
 from ga_mpi._protocol import Network, Space
-from sims import State
 
 _END = 0.08  # the share of the duration in which a protocol feels its start or its end
 _FIRST_MEMORIES = 0.05, 0.25  # of the running averages, as shares of the duration
@@ -97,19 +97,19 @@ class Weights:
         return weights
 
     def mutated(self, weights: np.ndarray, size: float, rng: np.random.Generator) -> np.ndarray:
-        """With outputs that change by about so many spans."""
+        """A mutant whose outputs differ by about so many spans."""
         mutant = weights.copy()
         output = self.parts(mutant).output
         output += rng.normal(0, size / np.sqrt(output.shape[1]), output.shape)
         return mutant
 
-    def gradients(self, weights: np.ndarray, found: State) -> np.ndarray:
+    def gradients(self, weights: np.ndarray, found: Sums) -> np.ndarray:
         """(observables, weights), from what exploration found for one protocol."""
         shares = expit(self._first_logits + self.parts(weights).rates)
         by_logits = found["by_rates"] * (1 - self._least_rate) * shares * (1 - shares)
         return self._joined(by_logits, found["by_hidden"], found["by_output"])
 
-    def whitening(self, weights: np.ndarray, found: State) -> Whitening:
+    def whitening(self, weights: np.ndarray, found: Sums) -> Whitening:
         """A symmetric map from coordinates in which every entry changes the outputs about as much,
         and in a way of its own. Steps in those follow the natural gradient, with Kronecker's
         factors for each layer (Martens and Grosse, 2015)."""

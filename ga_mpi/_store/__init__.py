@@ -20,7 +20,7 @@ from ga_mpi._store.identity import (
     require_same_run,
     store_config,
 )
-from ga_mpi._store.lock import Lock, looks_held
-from ga_mpi._store.records import read_file, read_making, state_files
+from ga_mpi._store.lock import Lock, seems_held
+from ga_mpi._store.records import read_file, read_provenance, state_files
 from ga_mpi._store.sources import ProtocolSource, find_protocol, named_protocols, starting_values
 from ga_mpi._store.writer import Writer, claim

@@ -22,17 +22,16 @@ from ga_mpi._config import (
     read_yaml,
     stand_in,
 )
-from ga_mpi._ground import InputError, warn
+from ga_mpi._ground import InputError, Record, warn
 from ga_mpi._protocol import Protocol, read_policy, read_protocol
 from ga_mpi._store.records import (
     DamagedError,
     generation_files,
     protocol_from,
     read_file,
-    read_making,
+    read_provenance,
     stage_files,
 )
-from sims import State
 
 
 def _run_name(pairs: Iterable[tuple[str, Any]]) -> str:
@@ -43,7 +42,7 @@ def _run_name(pairs: Iterable[tuple[str, Any]]) -> str:
 
 
 def run_folder(sweep: Path, swept: dict[str, Any]) -> Path:
-    """Of one run of a sweep. It may have been named when the keys had another order."""
+    """The folder of one run of a sweep. It may have been named when the keys had another order."""
     for pairs in islice(permutations(swept.items()), 120):
         if (folder := sweep / _run_name(pairs)).exists():
             return folder
@@ -52,13 +51,15 @@ def run_folder(sweep: Path, swept: dict[str, Any]) -> Path:
 
 def stored_plan(folder: Path, absence: str = "") -> Plan:
     """The run as its records have it. It can be read and drawn, and needs no model's code."""
-    if not (making := read_making(folder)):
+    if not (provenance := read_provenance(folder)):
         raise InputError(absence or f"{folder}: holds no record yet; wait for a generation")
-    origin = Origin(making.config, "config", str(folder / "config.yaml"), folder.resolve())
-    return plan_without_model(origin, stand_in(making.controls, making.observables, absence))
+    origin = Origin(provenance.config, "config", str(folder / "config.yaml"), folder.resolve())
+    return plan_without_model(
+        origin, stand_in(provenance.controls, provenance.observables, absence)
+    )
 
 
-def newest_generations(folder: Path) -> State | None:
+def newest_generations(folder: Path) -> Record | None:
     """Those in the newest file that can be read."""
     for path in reversed(generation_files(folder)):
         try:
@@ -68,14 +69,14 @@ def newest_generations(folder: Path) -> State | None:
     return None
 
 
-def newest_refinement(run: "Run") -> State:
+def newest_refinement(run: "Run") -> Record:
     for path in reversed(stage_files(run.path, "refinement", run.generations)):
         with suppress(DamagedError):
             return read_file(path, "state")[0]
     return {}
 
 
-def earlier_refinement(folder: Path) -> State:
+def earlier_refinement(folder: Path) -> Record:
     """The last checkpoint of any refinement, after however many generations."""
     paths = [*folder.glob("records/refinement-*.h5"), *folder.glob("records/memetic-*.h5")]
     for path in sorted(paths, key=lambda path: [int(n) for n in path.stem.split("-")[1:]])[::-1]:

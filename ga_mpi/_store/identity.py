@@ -10,7 +10,7 @@ import numpy as np
 from ga_mpi._config import Plan, dump_yaml, make_plan, parse_yaml, plain, read_yaml
 from ga_mpi._ground import InputError, read_table, write_atomically
 from ga_mpi._store.folder import Run
-from ga_mpi._store.records import Making, read_making
+from ga_mpi._store.records import Provenance, read_provenance
 from ga_mpi._store.sources import starting_values
 
 _GENERATIONS, _FRESH = "search.generations", "evaluation.trajectories"
@@ -61,18 +61,18 @@ def _changed_keys(plan: Plan, stored: dict[str, Any], folder: Path) -> list[str]
     return changes
 
 
-def changed_code(plan: Plan, making: Making) -> list[str]:
-    old, new = making.code, plan.made_from
+def changed_code(plan: Plan, provenance: Provenance) -> list[str]:
+    old, new = provenance.code, plan.made_from
     if old is None:
         return []
     return [f"the code of {name}" for name in sorted(old | new) if old.get(name) != new.get(name)]
 
 
-def _changed_start(plan: Plan, making: Making) -> list[str]:
+def _changed_start(plan: Plan, provenance: Provenance) -> list[str]:
     """A start that can no longer be read is no change: the records hold it."""
     with suppress(InputError):
         now = starting_values(plan)
-        if (np.abs(now - making.base) > 1e-9 * plan.space.ranges + 1e-12 * np.abs(now)).any():
+        if (np.abs(now - provenance.base) > 1e-9 * plan.space.ranges + 1e-12 * np.abs(now)).any():
             return [f"the content of search.start, {plan.search.settings.start}"]
     return []
 
@@ -84,16 +84,16 @@ def require_same_run(plan: Plan, folder: Path) -> None:
             if (folder / name).exists():
                 raise InputError(f"{folder}: holds {name} but no config.yaml; choose another --out")
         return
-    making = read_making(folder)
-    stored = making.config if making else read_yaml(folder / "config.yaml")
-    if not making and _is_source(plan, folder):
+    provenance = read_provenance(folder)
+    stored = provenance.config if provenance else read_yaml(folder / "config.yaml")
+    if not provenance and _is_source(plan, folder):
         return
     changes = _changed_keys(plan, stored, folder)
-    if making and not changes:
-        changes = changed_code(plan, making)
-        if plan.space.controls != making.controls and not changes:
-            changes = [f"the model's order of controls ({', '.join(making.controls)} there)"]
-        changes = changes or _changed_start(plan, making)
+    if provenance and not changes:
+        changes = changed_code(plan, provenance)
+        if plan.space.controls != provenance.controls and not changes:
+            changes = [f"the model's order of controls ({', '.join(provenance.controls)} there)"]
+        changes = changes or _changed_start(plan, provenance)
     if changes:
         raise InputError(
             f"{folder}: holds a run that differs in {', '.join(changes)}; only {_GENERATIONS}, "
@@ -130,10 +130,12 @@ def _with_its_defaults(plan: Plan, stored: dict[str, Any]) -> dict[str, Any]:
     return content
 
 
-def _order_of_controls(folder: Path, making: Making | None, controls: list[str]) -> list[str]:
-    """That of the folder's arrays and files."""
-    if making:
-        return list(making.config["protocol"]["controls"])
+def _order_of_controls(
+    folder: Path, provenance: Provenance | None, controls: list[str]
+) -> list[str]:
+    """The order of the controls in the folder's arrays and files."""
+    if provenance:
+        return list(provenance.config["protocol"]["controls"])
     if handed_out := sorted(folder.glob("round001/*-p01.csv")):  # in format 1, without a record
         return (read_table(handed_out[0], ["t", *controls]).header or [])[1:]
     return controls
@@ -143,11 +145,11 @@ def as_begun(plan: Plan, folder: Path) -> Plan:
     """A key that the user did not give comes from the folder, and not from today's default."""
     if not (folder / "config.yaml").is_file():
         return plan
-    making = read_making(folder)
-    stored = plain(making.config if making else read_yaml(folder / "config.yaml"))
+    provenance = read_provenance(folder)
+    stored = plain(provenance.config if provenance else read_yaml(folder / "config.yaml"))
     content = _with_its_defaults(plan, stored)
     controls = content.get("protocol", {}).get("controls", {})
-    order = _order_of_controls(folder, making, list(controls))
+    order = _order_of_controls(folder, provenance, list(controls))
     if controls and set(order) == set(controls):
         content["protocol"]["controls"] = {name: controls[name] for name in order}
     try:
@@ -158,7 +160,7 @@ def as_begun(plan: Plan, folder: Path) -> Plan:
 
 
 def kept_settings(today: Plan, begun: Plan) -> list[str]:
-    """Of the model and the protocol, where the folder differs from today's defaults."""
+    """The keys of the model and the protocol where the folder differs from today's defaults."""
     new = _flat(today.content)
     old = _flat(begun.content)
     keys = [key for key in old if key.startswith(("model.", "protocol."))]

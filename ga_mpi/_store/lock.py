@@ -52,7 +52,7 @@ def _is_gone(owner: dict[str, Any]) -> bool:
         return isinstance(error, ProcessLookupError)
 
 
-def looks_held(folder: Path) -> bool:
+def seems_held(folder: Path) -> bool:
     """A quick guess, for display."""
     with contextlib.suppress(OSError):
         beating = time.time() - (folder / NAME).stat().st_mtime < 2 * _SILENCE

@@ -20,9 +20,8 @@ import numpy as np
 
 from ga_mpi import __version__
 from ga_mpi._config import DURATION, Plan, dump_yaml, parse_yaml
-from ga_mpi._ground import InputError, write_atomically
+from ga_mpi._ground import InputError, Record, write_atomically
 from ga_mpi._protocol import NetworkPolicy, Policy, Protocol
-from sims import State
 
 FORMAT_VERSION = 3
 START = "start"  # the record of an experiment whose first round has been handed out
@@ -38,7 +37,7 @@ def versions() -> dict[str, str]:
     return {"ga_mpi": __version__, "python": platform.python_version(), **libraries}
 
 
-def write_file(path: Path, groups: dict[str, State], plan: Plan) -> None:
+def write_file(path: Path, groups: dict[str, Record], plan: Plan) -> None:
     image = io.BytesIO()
     with h5py.File(image, "w") as file:
         file.attrs.update(format_version=FORMAT_VERSION, controls=list(plan.space.controls))
@@ -51,7 +50,7 @@ def write_file(path: Path, groups: dict[str, State], plan: Plan) -> None:
     write_atomically(path, image.getvalue())
 
 
-def _datasets(group: h5py.Group) -> State:
+def _datasets(group: h5py.Group) -> Record:
     names: list[str] = []
     group.visit(names.append)
     return {name: np.array(group[name]) for name in names if isinstance(group[name], h5py.Dataset)}
@@ -74,13 +73,13 @@ def _opened(path: Path) -> Iterator[h5py.File]:
         raise DamagedError(f"{path}: is damaged or cut short") from None
 
 
-def arrays_of(protocol: Protocol) -> State:
+def arrays_of(protocol: Protocol) -> Record:
     """A protocol or a policy, as the group `best` holds it."""
     arrays = {name: np.asarray(value) for name, value in vars(protocol).items()}
     return {name: np.char.encode(a) if a.dtype.kind == "U" else a for name, a in arrays.items()}
 
 
-def protocol_from(arrays: State) -> Protocol:
+def protocol_from(arrays: Record) -> Protocol:
     fields: dict[str, Any] = dict(arrays)
     for name in arrays.keys() & {"controls", "measurements"}:
         fields[name] = tuple(np.char.decode(arrays[name]).tolist())
@@ -89,14 +88,14 @@ def protocol_from(arrays: State) -> Protocol:
     return (Policy if "gains" in fields else Protocol)(**fields)
 
 
-def read_file(path: Path, *groups: str) -> list[State]:
+def read_file(path: Path, *groups: str) -> list[Record]:
     """Every dataset below each of the groups, by its path from there."""
     with _opened(path) as file:
         return [_datasets(file[group]) if group in file else {} for group in groups]
 
 
 @dataclass(frozen=True)
-class Making:
+class Provenance:
     """What a record says that its run was made from."""
 
     config: dict[str, Any]
@@ -106,8 +105,8 @@ class Making:
     code: dict[str, str] | None  # format 1 does not know
 
 
-def read_making(run: Path) -> Making | None:
-    """From the newest record that can be read."""
+def read_provenance(run: Path) -> Provenance | None:
+    """What the run was made from, by the newest record that can be read."""
     for path in reversed(state_files(run)):
         with suppress(DamagedError), _opened(path) as file:
             config = parse_yaml(file["config/yaml"][()].decode(), str(path))
@@ -115,7 +114,9 @@ def read_making(run: Path) -> Making | None:
             code = None if made_from is None else json.loads(made_from[()])
             controls = tuple(file.attrs["controls"])
             observables = sorted(set(file.get("generations/observables", ())) - {DURATION})
-            return Making(config, controls, tuple(observables), np.array(file["state/base"]), code)
+            return Provenance(
+                config, controls, tuple(observables), np.array(file["state/base"]), code
+            )
     return None
 
 

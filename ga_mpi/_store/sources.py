@@ -50,7 +50,8 @@ def named_protocols(plan: Plan) -> dict[str, Protocol]:
 
 
 def _fitted(protocol: Protocol, space: Space, source: str, clip: bool) -> Protocol:
-    """In the model's order of controls, with the config's final values, and within its bounds."""
+    """The protocol in the model's order of controls, with the config's final values, and within its
+    bounds."""
     controls = space.controls
     if isinstance(protocol, Policy):
         if (protocol.controls, protocol.measurements) != (controls, space.measurements):

@@ -10,18 +10,17 @@ from typing import Any
 import numpy as np
 
 from ga_mpi._config import Plan
-from ga_mpi._ground import warn, write_atomically
+from ga_mpi._ground import Record, warn, write_atomically
 from ga_mpi._protocol import Policy, Protocol, format_policy, format_protocol
 from ga_mpi._store import records
 from ga_mpi._store.identity import require_same_run, store_config
 from ga_mpi._store.lock import Lock
 from ga_mpi._store.sources import starting_values
-from sims import State
 
 _MOST_BYTES = 20_000_000  # held back at any time
 
 
-def _newest_state(files: list[Path]) -> State | None:
+def _newest_state(files: list[Path]) -> Record | None:
     """Damaged files at the end are set aside, and their work is done again."""
     for path in reversed(files):
         try:
@@ -37,10 +36,10 @@ class Writer:
 
     def __init__(self, plan: Plan, folder: Path, lock: Lock) -> None:
         self.folder, self._plan, self._lock = folder, plan, lock
-        self._held: list[State] = []
-        self._state: State = {}
+        self._held: list[Record] = []
+        self._state: Record = {}
         self.best: Callable[[], Protocol] | None = None  # so far; every record holds it
-        self._checkpoints: dict[str, tuple[str, State]] = {}
+        self._checkpoints: dict[str, tuple[str, Record]] = {}
         self._written = -np.inf
         self._added = time.monotonic()
 
@@ -50,7 +49,7 @@ class Writer:
         took, self._added = now - self._added, now
         return took, now + took - self._written >= self._plan.checkpoint_seconds
 
-    def add(self, record: State, state: State) -> None:
+    def add(self, record: Record, state: Record) -> None:
         took, due = self._lap()
         self._held.append(record | {"seconds": np.array(took)})
         self._state = state
@@ -58,13 +57,13 @@ class Writer:
         if due or size > _MOST_BYTES:
             self.flush()
 
-    def checkpoint(self, stage: str, generations: int, step: int, state: State) -> None:
-        """For the stages after the evolution, whose state holds their history too."""
+    def checkpoint(self, stage: str, generations: int, step: int, state: Record) -> None:
+        """Keeps the state of a stage after the evolution. That state holds its history too."""
         self._checkpoints[stage] = f"{stage}-{generations:08d}-{step:03d}", state
         if self._lap()[1]:
             self.flush()
 
-    def resume(self, stage: str, generations: int) -> State | None:
+    def resume(self, stage: str, generations: int) -> Record | None:
         return _newest_state(records.stage_files(self.folder, stage, generations))
 
     def flush(self) -> None:
@@ -78,11 +77,11 @@ class Writer:
             self._write(name, {"state": state})
         self._written = time.monotonic()
 
-    def keep_start(self, state: State) -> None:
+    def keep_start(self, state: Record) -> None:
         """So that an experiment's first round, once it is handed out, can never change."""
         self._write(records.START, {"state": state})
 
-    def _write(self, name: str, groups: dict[str, State]) -> None:
+    def _write(self, name: str, groups: dict[str, Record]) -> None:
         self._lock.require()
         if self.best:
             groups = groups | {"best": records.arrays_of(self.best())}
@@ -103,7 +102,7 @@ class Writer:
 
 
 @contextmanager
-def claim(plan: Plan, folder: Path) -> Iterator[tuple[Writer, State]]:
+def claim(plan: Plan, folder: Path) -> Iterator[tuple[Writer, Record]]:
     """The folder for this process alone, and the evolution's state as it was left there."""
     if not records.generation_files(folder):
         starting_values(plan)  # a bad one is refused before anything is written

@@ -46,7 +46,7 @@ from sims._model import Explained, Gridded
 
 
 def show_warnings(plan: Plan) -> None:
-    """Of a sweep, those that take no simulation to find."""
+    """Prints the plan's warnings. A sweep gets only those that take no simulation to find."""
     found = [run.warning for run in plan.runs if run.warning] if plan.runs else model_warnings(plan)
     for warning in dict.fromkeys(found):
         warn(f"{plan.origin.label}: {warning}")
@@ -103,7 +103,8 @@ def lead_evaluation(team: Team, plan: Plan, source: ProtocolSource, clip: bool) 
 
 
 def _checked(plan: Plan) -> Plan:
-    """As a run would mend it. The outcome is cached, since a config is often checked again."""
+    """The plan as a run would mend it. The outcome is cached, since a config is often checked
+    again."""
     name = f"trials-{digest(__version__, plan.content, plan.origin.content)}.json"
     if content := recall(name):
         outcome = json.loads(content)
@@ -161,5 +162,5 @@ def baselines(config: ConfigSource) -> dict[str, Protocol]:
 
 
 def load_protocol(config: ConfigSource, source: ProtocolSource, *, clip: bool = False) -> Protocol:
-    """From a baseline's name, a protocol file, a policy file or a run's folder."""
+    """Reads a baseline's name, a protocol file, a policy file or a run's folder."""
     return find_protocol(load_plan(config), source, clip)

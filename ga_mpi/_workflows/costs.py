@@ -78,7 +78,7 @@ def _seconds_of_a_trajectory(plan: Plan, task: Task, protocols: int) -> float:
 
 
 def _typical_work(plan: Plan) -> float:
-    """Of a memetic search, in full generations."""
+    """The usual work of a memetic search, in full generations."""
     if not plan.mode.noisy:
         return _WORK_ON_A_GRID if plan.search.on_grid else _WORK_IF_EXACT
     if plan.space.units:

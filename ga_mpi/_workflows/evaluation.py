@@ -20,7 +20,8 @@ _RECORDS = {Purpose.FINAL: "evaluation", Purpose.HALF_STEP: "check", Purpose.LON
 
 
 def _fresh_report(work: Work, purpose: Purpose, total: int) -> dict[str, Any]:
-    """In steps of about a generation's size. Whole steps are kept, also for a larger `total`."""
+    """Scores the result in steps of about a generation's size. Whole steps are kept, also for a
+    larger `total`."""
     plan, writer, generations = work.plan, work.writer, work.search.generation
     batch = Batch.of(work.protocol, plan.space.setting)
     size = max(plan.search.settings.population * plan.search.most, 32 * plan.model.block)
@@ -43,7 +44,7 @@ def _fresh_report(work: Work, purpose: Purpose, total: int) -> dict[str, Any]:
 
 
 def _doubts(work: Work) -> Iterator[str]:
-    """On the search."""
+    """The warnings about the search itself."""
     yield from wild_values(work.search)
     start, end = work.reached[0], work.reached[-1]
     signs = {"violation": 1, "objective": work.plan.objective.sign}
@@ -51,7 +52,7 @@ def _doubts(work: Work) -> Iterator[str]:
     if compared and not any(signs[key] * (start[key] - end[key]) > 0 for key in compared):
         fix = "unless that is the optimum, narrow the bounds or search longer"
         yield f"the search never beat its starting protocol; {fix}"
-    # The best start is behind too if a rival has overtaken it.
+    # The best start is behind too if a challenger has overtaken it.
     gain = abs(start["objective"] - end["objective"]) if "objective" in compared else 0
     for each in work.starts[:2] if work.plan.mode.noisy else ():
         if each["behind"] > _SAME_OPTIMUM * gain + 2 * each["stderr"]:
@@ -67,7 +68,7 @@ def _steady_part(plan: Plan, report: dict[str, Any]) -> dict[str, Any]:
 
 
 def _solved_result(work: Work, model: Gridded) -> dict[str, Any]:
-    """On finer grids, and confirmed by trajectories."""
+    """The result on finer grids, confirmed by trajectories."""
     plan = work.plan
     batch = Batch.of(work.protocol, work.plan.space.setting)
     report = converged_report(model, work.scorer, batch)
@@ -86,7 +87,7 @@ def _solved_result(work: Work, model: Gridded) -> dict[str, Any]:
 
 
 def _fresh_result(work: Work) -> dict[str, Any]:
-    """On new noise, and also with half the time step."""
+    """The result on new noise, and also with half the time step."""
     plan, total = work.plan, work.plan.fresh_trajectories
     report = _fresh_report(work, Purpose.FINAL, total)
     sampling = report.pop("warnings")

@@ -27,7 +27,7 @@ def _estimates(report: Report) -> dict[str, dict[str, Any]]:
 
 
 def _largest_change(model: Gridded, coarse: Report, fine: Report) -> tuple[float, str]:
-    """As a share of the value, and in words."""
+    """The largest change between two grids, as a share of the value and in words."""
     before = _estimates(coarse)
     after = _estimates(fine)
     changes = {}
@@ -42,7 +42,7 @@ def _largest_change(model: Gridded, coarse: Report, fine: Report) -> tuple[float
 
 
 def converged_report(model: Gridded, scorer: Scorer, batch: Batch) -> Report:
-    """From grids and steps that are halved until the result stays."""
+    """The report from grids and steps that are halved until the result stays."""
 
     def on_grid(fineness: float) -> Report:
         sample = scorer.sample(batch, Purpose.FINAL, 0, 1, Variant(fineness=fineness))

@@ -45,7 +45,7 @@ def _settle_key(plan: Plan) -> str:
 
 
 def _step_warning(trials: Trials) -> tuple[str, float] | None:
-    """With the change in units of what is harmless."""
+    """The warning, and the change in units of what is harmless."""
     if finding := trials.step():
         return f"a shorter time step changes {finding}; use a smaller model.dt", finding.excess
     return None

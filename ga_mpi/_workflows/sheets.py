@@ -5,8 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ga_mpi._ground import InputError, Table, read_table
-from sims import State
+from ga_mpi._ground import InputError, Means, Table, read_table
 
 ERROR = "_error"  # an observable's name with this ending heads the column of its standard errors
 
@@ -17,10 +16,12 @@ def empty_sheet(labels: list[str], names: tuple[str, ...]) -> str:
 
 
 def _error_columns(table: Table, names: tuple[str, ...]) -> dict[str, str]:
-    """By observable. Beside a single one, `error` or `stderr` will do."""
+    """The column of each observable's error. Beside a single one, `error` or `stderr` will do."""
     found = {}
     for name in names:
-        spellings = [name + ERROR, *["error", "stderr"] * (len(names) == 1)]
+        spellings = [name + ERROR]
+        if len(names) == 1:
+            spellings += ["error", "stderr"]
         given = [each for each in spellings if each in (table.header or ()) and each not in names]
         if given:
             found[name] = given[0]
@@ -34,7 +35,7 @@ def _error(table: Table, line: int, column: str, cell: str) -> float:
     return error
 
 
-def read_sheet(path: Path, labels: list[str], names: tuple[str, ...]) -> tuple[State, State]:
+def read_sheet(path: Path, labels: list[str], names: tuple[str, ...]) -> tuple[Means, Means]:
     """Each observable for each protocol, and any errors. NaN is where a measurement failed."""
     columns = ["protocol", *names]
     table = read_table(path, [*columns, *(name + ERROR for name in names)])

@@ -76,7 +76,8 @@ def _instability(plan: Plan, scorer: Scorer, protocol: Protocol) -> str | None:
 
 
 def require_stable(plan: Plan, scorer: Scorer, protocol: Protocol) -> None:
-    """Before any work. A model whose trajectories are costly is left to its own `prepare`."""
+    """Refuses an unstable step before any work. A model whose trajectories are costly is left to
+    its own `prepare`."""
     if plan.model.pool or isinstance(plan.model, Discrete):
         return
     if isinstance(plan.model, Explained):
@@ -101,7 +102,7 @@ def require_sense(
 
 
 def change(usual: Report, other: Report) -> str | None:
-    """Of the objective or else an observable, in words, if it is more than noise."""
+    """The change of the objective or else an observable, in words, if it is more than noise."""
     pairs = {"the objective": (usual["objective"], other["objective"])}
     pairs |= {
         name: (each, other["observables"][name]) for name, each in usual["observables"].items()

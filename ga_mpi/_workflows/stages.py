@@ -6,19 +6,18 @@ from dataclasses import replace
 import numpy as np
 
 from ga_mpi._config import MOST_GENERATIONS, PATIENCE, Grades
-from ga_mpi._ground import RunError, format_grade, progress, say
+from ga_mpi._ground import Record, RunError, format_grade, progress, say
 from ga_mpi._protocol import Batch
 from ga_mpi._search import Evolution, Memetic
 from ga_mpi._store import Run, earlier_refinement
 from ga_mpi._workflows.evaluation import evaluate
 from ga_mpi._workflows.work import Search, Work, memetic_search
-from sims import State
 
 _MUTANTS_FOR_A_GENERATION = 10  # of an evolution, for each of its refinement: a trial stays small
 _MOST_FINALISTS = 4  # that a noisy refinement begins with
 
 
-def run_generations(work: Work, search: Search, keep: Callable[[State], None]) -> None:
+def run_generations(work: Work, search: Search, keep: Callable[[Record], None]) -> None:
     """The one loop of every search."""
     label, most = work.plan.objective.label, search.settings.generations
     if not search.generation:
@@ -32,7 +31,7 @@ def run_generations(work: Work, search: Search, keep: Callable[[State], None]) -
 
 
 def evolve(work: Work) -> None:
-    def keep(record: State) -> None:
+    def keep(record: Record) -> None:
         work.writer.add(record, work.search.state)
         work.best = work.search.best()  # a generation that is cut short must not change it
 
@@ -109,7 +108,7 @@ def refine(work: Work) -> None:
     say(f"{work.name}: refining the best protocols")
     search = _refinement_of(work, evolution)
 
-    def keep(_: State) -> None:
+    def keep(_: Record) -> None:
         work.best = search.best()
         work.writer.checkpoint("memetic", evolution.generation, search.generation, search.state)
 

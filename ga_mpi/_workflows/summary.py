@@ -19,11 +19,11 @@ from ga_mpi._ground import (
 )
 from ga_mpi._store import (
     Run,
-    looks_held,
     newest_generations,
     newest_refinement,
     planned_runs,
     run_folder,
+    seems_held,
 )
 
 
@@ -111,7 +111,7 @@ def _status_line(run: Run) -> str:
         line = f"finished, {result['generations']} generations, objective {outcome}"
         return "\n    ".join([line, *describe_prediction(run), *_warning_lines(result)])
     stored = read_yaml(run.path / "config.yaml")
-    running = looks_held(run.path)
+    running = seems_held(run.path)
     total = (stored.get("search") or {}).get("generations")
     total = total or run.config.to_dict()["search"]["generations"]
     state = "running" if running else "stopped, can continue"

@@ -41,7 +41,7 @@ class Finding(NamedTuple):
 
 
 class Trials:
-    """Of one protocol, for a result from `reported` trajectories."""
+    """The trials of one protocol, for a result from `reported` trajectories."""
 
     def __init__(self, plan: Plan, scorer: Scorer, protocol: Protocol, reported: int) -> None:
         self._plan, self._scorer, self._reported = plan, scorer, reported
@@ -59,7 +59,7 @@ class Trials:
 
     @property
     def particle_steps(self) -> float:
-        """Of one trajectory."""
+        """The steps of one trajectory, times its particles."""
         model, time = self._plan.model, self._batch.times[0, -1] + self._plan.space.setting.hold
         return float(getattr(model, "particles", 1) * (time + self.settling) / model.dt)
 

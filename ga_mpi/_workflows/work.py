@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ga_mpi._config import Grades, Plan, SearchPlan
+from ga_mpi._ground import Record
 from ga_mpi._protocol import Batch, Protocol
 from ga_mpi._scoring import Purpose, Scorer
 from ga_mpi._search import (
@@ -22,12 +23,11 @@ from ga_mpi._search import (
 )
 from ga_mpi._search.requests import Result
 from ga_mpi._store import Writer
-from sims import State
 
 Search = Evolution | Memetic | Surrogate
 
 
-def memetic_search(plan: SearchPlan, state: State) -> Memetic:
+def memetic_search(plan: SearchPlan, state: Record) -> Memetic:
     """`state` is one that was recorded, or for a new run just the starting protocol as `base`."""
     space = plan.space
     if "members/point" in state:
@@ -40,8 +40,8 @@ def memetic_search(plan: SearchPlan, state: State) -> Memetic:
     return (NoisySearch if plan.noisy else ExactSearch)(plan, population)
 
 
-def search_of(plan: SearchPlan, state: State) -> Search:
-    kinds: dict[str, Callable[[SearchPlan, State], Search]]
+def search_of(plan: SearchPlan, state: Record) -> Search:
+    kinds: dict[str, Callable[[SearchPlan, Record], Search]]
     kinds = {"memetic": memetic_search, "surrogate": Surrogate}
     return kinds.get(plan.settings.method, Evolution)(plan, state)
 
@@ -55,7 +55,9 @@ def _answer(scorer: Scorer, request: Score | Descend) -> Any:
         return scorer.descend(*request)
     batch, purpose, step, trajectories, coarseness = request[:5]
     if request.gradients:
-        return scorer.slopes(batch, step, trajectories, request.response, coarseness, request.nudge)
+        return scorer.with_gradients(
+            batch, step, trajectories, request.response, coarseness, request.nudge
+        )
     if request.errors:
         return scorer.compare(batch, purpose, step, trajectories, coarseness, request.response)
     return scorer.score(batch, purpose, step, trajectories, coarseness)
@@ -90,7 +92,7 @@ class Work:
             answer = _answer(self.scorer, request)
 
     def playoff(self, batch: Batch) -> Grades:
-        """On noise that the search has not seen, and the same for every stage."""
+        """Grades on noise that the search has not seen. It is the same for every stage."""
         count = self.plan.search.most
         if self.plan.search.settings.method in ("plain", "adaptive"):
             count = -(-self.plan.fresh_trajectories // 4)

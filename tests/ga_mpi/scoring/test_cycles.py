@@ -99,7 +99,7 @@ def test_a_rate_limit_holds_across_the_end_of_a_cycle(tmp_path):
     assert not ga_mpi.evaluate(run.config, saw)["feasible"]
 
 
-def test_the_slopes_of_a_cycle_agree_with_the_exact_solver():
+def test_the_gradients_of_a_cycle_agree_with_the_exact_solver():
     changes = {"protocol.duration": 2, "protocol.slices": 3}
     crowd = {
         "model": {"kind": "abp", "particles": 6, "epsilon": 0, "dt": 0.002, "trajectories": 16}
@@ -113,7 +113,10 @@ def test_the_slopes_of_a_cycle_agree_with_the_exact_solver():
     )
     _, up, down = np.split(exact.score(batch, Purpose.SEARCH).means["work"], [1, 7])
     found = np.array(
-        [sampled.slopes(batch[:1], step, 128).slopes["work"].ravel() / 6 for step in range(20)]
+        [
+            sampled.with_gradients(batch[:1], step, 128).gradients["work"].ravel() / 6
+            for step in range(20)
+        ]
     )
     errors = found.std(axis=0, ddof=1) / 20**0.5
     assert (np.abs(found.mean(axis=0) - (up - down) / 2e-5) < 4 * errors).all()

@@ -65,7 +65,7 @@ def random_policy(config):
 def test_the_gradient_agrees_with_differences_on_shared_noise(source, changes):
     plan, encoding, point = random_network(ga_mpi.load_config(source, SMALL | changes))
     scorer, member = scorer_for(Team(), plan), Member(point, np.empty(0), 0, 0)
-    scores = scorer.slopes(encoding.protocols(point[None]), 0, 100_000, nudge=0.003)
+    scores = scorer.with_gradients(encoding.protocols(point[None]), 0, 100_000, nudge=0.003)
     gradient = from_model(encoding, plan.objective, [member], scores).gradients[0, 0]
     sizes = [encoding.of_table.stop, *encoding.weights.sizes, 1]
     for part in range(4):  # the offsets, the rates and the two layers

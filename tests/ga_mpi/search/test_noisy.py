@@ -35,7 +35,7 @@ def test_it_finds_engine_cycles_and_says_where_its_starts_ended(tmp_path):
 
 
 @pytest.mark.slow
-def test_slopes_finish_a_crowd(tmp_path):
+def test_gradients_finish_a_crowd(tmp_path):
     """Without repulsion, so that the best is known."""
     changes = {"protocol.duration": 0.5, "protocol.slices": 20}
     best = learn("abp_engine", tmp_path / "exact", changes)

@@ -1,4 +1,4 @@
-"""The crowd's slopes. Without repulsion it is many single particles, which are solved exactly."""
+"""A crowd's gradients. Without repulsion it is many single particles, which are solved exactly."""
 
 import numpy as np
 import pytest
@@ -21,27 +21,27 @@ def exact(goal, times, values):
     return scorer_for(Team(), plan).score(batch, Purpose.SEARCH).means[goal][0]
 
 
-def sampled_slopes(goal, times, values, quieten):
+def sampled_gradients(goal, times, values, quieten):
     """Twenty independent estimates."""
     plan = load_plan("abp_engine", PROBLEM | CROWD | {"objective.minimize": goal})
     scorer, batch = (
         scorer_for(Team(), plan),
         Batch(times[None], values[None], plan.space.setting.final),
     )
-    response = scorer.slopes(batch, 99, 400).response if quieten else None
+    response = scorer.with_gradients(batch, 99, 400).response if quieten else None
     return np.array(
-        [scorer.slopes(batch, step, 400, response).slopes[goal][0] for step in range(20)]
+        [scorer.with_gradients(batch, step, 400, response).gradients[goal][0] for step in range(20)]
     )
 
 
 @pytest.mark.parametrize("goal", ["work_per_particle", "r2"])
 @pytest.mark.slow
-def test_slopes_agree_with_the_exact_solvers_differences(goal):
+def test_gradients_agree_with_the_exact_solvers_differences(goal):
     times, nudges = np.linspace(0, 0.6, 5), 1e-5 * np.eye(8).reshape(8, 4, 2)
     expected = [exact(goal, times, VALUES + n) - exact(goal, times, VALUES - n) for n in nudges]
     expected, errors = np.reshape(expected, (4, 2)) / 2e-5, []
     for quieten in (False, True):
-        found = sampled_slopes(goal, times, VALUES, quieten)
+        found = sampled_gradients(goal, times, VALUES, quieten)
         errors.append(found.std(axis=0, ddof=1) / np.sqrt(len(found)))
         assert (np.abs(found.mean(axis=0) - expected) < 4 * errors[-1] + 1e-4).all()
         assert errors[-1].max() < 0.05 * np.abs(expected).max()
@@ -54,6 +54,7 @@ def test_the_slope_of_an_edge_agrees_with_the_exact_solver():
     goal = "work_per_particle"
     expected = (exact(goal, times + later, values) - exact(goal, times - later, values)) / 2e-5
     found = [
-        edge_gradients(values, each)[1] / 0.01 for each in sampled_slopes(goal, times, values, True)
+        edge_gradients(values, each)[1] / 0.01
+        for each in sampled_gradients(goal, times, values, True)
     ]
     assert abs(np.mean(found) - expected) < 4 * np.std(found) / 19**0.5 < 0.3 * abs(expected)
