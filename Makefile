@@ -27,7 +27,6 @@ bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.equations
 	$(BIN)/python -m benchmarks.crowds
-	$(BIN)/python -m benchmarks.slopes
 	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.projection check
 

@@ -13,21 +13,6 @@ VALUES = np.array([[7, 11], [5, 11], [3, 11], [1, 0.0]])
 PROTOCOL = ga_mpi.Protocol(("kappa", "lambda"), TIMES, VALUES, np.array([2, 0.0]))
 
 
-def time_step() -> None:
-    for particles, trajectories, factors in ((40, 4000, (0.5, 1, 2)), (400, 64, (0.5, 1, 1.4))):
-        config = ga_mpi.load_config("mb_N40", {"model.particles": particles, "model.dt": None})
-        for dt in config.model.dt * np.array(factors):
-            found = ga_mpi.evaluate(
-                config.replace({"model.dt": dt, "model.trajectories": trajectories}), PROTOCOL
-            )
-            print(
-                f"N = {particles}, dt = {dt:.2g}: W/N = {{mean:.3f}} ± {{stderr:.3f}}".format(
-                    **found["objective"]
-                ),
-                flush=True,
-            )
-
-
 def integrator(replicas: int = 512) -> None:
     """R² after a time 1 at (7, 11), from the passive steady state. JAX takes Euler's step."""
     rng = np.random.default_rng(0)
@@ -44,7 +29,7 @@ def integrator(replicas: int = 512) -> None:
         )
 
 
-def lammps(replicas: int = 32, cycles: int = 12, dt: float = 1e-4) -> None:
+def lammps(replicas: int = 32, cycles: int = 12, dt: float = 1e-4, fresh: bool = True) -> None:
     """In the passive steady state headings are independent of positions, so they are drawn anew."""
     rng = np.random.default_rng(0)
     for particles in (12, 40):
@@ -53,18 +38,25 @@ def lammps(replicas: int = 32, cycles: int = 12, dt: float = 1e-4) -> None:
         )
         peer, work = Lammps(start["position"], start["turns"], dt), []
         for _ in range(cycles):
-            r2 = [peer.hold(5, 0, 1.2)]
-            peer.point(rng.uniform(0, 2 * np.pi, (replicas, particles)))
+            r2 = [peer.hold(5, 0, 1.2 if fresh else 1)]
+            if fresh:
+                peer.point(rng.uniform(0, 2 * np.pi, (replicas, particles)))
             r2 += [
                 peer.hold(*controls, held)
                 for controls, held in zip(VALUES, np.diff(TIMES), strict=True)
             ]
             work += list(np.diff([5, *VALUES[:, 0], 2]) @ r2 / 2)
+        work = work if fresh else work[replicas:]  # the first cycle follows no other
         print(
             f"LAMMPS, N = {particles}: W/N = {np.mean(work):.3f} "
             f"± {np.std(work) / len(work) ** 0.5:.3f}",
             flush=True,
         )
+
+
+def repeated() -> None:
+    """The headings are kept, so they remember the last cycle."""
+    lammps(fresh=False)
 
 
 def cycle(replicas: int = 32, cycles: int = 15, dt: float = 1e-4) -> None:
@@ -86,6 +78,6 @@ def cycle(replicas: int = 32, cycles: int = 15, dt: float = 1e-4) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (time_step, integrator, lammps, cycle)}
+    parts = {part.__name__: part for part in (integrator, lammps, repeated, cycle)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -8,7 +8,7 @@ import numpy as np
 import ga_mpi
 from benchmarks.equations import compare
 from benchmarks.peers import Lammps
-from ga_mpi._scoring.block import copies
+from ga_mpi._scoring.playing import copies
 
 WCA = {"model.pair": {"potential": "4 * (r^-12 - r^-6)", "cutoff": "2^(1/6)"}}
 WARM = {"model.temperature": 1, "model.processes.theta.noise": "sqrt(2)"}
@@ -50,7 +50,7 @@ def main() -> None:
     paper = {"model.particles": 40, "model.potential": "k * (x^2 + y^2) / 2", "model.dt": 1e-4}
     soft, box = ga_mpi.load_config("soft_crowd"), in_box(100)
     cases = {
-        "built in": ours(ga_mpi.load_config("mb_N40"), [5, 11], 10_000, 1)[0],
+        "built in": ours(ga_mpi.load_config("mb_N40", {"model.dt": 1e-4}), [5, 11], 10_000, 1)[0],
         "as equations": ours(
             ga_mpi.load_config("soft_crowd", WCA | WARM | paper), [5, 11], 10_000, 1
         )[0],

@@ -31,7 +31,7 @@ def controls_of(config, mutants: int) -> np.ndarray:
 
 
 def ours(config, mutants: int, steps: int):
-    """Through the model's own interface, with its books, as a search calls it."""
+    """Through the model's own interface, with its work and heat, as a search calls it."""
     model, rng = config.model, np.random.default_rng(0)
     start, controls = model.start(config.setting.initial, COUNT, rng), controls_of(config, mutants)
     durations = np.full(SLICES, steps * model.dt)

@@ -2,6 +2,7 @@
 
 python -m benchmarks.large_crowds speed RELEASE [N ...]   beside a checkout of c1a1f85
 python -m benchmarks.large_crowds bias [N ...]            against a quarter of the step
+python -m benchmarks.large_crowds lammps N DT COUNT       each code at a step of its own
 python -m benchmarks.large_crowds scatter
 python -m benchmarks.large_crowds search N SEED ...
 """
@@ -81,6 +82,40 @@ def bias(*sizes: str) -> None:
             print(line(f"N = {particles}", timed(config.replace({"model.dt": dt}))), flush=True)
 
 
+def lammps(particles: str, dt: str, count: str) -> None:
+    """Both codes start from the same steady states, and only the protocol is timed."""
+    from benchmarks.peers import Lammps
+    from benchmarks.speed import settled
+    from ga_mpi._scoring import copies
+
+    model, rng = crowd(int(particles), 8).model, np.random.default_rng(0)
+    side_by_side = 32 if model.particles <= 40 else 1  # a larger crowd needs the whole box
+    jumps, lengths = np.diff([5, *VALUES[:, 0], 2]), np.diff(TIMES)
+    controls = np.vstack([VALUES, [2, 0]])[..., None, None]
+    work, seconds = {"ga-mpi": [], "LAMMPS": []}, {"ga-mpi": 0, "LAMMPS": 0}
+    for seed in range(1, int(count) // side_by_side + 1):
+        start = settled(model, 32, rng)
+        for first in range(0, 32, model.block):
+            state = copies({k: each[first : first + model.block] for k, each in start.items()}, 1)
+            began = time.process_time()
+            model.advance(state, np.append(lengths, 0), controls, rng)
+            seconds["ga-mpi"] += time.process_time() - began
+            work["ga-mpi"] += [*model.observe(state)["work_per_particle"][0]]
+        position, turns = (start[name][:side_by_side] for name in ("position", "turns"))
+        peer = Lammps(position, 2 * np.pi * turns, float(dt), seed)
+        r2 = [np.square(position).sum(axis=2).mean(axis=1)]
+        began = time.process_time()
+        r2 += [peer.hold(*row, length) for row, length in zip(VALUES, lengths, strict=True)]
+        seconds["LAMMPS"] += time.process_time() - began
+        work["LAMMPS"] += [*(jumps @ r2 / 2)]
+    for code, step in (("ga-mpi", model.dt), ("LAMMPS", float(dt))):
+        size = len(work[code])
+        seconds[code] /= size
+        found = f"{np.mean(work[code]):.3f} ± {np.std(work[code], ddof=1) / size**0.5:.3f}"
+        print(f"N = {particles}, {code}: dt {step:.2g}, W/N {found}, {seconds[code]:.4f} s each")
+    print(f"{seconds['LAMMPS'] / seconds['ga-mpi']:.0f} times as fast")
+
+
 def scatter() -> None:
     config = crowd(40, 400)
     found = [timed(config.replace({"seed": seed}))["work_per_particle"] for seed in range(100)]
@@ -123,5 +158,5 @@ def search(particles: str, *seeds: str) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (speed, bias, scatter, search)}
+    parts = {part.__name__: part for part in (speed, bias, lammps, scatter, search)}
     parts[sys.argv[1]](*sys.argv[2:])

@@ -25,8 +25,8 @@ import ga_mpi
 from ga_mpi._ground.team import SPIN
 from ga_mpi._protocol import Batch
 from ga_mpi._scoring import Scorer, share, shares
-from ga_mpi._scoring.block import merged
 from ga_mpi._scoring.shares import Task
+from ga_mpi._scoring.sums import merged
 
 LATENCY, BANDWIDTH = 20e-6, 1e9  # assumed of the network, for each hop of a collective
 SLEEP = 5e-3  # that each round of a barrier may wait for, once ranks have begun to sleep

@@ -13,7 +13,8 @@ from benchmarks.peers import Jax, Lammps
 from ga_mpi._config import load_plan
 from ga_mpi._ground.team import Team
 from ga_mpi._protocol.protocols import Batch
-from ga_mpi._scoring.block import Purpose, copies, steady_state
+from ga_mpi._scoring.playing import copies, steady_state
+from ga_mpi._scoring.seeds import Purpose
 from ga_mpi._workflows.mending import scorer_for
 
 ROUNDS, DT = 5, 1e-4
