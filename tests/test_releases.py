@@ -1,4 +1,5 @@
-"""tests/release_1 holds the first release's configs, snippets and example. Never edit them."""
+"""tests/release_* hold each release's configs, snippets and example, where they differ from those
+of the one before. Never edit them."""
 
 import subprocess
 import sys
@@ -8,11 +9,17 @@ from support import ROOT, TINY
 
 import ga_mpi
 
-RELEASE = ROOT / "tests/release_1"
 pytestmark = pytest.mark.slow
 
 
-@pytest.mark.parametrize("path", sorted(RELEASE.glob("*.yaml")), ids=lambda path: path.stem)
+def each_file(pattern):
+    paths = sorted(ROOT.glob(f"tests/release_*/{pattern}"))
+    return pytest.mark.parametrize(
+        "path", paths, ids=lambda path: f"{path.parent.name}/{path.stem}"
+    )
+
+
+@each_file("*.yaml")
 def test_a_config_loads_as_it_is_and_runs_when_made_small(tmp_path, path):
     content = ga_mpi.load_config(path).to_dict()
     small = TINY | {"search.generations": 1, "search.refine": False, "sweep": None}
@@ -23,6 +30,6 @@ def test_a_config_loads_as_it_is_and_runs_when_made_small(tmp_path, path):
     assert run.result["generations"] == 1 if path.stem != "experiment" else ga_mpi.ask(tmp_path)
 
 
-@pytest.mark.parametrize("path", sorted(RELEASE.glob("snippet_*.py")), ids=lambda path: path.stem)
+@each_file("snippet_*.py")
 def test_a_snippet_runs(tmp_path, path):
     subprocess.run([sys.executable, path], cwd=tmp_path, timeout=200, check=True)
