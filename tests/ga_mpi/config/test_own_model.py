@@ -30,6 +30,16 @@ def test_its_parameters_are_used_and_validated():
             ga_mpi.load_config(CONFIG, changes)
 
 
+def test_the_compiled_example_agrees_with_the_master_equation():
+    given = {"model.height": 3, "model.temperature": 1.7, "model.trajectories": 8000}
+    mean, stderr = score(ga_mpi.load_config(ROOT / "examples/fast_well.yaml", given), "linear")[
+        "work"
+    ]
+    same = {"model.potential": "3 * (x^2 - 1)^2 - E * tilt * x", "model.temperature": 1.7}
+    solved, _ = score(ga_mpi.load_config("double_well", same), "linear")["work"]
+    assert abs(mean - solved) < 3.5 * stderr < 0.03 * solved
+
+
 def test_it_can_come_from_a_module(monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "examples")
     assert score(
