@@ -1,3 +1,4 @@
+import os
 import re
 import subprocess
 import sys
@@ -29,6 +30,27 @@ def test_a_pages_python_runs(tmp_path, page):
         check=False,
     )
     assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.slow
+def test_the_tutorial_runs_and_gives_what_it_says(tmp_path):
+    page = (ROOT / "docs/tutorial.md").read_text()
+    config, said = "", ""
+    env = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
+    for language, text in re.findall(r"```(\w+)\n(.*?)```", page, re.DOTALL):
+        if language == "yaml":  # an indented line belongs under `model`
+            is_indented = text.startswith(" ")
+            config = config.replace("model:\n", f"model:\n{text}") if is_indented else config + text
+            (tmp_path / "hairpin.yaml").write_text(config)
+        elif language == "sh":
+            options = {"cwd": tmp_path, "env": env, "capture_output": True, "text": True}
+            said = subprocess.run(["sh", "-ec", text], timeout=200, check=True, **options).stderr
+        else:
+            assert text in said
+    result = ga_mpi.open_run(tmp_path / "runs/hairpin").result
+    assert f"work is {result['objective']['mean']:.3f} by the master equation" in page
+    assert result["converged"] and result["feasible"] and not result["warnings"]
+    assert "--out=runs/durations" in (tmp_path / "job.sh").read_text()
 
 
 def test_the_public_names_are_listed_and_exist():
