@@ -146,7 +146,9 @@ def _compute(config: Config, protocol: Protocol) -> Arrays:
     elif "position" in frames:
         with contextlib.suppress(ga_mpi.InputError):  # there may be none, as for a cycle
             target = _frames(held_at(config, protocol.final), "final_jump", 2, [0])
-            for name in frames.keys() - series.keys() - set(config.model.observables):
+            for name in (
+                (frames.keys() & target.keys()) - series.keys() - {*config.model.observables}
+            ):
                 frames[name] = np.concatenate([frames[name], target[name]])
         series |= _distributions(frames)
     else:

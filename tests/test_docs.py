@@ -50,7 +50,7 @@ def test_the_tutorial_runs_and_gives_what_it_says(tmp_path):
     result = ga_mpi.open_run(tmp_path / "runs/hairpin").result
     assert f"work is {result['objective']['mean']:.3f} by the master equation" in page
     assert result["converged"] and result["feasible"] and not result["warnings"]
-    assert "--out=runs/durations" in (tmp_path / "job.sh").read_text()
+    assert f"--out={tmp_path}/runs/durations" in (tmp_path / "job.sh").read_text()
 
 
 def test_the_public_names_are_listed_and_exist():

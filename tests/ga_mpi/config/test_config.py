@@ -131,6 +131,10 @@ def test_every_shipped_config_runs_and_its_copy_is_the_same(tmp_path, name):
     small["search.step_trajectories"] = None
     if name in ("small_magnet", "well_fastest"):  # they need their exact method
         del small["model.trajectories"]
+    if name.startswith("demon"):  # only the memetic search trains a network
+        del small["search.refine"]
+    if name == "mb_N1000":
+        small |= {"protocol.duration": 0.02, "evaluation.trajectories": 8}
     run = learn(name, tmp_path, TINY | small)
     assert run.result["generations"] == 3
     assert run.config.to_dict() == ga_mpi.load_config(name, TINY | small).to_dict()

@@ -59,11 +59,14 @@ def random_policy(config):
         (TRAP, {"protocol.hold": 0.2, "protocol.controls.centre.final": "free"}),
         (TRAP, {"objective.minimize": "variance(work)"}),
         (STIFFNESS, {"feedback.times": 6}),
-        pytest.param(STIFFNESS, CYCLE, marks=pytest.mark.slow),
+        # With a reading on each slice the nudges' own work is known, or noise would hide the rest.
+        pytest.param(STIFFNESS, CYCLE | {"feedback.times": 6}, marks=pytest.mark.slow),
     ],
 )
 def test_the_gradient_agrees_with_differences_on_shared_noise(source, changes):
     plan, encoding, point = random_network(ga_mpi.load_config(source, SMALL | changes))
+    if plan.space.setting.periodic:  # a constant cycle is the optimum, and has no gradient
+        point[encoding.of_table] += 0.3 * np.sin(np.arange(6))
     scorer, member = scorer_for(Team(), plan), Member(point, np.empty(0), 0, 0)
     scores = scorer.with_gradients(encoding.protocols(point[None]), 0, 100_000, nudge=0.003)
     gradient = from_model(encoding, plan.objective, [member], scores).gradients[0, 0]
