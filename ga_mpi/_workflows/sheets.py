@@ -7,7 +7,8 @@ import numpy as np
 
 from ga_mpi._ground import InputError, Means, Table, read_table
 
-ERROR = "_error"  # an observable's name with this ending heads the column of its standard errors
+# An observable's name with one of these endings heads the column of its standard errors.
+_ENDINGS = [joint + word for joint in "_ -" for word in ("error", "stderr", "err")]
 
 
 def empty_sheet(labels: list[str], names: tuple[str, ...]) -> str:
@@ -19,7 +20,7 @@ def _error_columns(table: Table, names: tuple[str, ...]) -> dict[str, str]:
     """The column of each observable's error. Beside a single one, `error` or `stderr` will do."""
     found = {}
     for name in names:
-        spellings = [name + ERROR]
+        spellings = [name + ending for ending in _ENDINGS]
         if len(names) == 1:
             spellings += ["error", "stderr"]
         given = [each for each in spellings if each in (table.header or ()) and each not in names]
@@ -38,7 +39,7 @@ def _error(table: Table, line: int, column: str, cell: str) -> float:
 def read_sheet(path: Path, labels: list[str], names: tuple[str, ...]) -> tuple[Means, Means]:
     """Each observable for each protocol, and any errors. NaN is where a measurement failed."""
     columns = ["protocol", *names]
-    table = read_table(path, [*columns, *(name + ERROR for name in names)])
+    table = read_table(path, [*columns, *(name + ending for name in names for ending in _ENDINGS)])
     error_columns = _error_columns(table, names)
     if missing := set(columns) - set(table.header or ()):
         fix = f"keep the header {','.join(columns)}"

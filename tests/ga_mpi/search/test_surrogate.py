@@ -104,7 +104,7 @@ def test_a_wild_value_is_named_and_does_no_harm(tmp_path, capsys, slip, when):
     assert misfit(run.protocol) < 0.705
 
 
-@pytest.mark.parametrize("column", ["work_error", "Error"])
+@pytest.mark.parametrize("column", ["work_error", "Error", "Work Error"])
 def test_a_measurement_counts_by_its_error(tmp_path, column):
     learn("experiment", tmp_path, {})
     rng = np.random.default_rng(1)
