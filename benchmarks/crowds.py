@@ -39,16 +39,21 @@ def lammps(state, dt: float, replicas: int, steps: int, commands: str, **more):
     return partial(peer.engine.command, f"run {steps} post no"), angle.size * steps
 
 
+def at_plain_step(config):
+    """Euler's step, which LAMMPS takes, is not stable at the one that a momentum allows."""
+    return config.replace({"model.dt": config.model._plain_step})
+
+
 def in_box(particles: int):
     changes = {"model.particles": particles, "model.box": [1.4 * particles**0.5] * 2}
     changes |= {"model.potential": 0, "protocol.controls": {"lambda": {"fixed": 20}}}
-    return ga_mpi.load_config("soft_crowd", WCA | WARM | changes)
+    return at_plain_step(ga_mpi.load_config("soft_crowd", WCA | WARM | changes))
 
 
 def main() -> None:
     os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     paper = {"model.particles": 40, "model.potential": "k * (x^2 + y^2) / 2", "model.dt": 1e-4}
-    soft, box = ga_mpi.load_config("soft_crowd"), in_box(100)
+    soft, box = at_plain_step(ga_mpi.load_config("soft_crowd")), in_box(100)
     cases = {
         "built in": ours(ga_mpi.load_config("mb_N40", {"model.dt": 1e-4}), [5, 11], 10_000, 1)[0],
         "as equations": ours(
