@@ -9,11 +9,11 @@ Oper. Res. Lett. 14, 187, 1993).
 import numpy as np
 
 from ga_mpi._ground import Sums
+from ga_mpi._scoring.sums import least_squares
 
 INTERVALS = 32  # of the protocol's time, each with weights of its own
 _MOST_WEIGHTS = 96
 _TRAJECTORIES_FOR_A_WEIGHT = 12  # so that the noise of the fit adds a tenth at most
-_RIDGE = 1e-9  # since some sums may be alike
 
 
 def _halved(array: np.ndarray, axis: int) -> np.ndarray:
@@ -39,13 +39,6 @@ def noise_sums(noise: np.ndarray, edges: np.ndarray, samples: np.ndarray) -> Sum
     }
 
 
-def _least_squares(zz: np.ndarray, zy: np.ndarray) -> np.ndarray:
-    sizes = np.sqrt(zz.diagonal())
-    sizes = np.where(sizes > 0, sizes, 1)[:, None]
-    correlations = zz / (sizes * sizes.T) + _RIDGE * np.eye(len(zz))
-    return np.asarray(np.linalg.solve(correlations, zy / sizes) / sizes)
-
-
 def with_noise_removed(groups: Sums) -> Sums:
     """The groups of one protocol, with the sums and the scatters of y − β·z as `observables`."""
     if "z" not in groups or not np.isfinite(groups["zz"]).all():
@@ -68,7 +61,7 @@ def with_noise_removed(groups: Sums) -> Sums:
     zy = zy - np.einsum("gi,go,g->gio", z, sums, 1 / counts)
     zy = np.where(scatters[:, None] > 0, zy, 0)  # a constant stays exact
     others = zip(zz.sum(axis=0) - zz, zy.sum(axis=0) - zy, strict=True)
-    beta = np.array([_least_squares(*products) for products in others])
+    beta = np.array([least_squares(*products) for products in others])
     sums = sums - np.einsum("gi,gio->go", z, beta)
     scatters = scatters + np.einsum("gio,gio->go", beta, zz @ beta - 2 * zy)
     rest = {name: array for name, array in groups.items() if name not in ("z", "zz", "zy")}

@@ -16,10 +16,9 @@ so the ranks send sums of products.
 import numpy as np
 
 from ga_mpi._ground import Sums
+from ga_mpi._scoring.sums import least_squares
 from sims import State
 from sims._model import Trace
-
-_RIDGE = 1e-9  # since some regressors may be alike, or 0
 
 
 def _by_protocol(arrays: list[np.ndarray], count: int) -> np.ndarray:
@@ -54,20 +53,12 @@ def gradient_sums(
     }
 
 
-def _least_squares(gram: np.ndarray, right_side: np.ndarray) -> np.ndarray:
-    """Solves the normal equations, with each regressor in units of its own size."""
-    size = np.sqrt(np.diagonal(gram, axis1=2, axis2=3))[..., None]
-    size = np.where(size > 0, size, 1)
-    correlations = gram / size / size.mT + _RIDGE * np.eye(gram.shape[2])
-    return np.asarray(np.linalg.solve(correlations, right_side / size) / size)
-
-
 def gradients_from(total: Sums) -> tuple[np.ndarray, np.ndarray]:
     """The gradients (protocols, slices, controls, observables), and the response likewise."""
     controls = total["direct"].shape[2]
     noises = total["noises"].shape[1]
     products = np.nan_to_num(total["products"], posinf=0, neginf=0)
     gram, with_cost_to_go = np.split(products, [products.shape[2]], axis=3)
-    response = _least_squares(gram, with_cost_to_go)[:, :, :noises]
+    response = least_squares(gram, with_cost_to_go)[:, :, :noises]
     through_noise = gram[:, :, :controls, :noises] @ response
     return (total["direct"] + through_noise) / total["count"][0], response

@@ -1,8 +1,10 @@
-"""Sums over trajectories, and how those of several groups are joined."""
+"""Sums over trajectories: how those of several groups are joined, and regressions on them."""
 
 import numpy as np
 
 from ga_mpi._ground import Sums
+
+_RIDGE = 1e-9  # since some regressors may be alike, or 0
 
 
 def moments(samples: np.ndarray) -> np.ndarray:
@@ -31,3 +33,11 @@ def merged(pieces: Sums) -> Sums:
         offsets = sums / counts - total["observables"][:, 0] / total["count"][:, None]
         total["observables"][:, 1] += np.cumsum(counts * offsets**2, axis=0)[-1]
     return total
+
+
+def least_squares(gram: np.ndarray, right_side: np.ndarray) -> np.ndarray:
+    """Solves the normal equations in the last two axes, with each regressor in its own units."""
+    size = np.sqrt(np.diagonal(gram, axis1=-2, axis2=-1))[..., None]
+    size = np.where(size > 0, size, 1)
+    correlations = gram / size / size.mT + _RIDGE * np.eye(gram.shape[-1])
+    return np.asarray(np.linalg.solve(correlations, right_side / size) / size)
