@@ -9,6 +9,7 @@ from ga_mpi._scoring import Purpose, Scores, generator
 from ga_mpi._search.encoding import protocols_of
 from ga_mpi._search.genetic import Adaptive, Offspring, Plain
 from ga_mpi._search.network import Network
+from ga_mpi._search.record import generation_record
 from ga_mpi._search.requests import Asking, Score
 from ga_mpi._search.scales import find_spans
 
@@ -140,14 +141,14 @@ class Evolution:
         genes = {name: array for name, array in state.items() if name not in _OWN}
         self.state = state | self.algorithm.tell(genes, offspring.genomes, order)
         self.state["leader"] = np.array(self._leading_family(offspring, order))
-        return record | {
-            "generation": np.array(generation),
-            "violation": grades.violation,
-            "objective": self._plan.objective.sign * grades.value,
-            "parent": offspring.parent,
-            "best": np.array(best),
-            "incumbent": np.array(incumbent),
-            "best_protocol": batch.values[best].copy(),  # a view would keep the whole batch alive
-            "best_duration": scores.means[DURATION][best],
-            **{f"observables/{name}": means for name, means in scores.means.items()},
-        }
+        return record | generation_record(
+            self._plan.objective,
+            scores.means,
+            grades,
+            generation=generation,
+            parent=offspring.parent,
+            best=best,
+            incumbent=incumbent,
+            best_protocol=batch.values[best],
+            best_duration=scores.means[DURATION][best],
+        )

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import ndtr
 
-from ga_mpi._config import DURATION, Objective
+from ga_mpi._config import DURATION, Grades, Objective
 from ga_mpi._ground import Means
 from ga_mpi._protocol import Batch
 from ga_mpi._search.gaussian_process import GaussianProcess, Points
@@ -146,8 +146,8 @@ class Landscape:
 
 
 def _best(terms: np.ndarray) -> int:
-    """Feasible protocols rank before the others."""
-    return int(np.lexsort((terms[0], np.maximum(terms[1:], 0).sum(axis=0)))[0])
+    violations = np.maximum(terms[1:], 0).sum(axis=0)
+    return Grades(violations, terms[0]).best
 
 
 def _descend(

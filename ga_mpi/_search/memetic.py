@@ -18,6 +18,7 @@ from ga_mpi._search import mutations
 from ga_mpi._search.encoding import Encoding
 from ga_mpi._search.mutations import Mutation
 from ga_mpi._search.population import Member, Population
+from ga_mpi._search.record import generation_record
 from ga_mpi._search.requests import Asking, Score
 
 _AMPLITUDES = 2, 0.7  # of the founders' waves, in spans and in units of search.mutation
@@ -257,17 +258,18 @@ class Memetic(ABC):
         best = self.best().protocol(0, space.controls)
         population.non_finite += len(parents) - len(grades.ranking)
         population.generation += 1
-        record = {
-            "generation": population.generation - 1,
-            "violation": grades.violation,
-            "objective": objective.sign * grades.value,
-            "parent": parents,
-            "best": population.members[0].row,
-            "incumbent": population.members[0].row,
-            "best_protocol": resample(best, space.slices) if space.free_edges else best.values,
-            "best_duration": best.duration,
-            **{f"observables/{name}": each for name, each in means.items()},
-        }
+        row = population.members[0].row
+        record = generation_record(
+            objective,
+            means,
+            grades,
+            generation=population.generation - 1,
+            parent=parents,
+            best=row,
+            incumbent=row,
+            best_protocol=resample(best, space.slices) if space.free_edges else best.values,
+            best_duration=best.duration,
+        )
         if self.plan.noisy:
-            record["trajectories"] = population.trajectories
-        return {name: np.array(each) for name, each in record.items()}
+            record["trajectories"] = np.array(population.trajectories)
+        return record

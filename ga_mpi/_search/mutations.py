@@ -17,13 +17,13 @@ def cosine(a: np.ndarray, b: np.ndarray) -> float:
     return float(a @ b / (np.linalg.norm(a) * np.linalg.norm(b) or 1))
 
 
-def large_jumps(table: np.ndarray) -> np.ndarray:
+def _large_jumps(table: np.ndarray) -> np.ndarray:
     """The slices that begin with one."""
     return 1 + np.flatnonzero((np.abs(np.diff(table[..., 0], axis=0)) > 2 * JUMP).any(axis=1))
 
 
 def has_cycles(table: np.ndarray) -> bool:
-    return len(large_jumps(table)) >= 3
+    return len(_large_jumps(table)) >= 3
 
 
 def _random_slices(table: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -81,7 +81,7 @@ def drop_cycle(table: np.ndarray, rng: np.random.Generator) -> np.ndarray:
 
 def copy_cycle(table: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     """Copies of one cycle take the place of all."""
-    edges = large_jumps(table)
+    edges = _large_jumps(table)
     jumps = table[edges, :, 0] - table[edges - 1, :, 0]
     example = jumps[rng.integers(len(edges))]
     begins = edges[[cosine(jump, example) > 0.5 for jump in jumps]]
@@ -150,9 +150,9 @@ def small_mutations(table: np.ndarray) -> list[Mutation]:
         drop_cycle,
         send_to_bounds,
     ]
-    if not len(large_jumps(table)):
+    if not len(_large_jumps(table)):
         return [*kinds, hold_at_bound]
-    return [*kinds, copy_cycle, copy_cycle] if len(large_jumps(table)) >= 6 else kinds
+    return [*kinds, copy_cycle, copy_cycle] if len(_large_jumps(table)) >= 6 else kinds
 
 
 def large_mutations(table: np.ndarray, periodic: bool) -> list[Mutation]:

@@ -16,6 +16,7 @@ from ga_mpi._scoring import Purpose, Scores, generator
 from ga_mpi._search.gaussian_process import FIRST_SIZES, GaussianProcess, Points
 from ga_mpi._search.landscape import Landscape
 from ga_mpi._search.modes import FEWEST, MOST, Modes
+from ga_mpi._search.record import generation_record
 from ga_mpi._search.requests import Asking, Score
 
 _REMEMBERED = 500  # the latest measurements; a fit costs their cube
@@ -197,24 +198,23 @@ class Surrogate:
         gain = abs(first_terms[0] - terms[0])
         may_pay = remaining > max(_WORTH_IT * gain, errors[0]) or (terms[1:] > 0).any()
         known.idle_rounds = 0 if may_pay else known.idle_rounds + 1
-        record = {
-            "generation": self.generation - 1,
-            "violation": grades.violation,
-            "objective": objective.sign * grades.value,
-            "parent": np.full(len(grades.value), -1),
-            "best": grades.best,
-            "incumbent": grades.best,
-            "best_protocol": guess.values[0],
-            "best_duration": guess.times[0, -1],
-            "predicted": objective.sign * terms[0],
-            "predicted_error": np.hypot(errors[0], remaining),
-            "predicted_violation": np.maximum(terms[1:], 0).sum(),
-            "remaining_gain": remaining,
-            "wild_values": known.is_wild.sum(),
-            "more_may_pay": may_pay,
-            **{f"observables/{name}": each for name, each in means.items()},
-        }
-        return {name: np.array(each) for name, each in record.items()}
+        return generation_record(
+            objective,
+            means,
+            grades,
+            generation=self.generation - 1,
+            parent=np.full(len(grades.value), -1),
+            best=grades.best,
+            incumbent=grades.best,
+            best_protocol=guess.values[0],
+            best_duration=guess.times[0, -1],
+            predicted=objective.sign * terms[0],
+            predicted_error=np.hypot(errors[0], remaining),
+            predicted_violation=np.maximum(terms[1:], 0).sum(),
+            remaining_gain=remaining,
+            wild_values=known.is_wild.sum(),
+            more_may_pay=may_pay,
+        )
 
 
 def _flattened(batch: Batch) -> np.ndarray:
