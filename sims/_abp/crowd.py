@@ -66,7 +66,7 @@ class Crowd(Abp, Traceable):
         # The trap, swimming past a neighbour and turning are the motions that must not lag.
         usual = lengthened_step(self._plain_step, rate=kappa + speed / self.sigma + 1)
         warning = self.choose_dt(usual, largest=1.4 * usual)
-        self._coarseness = coarseness_for(self.dt, usual)
+        self._coarseness = coarseness_for(self.dt, usual, has_momentum=True)
         if self.dt > min(max(30 * self._plain_step, 5 * usual), 1 / kappa):
             fix = f"use {usual:.2g}, or leave dt out to have it chosen"
             raise ValueError(f"model.dt: {self.dt:g} is unstable for this crowd; {fix}")

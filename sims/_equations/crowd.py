@@ -28,7 +28,6 @@ from sims._model import Setting, State, Trace, Traceable
 
 _WORK, _PAIR_ENERGY, _DERIVATIVES = range(3)  # the kernel's first tallies
 _MOST_DECADES = 9  # from the cutoff inwards
-_STABLE_COARSENESS = 2
 
 
 class Crowd(Sampled, Traceable):
@@ -178,9 +177,8 @@ class Crowd(Sampled, Traceable):
 
     def prepare(self, setting: Setting) -> str | None:
         warning = super().prepare(setting)
-        self._coarseness = coarseness_for(self.dt, self._usual_step)
-        if math.isinf(self._plain_step):  # without a momentum, no more is stable
-            self._coarseness = max(_STABLE_COARSENESS * min(self._usual_step / self.dt, 1), 1)
+        has_momentum = math.isfinite(self._plain_step)
+        self._coarseness = coarseness_for(self.dt, self._usual_step, has_momentum)
         self._gives_gradients = self._noise_tells_of_controls(setting) and self._is_simple(setting)
         return warning
 

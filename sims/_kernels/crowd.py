@@ -45,6 +45,7 @@ X, Y, CARRY_X, CARRY_Y, LABEL, OWN = range(6)
 SKIN = 0.45  # of the neighbour list, in diameters
 _LAG = 0.005  # in units of the time of the slow motions; it biases the work by 0.05%
 _COARSE = 3  # times the usual step, which biases the work by 0.4%
+_COARSE_WITHOUT_MOMENTUM = 2  # no more is stable
 _LISTS_PER_SORT = 32
 Callback = Callable[..., Any]
 Near = tuple[np.ndarray, int, Box]  # the listed pairs, their number, and the box
@@ -60,9 +61,10 @@ def lengthened_step(plain_step: float, rate: float) -> float:
     return max(math.sqrt(2 * plain_step * _LAG / rate), plain_step)
 
 
-def coarseness_for(dt: float, usual: float) -> float:
+def coarseness_for(dt: float, usual: float, has_momentum: bool) -> float:
     """By how much a search, or the first part of a settling, may lengthen dt."""
-    return min(max(_COARSE * usual / dt, 1), _COARSE)
+    most = _COARSE if has_momentum else _COARSE_WITHOUT_MOMENTUM
+    return min(max(most * usual / dt, 1), most)
 
 
 def to_lanes(fields: list[np.ndarray], real: type = np.float32) -> np.ndarray:
