@@ -20,9 +20,8 @@ def _never_rising(controls: np.ndarray) -> np.ndarray:
 class OnePhase(_Crowd):
     """After its first jump, the activity can only fall."""
 
-    gives_gradients: ClassVar = (
-        False  # the crowd's would be those of the protocol as it was asked for
-    )
+    # The crowd's gradients would be those of the protocol as it was asked for.
+    gives_gradients: ClassVar = False
 
     def advance(
         self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator

@@ -89,7 +89,8 @@ def _import_file(path: Path) -> Any:
     name = f"_ga_mpi_model_{zlib.crc32(repr([path, file_digests(path)]).encode()):08x}"
     if name not in sys.modules:
         _forget_neighbours(path.parent)
-        module = sys.modules[name] = ModuleType(name)
+        module = ModuleType(name)
+        sys.modules[name] = module
         module.__file__ = str(path)
         # Without bytecode files, which miss an edit within the same second.
         before, sys.dont_write_bytecode = sys.dont_write_bytecode, True

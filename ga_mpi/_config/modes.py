@@ -12,7 +12,7 @@ COUNT_MULTIPLE = 8  # models get whole vectors of trajectories
 MOST_GENERATIONS, PATIENCE = 100, 2  # of the memetic search
 _ROWS_FOR_A_START = 12  # of its population: a member and its mutants
 _MOST_FOR_A_SURROGATE = 100  # measurements in a round
-_FOR_A_NETWORK = 24  # the same; a feedback network learns slowly, so it gets one start
+_FOR_A_NETWORK = 24  # rows for a start of a feedback network, which learns slowly
 
 
 def _starts_for(population: int) -> int:

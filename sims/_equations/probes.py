@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 
 _TRAJECTORIES, _MOST_STEPS = 2048, 10_000
 _SIGNIFICANT = 5  # standard errors
-_PIECES = 300  # at a simulation that fails
+_PIECES = 300  # of a simulation that fails, after each of which it is inspected
 
 
 def _first_state(model: "Sampled", setting: Setting, rng: np.random.Generator) -> State:
