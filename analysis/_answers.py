@@ -16,6 +16,7 @@ from ga_mpi._for_analysis import (
     describe_starts,
     format_estimate,
     objective_of,
+    particles_in,
     write_atomically,
 )
 
@@ -25,7 +26,7 @@ _PARTICLES = 10_000  # in all, on which a baseline is scored
 def _scored(run: Run, name: str, out: Path, trajectories: int | None) -> dict[str, Any]:
     config = run.config
     if config.model.method != "exact":
-        count = trajectories or _PARTICLES // getattr(config.model, "particles", 1)
+        count = trajectories or _PARTICLES // particles_in(config)
         config = config.replace({"model.trajectories": max(count, 8)})
     protocol = ga_mpi.load_protocol(config, name)
     path = out / "replays" / f"{cache_key(config, protocol)}.json"

@@ -11,6 +11,7 @@ from analysis._figure import COLOURS, Figure
 from analysis._page import Section
 from analysis._series import Arrays, sampled
 from ga_mpi import Config, Policy
+from ga_mpi._for_analysis import particles_in
 
 _PARTICLES, _MOST_FRAMES = 8000, 100
 _BINS, _FEWEST_IN_A_BIN = 30, 3
@@ -19,7 +20,7 @@ _SHOWN = 3  # trajectories, and at most as many controls and readings
 
 def played(config: Config, policy: Policy, trajectories: int | None) -> Arrays:
     """The frames' times, and the readings and controls (frames, trajectories, …) between them."""
-    count = trajectories or max(_PARTICLES // getattr(config.model, "particles", 1), 64)
+    count = trajectories or max(_PARTICLES // particles_in(config), 64)
     frames = min(len(policy.values), _MOST_FRAMES) + 1
     seen: dict[str, list[np.ndarray]] = {"readings": [], "controls": []}
     for block in ga_mpi.replay(sampled(config, count), policy, frames=frames):

@@ -9,7 +9,13 @@ from scipy.spatial import KDTree
 
 import ga_mpi
 from ga_mpi import Config, Protocol
-from ga_mpi._for_analysis import cache_key, gives_densities, potential_at, write_atomically
+from ga_mpi._for_analysis import (
+    cache_key,
+    gives_densities,
+    particles_in,
+    potential_at,
+    write_atomically,
+)
 
 Arrays = dict[str, np.ndarray]
 _FRAMES, _PARTICLES = 101, 40_000
@@ -24,7 +30,7 @@ def sampled(config: Config, trajectories: int | None = None) -> Config:
         with contextlib.suppress(ga_mpi.InputError):
             config = config.replace({"model.method": "langevin", "model.dt": None})
     if trajectories is None:
-        trajectories = max(_PARTICLES // getattr(config.model, "particles", 1), 8)
+        trajectories = max(_PARTICLES // particles_in(config), 8)
     return config.replace({"model.trajectories": trajectories})
 
 

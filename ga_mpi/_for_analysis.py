@@ -66,6 +66,12 @@ def potential_at(config: "ga_mpi.Config", position: Any, controls: Any) -> Any:
     return model.potential_at(position, controls) if isinstance(model, Explained) else None
 
 
+def particles_in(config: "ga_mpi.Config") -> int:
+    from sims._model import particles_of
+
+    return particles_of(config.model)
+
+
 def gives_densities(config: "ga_mpi.Config") -> bool:
     """Whether a replay has the `density` on `cells`, in place of trajectories."""
     from sims._model import Gridded

@@ -1,7 +1,8 @@
 """The interface of every model, built in or a user's own.
 
 `Model` is all that a search needs. What a model can do beyond it is told by its other base classes,
-which are further down: ask with `isinstance`.
+which are further down: ask with `isinstance`. Whether its gradients cover a goal depends on the
+config, and `gives_gradients` tells that.
 """
 
 from abc import abstractmethod
@@ -131,6 +132,11 @@ def coarseness_of(model: Model) -> float:
     return getattr(model, "_coarseness", 1)
 
 
+def particles_of(model: Model) -> int:
+    """It sizes samples, since a trajectory of a crowd costs as much as so many of one particle."""
+    return getattr(model, "particles", 1)
+
+
 class Trace(NamedTuple):
     """What trajectories tell of each slice. Every array ends in (protocols, count).
 
@@ -162,12 +168,20 @@ class Trace(NamedTuple):
         return Trace(*map(join, self, later))
 
 
-class Traceable(Model):
-    """A model whose trajectories also give gradients."""
+class WithGradients(Model):
+    """A model that has a way to its gradients: it is `Traceable` or `Differentiable`."""
 
-    @property
-    def gives_gradients(self) -> bool:
+    def can_differentiate(self, setting: Setting) -> bool:
+        """Whether that way covers this setting's controls and goal. Only asked once prepared."""
         return True
+
+
+def gives_gradients(model: Model, setting: Setting) -> bool:
+    return isinstance(model, WithGradients) and model.can_differentiate(setting)
+
+
+class Traceable(WithGradients):
+    """A model whose trajectories also give gradients."""
 
     @abstractmethod
     def trace(
@@ -183,12 +197,8 @@ class Gradient(NamedTuple):
     lengths: np.ndarray  # (slices,)
 
 
-class Differentiable(Model):
+class Differentiable(WithGradients):
     """An exact model with an adjoint."""
-
-    @abstractmethod
-    def has_adjoint(self, setting: Setting) -> bool:
-        """Whether `gradient` covers the observables of this setting's goal."""
 
     @abstractmethod
     def gradient(

@@ -1,12 +1,12 @@
 """The form that the paper found for duration 10: one active phase, then a passive one."""
 
 from dataclasses import replace
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 
 from ga_mpi import Protocol, load_config
-from sims import State
+from sims import Setting, State
 
 _Crowd: Any = type(load_config("mb_N9_long").model)
 
@@ -20,8 +20,9 @@ def _never_rising(controls: np.ndarray) -> np.ndarray:
 class OnePhase(_Crowd):
     """After its first jump, the activity can only fall."""
 
-    # The crowd's gradients would be those of the protocol as it was asked for.
-    gives_gradients: ClassVar = False
+    def can_differentiate(self, setting: Setting) -> bool:
+        """The crowd's gradients would be those of the protocol as it was asked for."""
+        return False
 
     def advance(
         self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator

@@ -29,7 +29,7 @@ from ga_mpi._config.tables import with_tables_read
 from ga_mpi._ground import InputError, suggest
 from ga_mpi._protocol import Space
 from sims import Model, Setting
-from sims._model import VARIANCE, Differentiable, Gridded, Traceable, UnsolvableError, coarseness_of
+from sims._model import VARIANCE, Gridded, UnsolvableError, coarseness_of, gives_gradients
 
 
 @dataclass(frozen=True)
@@ -196,16 +196,15 @@ def _with_start_located(origin: Origin, start: str) -> dict[str, Any]:
     return origin.changed({"search.start": str(origin.locate(start))}).content
 
 
-def _gives_gradients(sections: Sections, model: Model, space: Space, objective: Objective) -> bool:
+def _has_gradients(sections: Sections, model: Model, space: Space, objective: Objective) -> bool:
     """Only a prepared model knows. With noise, a network's need values for single trajectories,
     and a model's own are for plain means without feedback."""
-    if isinstance(model, Differentiable):
-        return model.has_adjoint(space.setting)
+    if not mode_of(model).noisy:
+        return gives_gradients(model, space.setting)
     if space.units:
         return not space.setting.goal & set(model.distances)
     plain_means = not any(n.startswith(VARIANCE) or n in model.distances for n in objective.names)
-    traceable = isinstance(model, Traceable) and model.gives_gradients
-    return traceable and plain_means and not sections.feedback
+    return gives_gradients(model, space.setting) and plain_means and not sections.feedback
 
 
 def _search(sections: Sections, model: Model, space: Space, objective: Objective) -> SearchPlan:
@@ -223,7 +222,7 @@ def _search(sections: Sections, model: Model, space: Space, objective: Objective
         most=most,
         fixed_effort=not plain_means,
         fresh=sections.evaluation.trajectories,
-        gradients=_gives_gradients(sections, model, space, objective),
+        gradients=_has_gradients(sections, model, space, objective),
         on_grid=isinstance(model, Gridded),
         coarseness=coarseness_of(model),
         seed=sections.seed,

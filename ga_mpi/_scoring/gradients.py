@@ -14,7 +14,7 @@ from ga_mpi._protocol import Batch
 from ga_mpi._scoring.block import Wanted, simulate
 from ga_mpi._scoring.playing import steady_state
 from sims import Model, Setting, State
-from sims._model import Differentiable, Gradient, Gridded
+from sims._model import Differentiable, Gradient, Gridded, gives_gradients
 
 Derivatives = tuple[dict[str, float], dict[str, Gradient]]
 _NUDGE = 1e-7  # of a range, or of the duration
@@ -46,7 +46,7 @@ class ExactGradients:
 
     @cached_property
     def _has_adjoint(self) -> bool:
-        return isinstance(self.model, Differentiable) and self.model.has_adjoint(self.setting)
+        return gives_gradients(self.model, self.setting)
 
     def _on_grid(self, model: Differentiable, fineness: float) -> Differentiable:
         if fineness != 1 and fineness not in self._refined and isinstance(model, Gridded):

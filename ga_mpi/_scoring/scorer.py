@@ -23,7 +23,7 @@ from ga_mpi._scoring.sums import merged
 from ga_mpi._scoring.tails import doubtful_errors
 from ga_mpi._scoring.trial import try_model
 from sims import Model, Setting
-from sims._model import Explained, Traceable
+from sims._model import Explained, gives_gradients
 
 _GROUPS = 32  # of trajectories, for the jackknife
 
@@ -173,7 +173,7 @@ class Scorer:
 
     def _has_control_variates(self, batch: Batch) -> bool:
         """They would change a variance."""
-        traceable = isinstance(self._model, Traceable) and self._model.gives_gradients
+        traceable = self._mode.noisy and gives_gradients(self._model, self._setting)
         return traceable and not batch.feedback and not self._setting.variances
 
     def report(self, sample: Sums, batch: Batch) -> dict[str, Any]:

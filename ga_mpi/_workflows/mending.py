@@ -13,7 +13,7 @@ from ga_mpi._ground import InputError, Team, say
 from ga_mpi._protocol import Protocol
 from ga_mpi._scoring import Scorer, cycling_of
 from ga_mpi._workflows.trials import Trials
-from sims._model import Explained
+from sims._model import Explained, particles_of
 
 _MOST_MENDS = 6
 _MOST_STEPS = 2e6  # of a trajectory, which mending does not go past
@@ -95,7 +95,7 @@ def mended(team: Team, untried: Tried, protocol: Protocol, reported: int) -> Tri
 
     for attempt in range(_MOST_MENDS + 1):
         trials = Trials(plan, scorer, protocol, reported)
-        steps = trials.particle_steps / getattr(plan.model, "particles", 1)
+        steps = trials.particle_steps / particles_of(plan.model)
         room = _MOST_STEPS / steps if attempt < _MOST_MENDS else 0
         step = _step_warning(trials)
         if step and _is_ours(given, "model.dt") and room >= _SHORTER[0]:

@@ -15,7 +15,7 @@ from ga_mpi._ground import format_estimate
 from ga_mpi._protocol import Batch, Protocol
 from ga_mpi._scoring import PLACE, Purpose, Scorer, Scores, Variant
 from sims._expressions import names_in
-from sims._model import Discrete, Explained
+from sims._model import Discrete, Explained, particles_of
 
 # A change is harmless if it is below this share of the value, or of the result's standard error.
 # It is about half of the bias, since the other simulation has one too.
@@ -61,7 +61,7 @@ class Trials:
     def particle_steps(self) -> float:
         """The steps of one trajectory, times its particles."""
         model, time = self._plan.model, self._batch.times[0, -1] + self._plan.space.setting.hold
-        return float(getattr(model, "particles", 1) * (time + self.settling) / model.dt)
+        return float(particles_of(model) * (time + self.settling) / model.dt)
 
     @property
     def count(self) -> int:

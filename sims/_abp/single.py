@@ -117,7 +117,7 @@ class SingleExact(_Single, Linear):
         work = trap_work(before, after, ends)
         return {"work": work, "work_per_particle": work, "r2": after[:, 0]}
 
-    def has_adjoint(self, setting: Setting) -> bool:
+    def can_differentiate(self, setting: Setting) -> bool:
         """A distance needs a target that stands still, and a history that fits in memory."""
         if not setting.goal & set(self.distances) or not self._distances:
             return True

@@ -208,8 +208,7 @@ class Crowd(Sampled, Traceable):
             used |= names_in(*self.form.equations.pair.values())
         return not used & {*self.controls, *works, "heat", "process_work", ALL_PROCESS_WORK}
 
-    @property
-    def gives_gradients(self) -> bool:
+    def can_differentiate(self, setting: Setting) -> bool:
         return self._gives_gradients
 
     def memory(self, setting: Setting) -> float | None:

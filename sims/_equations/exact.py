@@ -245,7 +245,7 @@ class Exact(Stepped, Linear):
         for name, gain in zip(["work", *self.form.system.rates], gains, strict=True):
             state[name] = state[name] + np.reshape(gain, (-1, 1))
 
-    def has_adjoint(self, setting: Setting) -> bool:
+    def can_differentiate(self, setting: Setting) -> bool:
         trees = [*self.form.system.trees, *self.form.system.rates.values()]
         reads_the_clock = names_in(*trees) & {TIME, DURATION} or self.form.equations.snapshots
         return not reads_the_clock and not setting.goal & set(self.distances)

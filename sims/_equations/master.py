@@ -258,9 +258,6 @@ class MasterEquation(FromEquations, Gridded):
     def compare(self, mean_tally: np.ndarray, final: np.ndarray) -> State:
         return dict(zip(self.distances, mean_tally.T, strict=True))
 
-    def has_adjoint(self, setting: Setting) -> bool:
-        return True
-
     @property
     def _reads_the_clock(self) -> bool:
         equations = self.form.equations

@@ -11,6 +11,7 @@ that backwards, and on each slice
 
 import math
 from abc import abstractmethod
+from itertools import pairwise
 
 import numpy as np
 
@@ -104,7 +105,7 @@ def _backwards(matrices: np.ndarray, last: np.ndarray) -> np.ndarray:
 def _nudged(points: np.ndarray, steps: np.ndarray) -> np.ndarray:
     """(…, 1 + 2 n, n): each point, and then with each of its n entries raised, and lowered."""
     offsets = np.diag(steps)
-    return points[..., None, :] + np.vstack([0 * steps, offsets, -offsets])
+    return points[..., None, :] + np.concatenate([0 * offsets[:1], offsets, -offsets])
 
 
 class Linear(Differentiable):
@@ -129,9 +130,6 @@ class Linear(Differentiable):
         """The means, for rows of the first moments, the last z, the controls at both ends, and the
         time between them."""
 
-    def has_adjoint(self, setting: Setting) -> bool:
-        return True
-
     def _read_out_with_gradient(
         self,
         setting: Setting,
@@ -147,14 +145,16 @@ class Linear(Differentiable):
         sizes[: cuts[0] + len(before)] += 1e-3 * np.abs(before).max()
         sizes[cuts[1] : cuts[2]] += setting.upper - setting.lower
         steps = 1e-7 * np.where(sizes > 0, sizes, 1)
-        first, last, finals, spans = np.split(_nudged(point, steps), cuts, axis=1)
+        parts = [slice(*ends) for ends in pairwise([0, *cuts, len(point)])]
+        rows = _nudged(point, steps)
+        first, last, finals, spans = (rows[:, part] for part in parts)
         initials = finals if setting.periodic else np.broadcast_to(setting.initial, finals.shape)
         means = self.read_out(first, last, (initials, finals), spans[:, 0])
         names = sorted(setting.goal & means.keys())
         values = np.array([means[name] for name in names]).reshape(len(names), len(first)).T
-        raised, lowered = np.split(values[1:], 2)
+        raised, lowered = values[1:].reshape(2, len(point), len(names))
         derivatives = (raised - lowered) / (2 * steps[:, None])
-        return dict(zip(names, values[0], strict=True)), np.split(derivatives, cuts)
+        return dict(zip(names, values[0], strict=True)), [derivatives[part] for part in parts]
 
     def gradient(
         self, setting: Setting, lengths: np.ndarray, controls: np.ndarray

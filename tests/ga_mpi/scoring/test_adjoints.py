@@ -34,7 +34,7 @@ CASES = {
 def test_an_adjoint_agrees_with_differences(case):
     plan, rng = load_plan(*CASES[case]), np.random.default_rng(5)
     scorer, setting = scorer_for(Team(), plan), plan.space.setting
-    assert plan.model.has_adjoint(setting)
+    assert plan.model.can_differentiate(setting)
     lengths = rng.dirichlet(np.full(4, 4)) * min(setting.duration, 2)
     values = rng.uniform(setting.lower, setting.upper, (4, len(setting.lower)))
     wanted = scorer.task(Purpose.SEARCH).wanted
@@ -61,7 +61,7 @@ def test_differences_stand_in_where_there_is_no_adjoint(monkeypatch):
     setting, wanted = plan.space.setting, scorer_for(Team(), plan).task(Purpose.SEARCH).wanted
     protocol = np.full(3, 0.4), np.array([[7, 3.0], [2, 11], [1, 0]])
     expected = ExactGradients(plan.model, setting, wanted)(*protocol)[1]["work_per_particle"]
-    monkeypatch.setattr(type(plan.model), "has_adjoint", lambda *_: False)
+    monkeypatch.setattr(type(plan.model), "can_differentiate", lambda *_: False)
     found = ExactGradients(plan.model, setting, wanted)(*protocol)[1]["work_per_particle"]
     np.testing.assert_allclose(found.controls, expected.controls, rtol=1e-3, atol=1e-4)
     assert found.lengths.sum() == pytest.approx(expected.lengths.sum(), rel=1e-4)

@@ -171,10 +171,12 @@ def test_the_heat_of_swimmers_in_a_steady_state_is_their_power():
 
 @pytest.mark.slow
 def test_gradients_for_a_control_in_the_pair_potential_agree_with_differences():
-    assert not crowd(SWELLING, GROWTH).model.gives_gradients  # its force jumps at the cutoff
+    jumping = crowd(SWELLING, GROWTH)  # its force jumps at the cutoff
+    assert not jumping.model.can_differentiate(jumping.setting)
     smooth = {"potential": "6 * (size - r)^2", "cutoff": "size"}
-    model = crowd(SWELLING, GROWTH, 0.2, particles=6, pair=smooth, dt=1e-3, settle=0.1).model
-    assert model.gives_gradients
+    config = crowd(SWELLING, GROWTH, 0.2, particles=6, pair=smooth, dt=1e-3, settle=0.1)
+    model = config.model
+    assert model.can_differentiate(config.setting)
     durations, rng = np.array([0.1, 0.1, 0]), np.random.default_rng(3)
     start = steady_state(model, np.array([0.6]), 56_000, rng)
 
