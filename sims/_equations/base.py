@@ -1,4 +1,4 @@
-"""What the models from equations share: their checks, their clock, and the first law."""
+"""What the models from equations share: their checks, their clock, and their totals."""
 
 from abc import abstractmethod
 from dataclasses import dataclass
@@ -18,6 +18,7 @@ from sims._equations.spec import (
     Equations,
     Spec,
     driven,
+    first_law,
 )
 from sims._equations.start import Start, start_of
 from sims._equations.survey import EACH, first_states, settings_within, survey
@@ -232,11 +233,10 @@ class Stepped(FromEquations):
             self._record(state, name)
 
     def _energy_totals(self, state: State) -> State:
-        """The first law gives the heat: Q = W + forces' work + processes' work − ΔE."""
         work = state["work"] + self._total(state, TIME_WORK)
         process_work = self._total(state, PROCESS_WORK)
         stored = self._energy(state) - state["#energy"]
-        heat = work + self._total(state, FORCES_WORK) + process_work - stored
+        heat = first_law(work, self._total(state, FORCES_WORK), process_work, stored)
         return {"work": work, "heat": heat, ALL_PROCESS_WORK: process_work}
 
     def observe(self, state: State) -> State:

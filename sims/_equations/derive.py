@@ -67,9 +67,9 @@ class Motion:
 
     @property
     def heat_flow(self) -> Expr:
-        """The mean rate of the heat, by the first law."""
+        """The mean rate of the heat. The work of t goes into U at once, so it drops out."""
         stored = sympy.Add(*(self.rate_through(y, self.energy) for y in self.variables))
-        return self.power_of_forces + self.power_of_processes - stored
+        return spec.first_law(0, self.power_of_forces, self.power_of_processes, stored)
 
     def mean_integrand(self, integrand: Expr) -> Expr:
         """In weight ∘ dQ, the same noise moves the weight and gives off the heat (Stratonovich)."""

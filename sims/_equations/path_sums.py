@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sims._equations.grid import Grid, Moves
-from sims._equations.spec import ALL_PROCESS_WORK, HEAT_FLOW, driven
+from sims._equations.spec import ALL_PROCESS_WORK, FORCES_WORK, HEAT_FLOW, driven, first_law
 from sims._expressions import Tree, degree, evaluate, names_in
 from sims._kernels.markov import Chain, Course, backward, forward
 from sims._model import UnsolvableError
@@ -99,17 +99,21 @@ class PathSums:
 
     def _total(self, name: str, piece: int) -> np.ndarray:
         """Up to the end of this piece."""
+        if name == "heat":
+            works = [self._total(each, piece) for each in ("work", FORCES_WORK, ALL_PROCESS_WORK)]
+            stored = self._empty()
+            stored[LEAVE, piece] += self.moves.potential[piece]
+            stored[LEAVE, 0] -= self.moves.potential[0]
+            return np.asarray(first_law(works[0], works[1], works[2], stored))
         found = self._empty()
         potential, rates, force_work = self.moves
-        if name in ("work", "heat"):
+        if name == "work":
             found[ENTER, 1 : piece + 1] = potential[1 : piece + 1]
             found[LEAVE, :piece] = -potential[:piece]
-        if name == "heat":
-            found[LEAVE, 0] += potential[0]
-            found[LEAVE, piece] -= potential[piece]
+        if name == FORCES_WORK:
             found[DURING] = (rates[:, : self.grid.hops] * force_work).sum(axis=1)
-        if name in ("heat", ALL_PROCESS_WORK) and self._is_driven().any():
-            found[DURING] += (rates * self._energy_changes() * self._is_driven()).sum(axis=1)
+        if name == ALL_PROCESS_WORK and self._is_driven().any():
+            found[DURING] = (rates * self._energy_changes() * self._is_driven()).sum(axis=1)
         if name in self.equations.integrands:
             found[DURING] = self._integrand(self.equations.integrands[name])
         if name == self.grid.x:  # on a ring it is not wrapped

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema
 
@@ -17,6 +17,14 @@ MOST_VARIABLES = 16
 TIME, DURATION, HEAT_FLOW = "#t", "#duration", "#heat flow"
 FORCES_WORK, PROCESS_WORK, TIME_WORK = "#work of forces", "#work of processes", "#work of time"
 ALL_PROCESS_WORK = "#process_work"  # of a whole crowd, where the three above are a particle's
+
+
+def first_law(work: Any, by_forces: Any, by_processes: Any, stored: Any) -> Any:
+    """The heat that the baths get: all the work that is done, less the energy that is stored.
+
+    It holds for totals and for their rates, as numbers or as symbols.
+    """
+    return work + by_forces + by_processes - stored
 
 
 def unwrapped(position: str) -> str:

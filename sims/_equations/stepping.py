@@ -149,7 +149,9 @@ def work_in_step(motion: Motion, changes: Values, after: Values) -> Values:
 def integrals_in_step(motion: Motion, changes: Values, after: Values, work: Values) -> Values:
     """What a step adds to each integral, by the trapezoidal rule. A weight on the heat is averaged
     along the step (Stratonovich)."""
-    heat = call("whole", sum(work.values()) - (motion.energy.xreplace(after) - motion.energy))
+    stored = motion.energy.xreplace(after) - motion.energy
+    heat = spec.first_law(work[TIME_WORK], work[FORCES_WORK], work[PROCESS_WORK], stored)
+    heat = call("whole", heat)
     # Two random points give that mean without bias, even for a weight that has a step.
     early = {y: call("whole", y + ALONG / 2 * changes[y]) for y in motion.drift}
     late = after | {y: call("whole", after[y] - ALONG / 2 * changes[y]) for y in motion.drift}
