@@ -11,6 +11,7 @@ import llvmlite
 import numba
 import numpy as np
 from numba.core import caching, compiler, serialize
+from numba.core.runtime import rtsys
 
 from sims._kernels.cache import digest, keep, recall
 
@@ -36,7 +37,7 @@ class _Cache(caching.NullCache):
         return f"{self._name}-{digest(self._key, str(signature), codegen.magic_tuple())}.nbc"
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        context.refresh()
+        rtsys.initialize(context)  # numba's cache loads its whole compiler, which takes 0.3 s
         if content := recall(self._entry(signature, context.codegen())):
             return compiler.CompileResult._rebuild(context, *pickle.loads(content))  # noqa: SLF001
         return None

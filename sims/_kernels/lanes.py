@@ -15,7 +15,7 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 8
 Lanes = Any  # a vector of floats or of 32-bit words; it exists only inside kernels
@@ -83,21 +83,39 @@ def _instruction(emit: Callable[..., Any], takes: Any = None, gives: Any = None)
     return intrinsic(typer)
 
 
-def _operator(symbol: Any, name: str, takes: Any = None, **options: Any) -> None:
-    apply = _instruction(lambda ll, a, b: getattr(ll, name)(a, b, **options), takes)
-    vectors = {takes} if takes else {FLOATS, DOUBLES}
+def _operator(symbol: Any, on_reals: str | None, on_words: str | None) -> None:
+    """Gives lanes a Python operator, by the names of LLVM's instructions. An `overload` would do
+    too, but numba takes 30 ms to compile each use of one."""
 
-    @overload(symbol, strict=False, jit_options={"forceinline": True})
-    def _(a: Any, b: Any) -> Any:
-        return (lambda a, b: apply(a, b)) if vectors & {a, b} else None
+    @type_callable(symbol)
+    def _(context: Any) -> Any:
+        def result_type(a: Any, b: Any) -> _Vector | None:
+            allowed = [DOUBLES, FLOATS] * bool(on_reals) + [_WORDS] * bool(on_words)
+            return next((vector for vector in allowed if vector in (a, b)), None)
+
+        return result_type
+
+    @lower_builtin(symbol, _Vector, _Vector)
+    @lower_builtin(symbol, _Vector, types.Number)
+    @lower_builtin(symbol, types.Number, _Vector)
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        vector = signature.return_type
+        typed = zip(arguments, signature.args, strict=True)
+        a, b = (_spread(context, builder, *each, vector) for each in typed)
+        if vector == _WORDS:
+            return getattr(builder, str(on_words))(a, b)
+        return getattr(builder, str(on_reals))(a, b, flags=["contract"])
 
 
-for _symbol, _name in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
-    _operator(getattr(operator, _symbol), _name, flags=["contract"])
-for _symbol in ("add", "sub", "xor", "or_", "and_"):
-    _operator(getattr(operator, _symbol), _symbol, _WORDS)
-_operator(operator.lshift, "shl", _WORDS)
-_operator(operator.rshift, "lshr", _WORDS)
+_operator(operator.add, "fadd", "add")
+_operator(operator.sub, "fsub", "sub")
+_operator(operator.mul, "fmul", None)
+_operator(operator.truediv, "fdiv", None)
+_operator(operator.xor, None, "xor")
+_operator(operator.or_, None, "or_")
+_operator(operator.and_, None, "and_")
+_operator(operator.lshift, None, "shl")
+_operator(operator.rshift, None, "lshr")
 
 
 def _call(ll: Any, name: str, *values: Any) -> Any:

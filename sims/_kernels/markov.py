@@ -8,7 +8,7 @@ second order (SIAM J. Numer. Anal. 14, 1006, 1977). With γ = 1 − 1/√2:
 So p′ − p = A ∫ p dt exactly, which keeps the first law.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,31 +33,47 @@ class Course(NamedTuple):
     stages: np.ndarray  # (steps, 2, states): y and p′
 
 
+class _Room(NamedTuple):
+    """Arrays (states,) for a kernel to work in. Making them in it would double its compile time."""
+
+    pivots: np.ndarray  # inverted
+    leaks: np.ndarray
+    p: np.ndarray  # or in reverse, the derivative for it
+    z: np.ndarray
+
+
 @inline
-def _factor(targets: np.ndarray, rates: np.ndarray, leak: float, band: np.ndarray) -> None:
-    """leak − A = LU, with entry (i, j) in band[j, reach + i − j] and the pivots inverted.
+def _factor(
+    targets: np.ndarray, rates: np.ndarray, leak: float, band: np.ndarray | None, room: _Room
+) -> None:
+    """leak − A = LU, with entry (i, j) in band[j, reach + i − j]. Without a band, just the pivots.
 
     Nothing is subtracted, so no barrier is too high (Grassmann, Taksar and Heyman, 1985).
     """
-    states = len(band)
-    reach = band.shape[1] // 2
-    band[:] = 0
-    for m in range(len(targets)):
+    pivots, leaks = room.pivots, room.leaks
+    states = len(pivots)
+    if band is None:
         for j in range(states):
-            band[j, reach + targets[m, j] - j if reach else 0] += rates[m, j]
-    if not reach:
-        for j in range(states):
-            band[j, 0] = 1 / (leak + band[j, 0])
+            escape = 0.0
+            for m in range(len(targets)):
+                escape += rates[m, j]
+            pivots[j] = 1 / (leak + escape)
         return
-    leaks = np.full(states, leak)
+    reach = band.shape[1] // 2
+    for j in range(states):
+        leaks[j] = leak
+        for i in range(band.shape[1]):
+            band[j, i] = 0
+        for m in range(len(targets)):
+            band[j, reach + targets[m, j] - j] += rates[m, j]
     for j in range(states):
         below = min(reach, states - 1 - j)
         pivot = leaks[j]
         for i in range(1, below + 1):
             pivot += band[j, reach + i]
-        band[j, reach] = 1 / pivot
+        pivots[j] = 1 / pivot
         for k in range(1, below + 1):
-            share = band[j + k, reach - k] * band[j, reach]
+            share = band[j + k, reach - k] * pivots[j]
             if share:
                 leaks[j + k] += share * leaks[j]
                 for i in range(1, below + 1):
@@ -66,11 +82,17 @@ def _factor(targets: np.ndarray, rates: np.ndarray, leak: float, band: np.ndarra
 
 @inline
 def _iterate(
-    targets: np.ndarray, rates: np.ndarray, band: np.ndarray, y: np.ndarray, transposed: bool
+    targets: np.ndarray,
+    rates: np.ndarray,
+    pivots: np.ndarray,
+    given: np.ndarray,
+    y: np.ndarray,
+    transposed: bool,
 ) -> None:
     """Gauss and Seidel's sweeps, for many flips. A flip is its own reverse."""
-    given = y.copy()
-    y *= band[:, 0]
+    for j in range(len(y)):
+        given[j] = y[j]
+        y[j] *= pivots[j]
     for _ in range(_MOST_SWEEPS):
         change = size = 0.0
         for j in range(len(y)):
@@ -78,8 +100,8 @@ def _iterate(
             for m in range(len(targets)):
                 other = targets[m, j]
                 total += rates[m, j if transposed else other] * y[other]
-            change += abs(total * band[j, 0] - y[j])
-            y[j] = total * band[j, 0]
+            change += abs(total * pivots[j] - y[j])
+            y[j] = total * pivots[j]
             size += abs(y[j])
         if not change > _SOLVED * size:
             return
@@ -87,72 +109,94 @@ def _iterate(
 
 
 @inline
-def _solve(targets: np.ndarray, rates: np.ndarray, band: np.ndarray, y: np.ndarray) -> None:
+def _solve_on_line(band: np.ndarray, pivots: np.ndarray, y: np.ndarray, transposed: Any) -> None:
+    """Thomas's algorithm, for a reach of 1. It is three times as fast as the loops for any band,
+    since the last value stays in a register."""
+    last = y[0]
+    for j in range(1, len(y)):
+        from_before = band[j, 0] if transposed else band[j - 1, 2]
+        last = y[j] + from_before * pivots[j - 1] * last
+        y[j] = last
+    last *= pivots[-1]
+    y[-1] = last
+    for j in range(len(y) - 2, -1, -1):
+        from_after = band[j, 2] if transposed else band[j + 1, 0]
+        last = y[j] * pivots[j] + from_after * pivots[j] * last
+        y[j] = last
+
+
+@inline
+def _solve(band: np.ndarray, pivots: np.ndarray, y: np.ndarray) -> None:
     """y becomes (leak − A)⁻¹ y."""
     states = len(band)
     reach = band.shape[1] // 2
-    if not reach:
-        _iterate(targets, rates, band, y, False)
+    if reach == 1:
+        _solve_on_line(band, pivots, y, np.bool_(False))
         return
     for j in range(states):
-        share = y[j] * band[j, reach]
+        share = y[j] * pivots[j]
         for i in range(1, min(reach, states - 1 - j) + 1):
             y[j + i] += band[j, reach + i] * share
     for j in range(states - 1, -1, -1):
-        y[j] *= band[j, reach]
+        y[j] *= pivots[j]
         for i in range(1, min(reach, j) + 1):
             y[j - i] += band[j, reach - i] * y[j]
 
 
 @inline
-def _solve_transposed(
-    targets: np.ndarray, rates: np.ndarray, band: np.ndarray, y: np.ndarray
-) -> None:
+def _solve_transposed(band: np.ndarray, pivots: np.ndarray, y: np.ndarray) -> None:
     states = len(band)
     reach = band.shape[1] // 2
-    if not reach:
-        _iterate(targets, rates, band, y, True)
+    if reach == 1:
+        _solve_on_line(band, pivots, y, np.bool_(True))
         return
     for j in range(states):
         total = y[j]
         for i in range(1, min(reach, j) + 1):
             total += band[j, reach - i] * y[j - i]
-        y[j] = total * band[j, reach]
+        y[j] = total * pivots[j]
     for j in range(states - 1, -1, -1):
         total = 0.0
         for i in range(1, min(reach, states - 1 - j) + 1):
             total += band[j, reach + i] * y[j + i]
-        y[j] += total * band[j, reach]
+        y[j] += total * pivots[j]
 
 
 @kernel
 def _forward(
-    chain: Chain, first: np.ndarray, sources: np.ndarray, band: np.ndarray, course: Course
+    chain: Chain,
+    sources: np.ndarray,
+    band: np.ndarray | None,
+    given: np.ndarray | None,
+    room: _Room,
+    course: Course,
 ) -> None:
-    p = first.copy()
+    p, stages = room.p, course.stages
     done = 0
     for piece in range(len(chain.lengths)):
-        rates, integral = chain.rates[piece], course.integrals[piece]
+        rates, steps = chain.rates[piece], chain.steps[piece]
         for i in range(len(p)):
             course.edges[piece, i] = p[i]
             p[i] += sources[piece, i]
-        if not chain.steps[piece]:
+        if not steps:
             continue
-        h = chain.lengths[piece] / chain.steps[piece]
+        h = chain.lengths[piece] / steps
         leak = 1 / (_GAMMA * h)
-        _factor(chain.targets, rates, leak, band)
-        for _ in range(chain.steps[piece]):
+        _factor(chain.targets, rates, leak, band, room)
+        for _ in range(steps):
             for stage in range(2):
-                y, earlier = course.stages[done, stage], course.stages[done, 0]
+                y = stages[done, stage]
                 for i in range(len(p)):
-                    y[i] = leak * (p[i] + _AHEAD * (earlier[i] - p[i]) if stage else p[i])
-                _solve(chain.targets, rates, band, y)
+                    y[i] = leak * (p[i] + _AHEAD * (stages[done, 0, i] - p[i]) if stage else p[i])
+                if band is not None:
+                    _solve(band, room.pivots, y)
+                if given is not None:
+                    _iterate(chain.targets, rates, room.pivots, given, y, False)
             for i in range(len(p)):
-                p[i] = course.stages[done, 1, i]
-                integral[i] += h * ((1 - _GAMMA) * course.stages[done, 0, i] + _GAMMA * p[i])
+                p[i] = stages[done, 1, i]
+                mean = (1 - _GAMMA) * stages[done, 0, i] + _GAMMA * p[i]
+                course.integrals[piece, i] += h * mean
             done += 1
-    for i in range(len(p)):
-        course.edges[-1, i] = p[i]
 
 
 class Sensitivity(NamedTuple):
@@ -169,20 +213,21 @@ def _backward(
     stages: np.ndarray,
     of_edges: np.ndarray,
     of_integrals: np.ndarray,
-    band: np.ndarray,
+    band: np.ndarray | None,
+    given: np.ndarray | None,
+    room: _Room,
     found: Sensitivity,
 ) -> None:
     """`_forward`, differentiated in reverse. `weight` is the derivative for p."""
-    weight = of_edges[-1].copy()
+    weight, z = room.p, room.z
     left = len(stages)
-    z = np.empty_like(weight)
     targets = chain.targets
     for piece in range(len(chain.lengths) - 1, -1, -1):
         rates, steps, during = chain.rates[piece], chain.steps[piece], of_integrals[piece]
-        h = chain.lengths[piece] / max(steps, 1)
+        h = chain.lengths[piece] / (steps or 1)
         leak, by_length = 1 / (_GAMMA * h), 0.0
         if steps:
-            _factor(targets, rates, leak, band)
+            _factor(targets, rates, leak, band, room)
         for _ in range(steps):
             left -= 1
             for stage in range(1, -1, -1):
@@ -190,7 +235,10 @@ def _backward(
                 for i in range(len(z)):
                     z[i] = (weight[i] if stage else _AHEAD * z[i]) + h * share * during[i]
                     by_length += share * during[i] * y[i] / steps
-                _solve_transposed(targets, rates, band, z)
+                if band is not None:
+                    _solve_transposed(band, room.pivots, z)
+                if given is not None:
+                    _iterate(targets, rates, room.pivots, given, z, True)
                 for m in range(len(targets)):
                     for i in range(len(z)):
                         by_rate = y[i] * (z[targets[m, i]] - z[i])
@@ -205,8 +253,17 @@ def _backward(
             weight[i] += of_edges[piece, i]
 
 
-def _band_for(chain: Chain) -> np.ndarray:
-    return np.empty((chain.targets.shape[1], 2 * chain.reach + 1))
+def _solver_arrays(chain: Chain) -> tuple[np.ndarray | None, np.ndarray | None]:
+    """A band to factor, or else the right side of an iteration. numba does not compile the solver
+    whose array is None."""
+    states = chain.targets.shape[1]
+    if chain.reach:
+        return np.empty((states, 2 * chain.reach + 1)), None
+    return None, np.empty(states)
+
+
+def _room_with(p: np.ndarray) -> _Room:
+    return _Room(*np.tile(p.astype(float), (len(_Room._fields), 1)))
 
 
 def forward(chain: Chain, first: np.ndarray, sources: np.ndarray | None = None) -> Course:
@@ -217,7 +274,9 @@ def forward(chain: Chain, first: np.ndarray, sources: np.ndarray | None = None) 
     stages = np.empty((chain.steps.sum(), 2, states))
     course = Course(edges, np.zeros((pieces, states)), stages)
     sources = np.zeros_like(edges) if sources is None else sources
-    _forward(chain, first, sources, _band_for(chain), course)
+    room = _room_with(first)
+    _forward(chain, sources, *_solver_arrays(chain), room, course)
+    edges[-1] = room.p
     return course
 
 
@@ -227,7 +286,8 @@ def backward(
     """The derivatives of the number Σ of_edges · course.edges + Σ of_integrals ·
     course.integrals."""
     found = Sensitivity(*map(np.zeros_like, (of_edges, chain.rates, chain.lengths)))
-    _backward(chain, course.stages, of_edges, of_integrals, _band_for(chain), found)
+    room = _room_with(of_edges[-1])
+    _backward(chain, course.stages, of_edges, of_integrals, *_solver_arrays(chain), room, found)
     return found
 
 
