@@ -88,30 +88,47 @@ def _expected_error(found: dict[str, float], exact: float, count: int) -> float:
     return error
 
 
-def confirmation(
-    team: Team, plan: Plan, model: Gridded, protocol: Protocol, solved: Report
-) -> Report | None:
-    """The protocol on trajectories, with a warning where they disagree with the solution."""
-    if not (twin := _with_trajectories(plan, model)):
-        return None
-    count = plan.fresh_trajectories
-    tried = mended(team, Tried(twin, scorer_for(team, twin), []), protocol, count)
-    sampled = report_on(tried.scorer, Batch.of(protocol, plan.space.setting), Purpose.FINAL, count)
-    if twin.objective.label != plan.objective.label:
-        del sampled["objective"]
+def _disagreement(model: Gridded, solved: Report, sampled: Report) -> str | None:
+    """The first, in words."""
     exact = _estimates(solved)
-    warnings = []
     for name, found in _estimates(sampled).items():
         if name not in exact:
             continue
         value = exact[name]["mean"]
-        allowed = _ERRORS * _expected_error(found, value, count) + _BIAS * abs(value)
+        error = _expected_error(found, value, sampled["trajectories"])
+        allowed = _ERRORS * error + _BIAS * abs(value)
         if abs(found["mean"] - value) > allowed + _ROUNDING_OF_TRAJECTORIES * model.size_of(name):
-            both = f"{format_estimate(**found)} for {name}, and the master equation {value:.5g}"
-            doubts = [*tried.warnings, *sampled["warnings"], "compare a smaller model.dt"]
-            warnings = [f"trajectories give {both}; {doubts[0]}"]
-            break
-    kept = {
-        key: sampled[key] for key in ("objective", "observables", "trajectories") if key in sampled
-    }
-    return kept | {"warnings": warnings}
+            return f"{format_estimate(**found)} for {name}, and the master equation {value:.5g}"
+    return None
+
+
+def confirmation(
+    team: Team, plan: Plan, model: Gridded, protocol: Protocol, solved: Report
+) -> Report | None:
+    """The protocol on trajectories, with a warning where they disagree with the solution.
+
+    Agreement is a better test than the trials, so their step and start are only tried without it.
+    """
+    if not (twin := _with_trajectories(plan, model)):
+        return None
+    count = plan.fresh_trajectories
+    batch = Batch.of(protocol, plan.space.setting)
+
+    def sampled_by(scorer: Scorer) -> Report:
+        report = report_on(scorer, batch, Purpose.FINAL, count)
+        if twin.objective.label != plan.objective.label:
+            del report["objective"]
+        return report
+
+    tried = Tried(twin, scorer_for(team, twin), [])
+    sampled = sampled_by(tried.scorer)
+    is_finite = _estimates(sampled).keys() >= sampled["observables"].keys()
+    if not is_finite or _disagreement(model, solved, sampled):
+        tried = mended(team, tried, protocol, count)
+        sampled = sampled_by(tried.scorer)
+    warnings = []
+    if both := _disagreement(model, solved, sampled):
+        doubts = [*tried.warnings, *sampled["warnings"], "compare a smaller model.dt"]
+        warnings = [f"trajectories give {both}; {doubts[0]}"]
+    kept = [key for key in ("objective", "observables", "trajectories") if key in sampled]
+    return {key: sampled[key] for key in kept} | {"warnings": warnings}
