@@ -101,7 +101,7 @@ class Objective:
         nudges = np.where(nudges > 0, nudges, 1)
         rows = point + np.vstack([0 * nudges, np.diag(nudges), -np.diag(nudges)])
         terms = self.terms(dict(zip(means, rows.T, strict=True)))
-        raised, lowered = np.split(terms[:, 1:], 2, axis=1)
+        raised, lowered = terms[:, 1 : 1 + len(point)], terms[:, 1 + len(point) :]
         with np.errstate(all="ignore"):
             return terms[:, 0], (raised - lowered) / (2 * nudges)
 

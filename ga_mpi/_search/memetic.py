@@ -36,12 +36,13 @@ class Candidate(NamedTuple):
 class Memetic(ABC):
     def __init__(self, plan: SearchPlan, population: Population) -> None:
         self.plan, self.population, self.settings = plan, population, plan.settings
+        self.renew_encoding()
 
-    @property
-    def encoding(self) -> Encoding:
+    def renew_encoding(self) -> None:
+        """Call it whenever the spans or the readings have changed."""
         population = self.population
         readings = population.readings, population.typical_readings
-        return Encoding(self.plan.space, population.span, *readings)
+        self.encoding = Encoding(self.plan.space, population.span, *readings)
 
     @property
     def done(self) -> bool:

@@ -56,19 +56,20 @@ class NoisySearch(Memetic):
         if population.members:
             return
         population.span = yield from find_spans(self.plan, population.base)
+        self.renew_encoding()
         if self.plan.space.units:
             yield from self._prepare_network()
         if population.readings.size:
             scores: Scores = yield Score(self.starting_protocol(), Purpose.SPAN, 1)
             population.readings = scores.readings[0]
+            self.renew_encoding()
 
     def _prepare_network(self) -> Asking[None]:
-        """A network's outputs are 0 at first, so until then any typical readings will do."""
         population, plan = self.population, self.plan
-        population.typical_readings = np.outer([0, 1], np.ones(len(plan.space.measurements)))
         founders = self.founders(generator(plan.seed, Purpose.SPAN))
         batch = self.encoding.protocols(np.array([each.point for each in founders]))
         population.typical_readings = yield from find_typical_readings(plan, batch)
+        self.renew_encoding()
 
     def new_member(self, point: np.ndarray, start: int, row: int) -> Member:
         encoding = self.encoding
@@ -174,10 +175,10 @@ class NoisySearch(Memetic):
 
     @property
     def _may_challenge(self) -> bool:
-        """Once. A second time where that is cheap, or for cycles, whose number moves by one."""
+        """Once, or twice where that is cheap. Cycles get three, as their number moves by one."""
         population = self.population
         table = self.encoding.table(self.encoding.clip(population.members[0].point))
-        most = 2 if self._is_traced or has_cycles(table) else 1
+        most = 3 if has_cycles(table) else 2 if self._is_traced else 1
         return len(population.members) <= 2 and population.challenges < most
 
     def large_mutations(self, table: np.ndarray) -> list[Mutation]:
@@ -254,6 +255,7 @@ class NoisySearch(Memetic):
         if population.readings.size:
             news = scores.readings[best] - population.readings
             population.readings = population.readings + (1 - _READINGS_MEMORY) * news
+            self.renew_encoding()
 
     def select(self, candidates: list[Candidate]) -> Asking[Means]:
         population, members = self.population, self.population.members

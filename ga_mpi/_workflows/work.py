@@ -37,6 +37,8 @@ def memetic_search(plan: SearchPlan, state: Record) -> Memetic:
         population = Population(
             state["base"], state.get("span", space.ranges), state.get("readings", unseen)
         )
+        if space.units:  # a network's outputs are 0 at first, so any typical readings will do
+            population.typical_readings = np.outer([0, 1], np.ones(len(space.measurements)))
     return (NoisySearch if plan.noisy else ExactSearch)(plan, population)
 
 
