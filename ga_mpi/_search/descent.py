@@ -14,6 +14,8 @@ _FIRST_STEP = 0.05  # of a control's range, for a typical slice
 _MARGIN = 1e-6  # by which limits are aimed to be kept, since an optimiser ends on either side
 _LONGEST = 30  # a slice, in units of the mean one
 _RESTORATIONS = 6
+_MEMORY = 20  # of L-BFGS, in iterations
+_RESTART = 10  # tolerances, that a new start may gain at an optimum
 _MISS_TOLERANCE = 1e-5
 
 
@@ -155,7 +157,7 @@ class Descent:
 
         options = {"maxiter": iterations, "ftol": scale * tolerance}
         if not constraints:
-            options = {"maxiter": iterations, "ftol": 0, "maxcor": 20, "gtol": 0}
+            options = {"maxiter": iterations, "ftol": 0, "maxcor": _MEMORY, "gtol": 0}
         values: list[float] = []
 
         def stop_if_slow(intermediate_result: Any) -> None:
@@ -199,10 +201,15 @@ class Descent:
             x = np.clip(x - step, self._lower, self._upper)
 
     def run(self, iterations: int, share: float, gain: float) -> bool:
-        """Returns whether it has stopped because an iteration adds less than this share of the
-        search's gain so far. Before there is any, that of a first step stands in."""
+        """Goes on until an iteration adds less than this share of the search's gain so far. Before
+        there is any, that of a first step stands in.
+
+        Returns whether it began at its optimum. At a kink an optimiser stops short, and only a new
+        start tells.
+        """
         if not len(self._x) or not np.isfinite(self._terms(self._x)[0]).all():
             return True
+        before = self.grade
         limits, scale = self._limit_constraints()
         tolerance = share * (gain or _FIRST_STEP * np.abs(self._terms(self._x)[1][0]).sum())
 
@@ -224,4 +231,6 @@ class Descent:
                 if self.grade.violation == 0:
                     continue
             break
-        return bool(result.nit < iterations)
+        return bool(
+            before.value - self.grade.value <= _RESTART * tolerance and result.nit < iterations
+        )

@@ -16,11 +16,12 @@ from ga_mpi._search.mutations import has_cycles
 from ga_mpi._search.population import Member
 from ga_mpi._search.requests import Asking, Descend, Score
 
-_PATIENCE_WITH_CYCLES = 3  # times search.patience
+_PATIENCE_WITH_CYCLES = 5  # times search.patience
 _COARSE_SLICES, _ROUGH = 24, 0.5  # for a new member: its slices, and the fineness of a grid
 _SHORTEST = 0.2  # a slice while its length is free, in units of an equal one
 _FIRST_ITERATIONS, _FINE_ITERATIONS, _LATER_ITERATIONS = 60, 10, 150
 _TOLERANCE = 1e-7  # for the gain of an iteration, as a share of all that the search has gained
+_ROUGH_TOLERANCE = 3e-5  # the same while the jumps move
 _NO_GAIN = 2e-5  # the same for a generation
 _SAME_OPTIMUM = 2e-3  # the same for the difference between two members
 
@@ -54,7 +55,7 @@ def _with_jumps_moved(gradients: Gradients, job: Job) -> Slices:
     shortest = _SHORTEST / space.slices if job.moves_edges else None
     first = _equal(job.protocol, space, slices)
     descent = Descent(partial(gradients, fineness=_ROUGH), space, job.objective, first, shortest)
-    descent.run(_FIRST_ITERATIONS, 30 * _TOLERANCE, job.gain)
+    descent.run(_FIRST_ITERATIONS, _ROUGH_TOLERANCE, job.gain)
     return _equal(descent.best, space, space.slices)
 
 
@@ -170,4 +171,4 @@ class ExactSearch(Memetic):
         kinds = self.large_mutations(self.encoding.table(candidates[0].point))
         large = self.least_harmful(candidates, grades.ranking, kinds)
         better = [row for row in grades.ranking[:1] if row >= count and row not in large]
-        return [*better, *large][: max(self.settings.families // 2, 2)]
+        return [*better, *large][: max(self.settings.families // 2, len(kinds), 2)]

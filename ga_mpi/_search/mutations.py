@@ -10,6 +10,7 @@ import numpy as np
 Mutation = Callable[[np.ndarray, np.random.Generator], np.ndarray]
 JUMP = 0.25  # a step of this size, in spans, is no part of a smooth curve
 _END_PHASE = 0.08  # of the duration
+_JUMPS_OF_CYCLES = 3  # large ones, at least
 _SHORTEST_CYCLE = 0.04  # of the duration
 
 
@@ -23,7 +24,7 @@ def _large_jumps(table: np.ndarray) -> np.ndarray:
 
 
 def has_cycles(table: np.ndarray) -> bool:
-    return len(_large_jumps(table)) >= 3
+    return len(_large_jumps(table)) >= _JUMPS_OF_CYCLES
 
 
 def _random_slices(table: np.ndarray, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -126,9 +127,13 @@ def hold_at_bound(table: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return mutant
 
 
-def add_last_phase(table: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """Adds a last phase in a corner of the bounds that is far from how the protocol ends."""
+def change_last_phase(table: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """Adds a last phase in a corner of the bounds that is far from how the protocol ends. Where it
+    has cycles, it may end a stroke sooner instead."""
     length = max(round(_END_PHASE * len(table)), 1)
+    jumps = _large_jumps(table[: len(table) - length // 2])
+    if len(jumps) >= _JUMPS_OF_CYCLES and rng.random() < 0.5:
+        return _squeezed(table[: jumps[-1]], len(table), rng)
     for _ in range(8):
         phase = _corner(table, length, rng)
         if np.abs(phase - table[-length:])[..., 0].mean(axis=0).max() > 1.5 * JUMP:
@@ -136,8 +141,8 @@ def add_last_phase(table: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     return np.concatenate([_squeezed(table, len(table) - length, rng), phase])
 
 
-def add_first_phase(table: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    return add_last_phase(table[::-1], rng)[::-1]
+def change_first_phase(table: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    return change_last_phase(table[::-1], rng)[::-1]
 
 
 def small_mutations(table: np.ndarray) -> list[Mutation]:
@@ -157,5 +162,5 @@ def small_mutations(table: np.ndarray) -> list[Mutation]:
 
 def large_mutations(table: np.ndarray, periodic: bool) -> list[Mutation]:
     """Those that pay only once the rest of the protocol has adapted."""
-    kinds: list[Mutation] = [repeat_all] if periodic else [add_last_phase, add_first_phase]
+    kinds: list[Mutation] = [repeat_all] if periodic else [change_last_phase, change_first_phase]
     return [*kinds, add_cycle, drop_cycle] if has_cycles(table) else kinds
