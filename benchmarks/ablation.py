@@ -45,7 +45,7 @@ def whole_ranges(plan, _):
 SEARCH = "ga_mpi._search"
 NO_LARGE = patch.object(mutations, "large_mutations", lambda *_: [])
 NO_SMALL = patch.object(mutations, "small_mutations", lambda _: [unchanged])
-ONE_START = patch("ga_mpi._config.modes._starts_for", lambda _: 1)
+ONE_START = patch("ga_mpi._config.modes.starts_for", lambda _: 1)
 RULES = {
     "free lengths": (
         "long engine",

@@ -15,7 +15,7 @@ _EXACT_POPULATION = 48
 _FOR_A_NETWORK = 24  # rows for a start of a feedback network, which learns slowly
 
 
-def _starts_for(population: int) -> int:
+def starts_for(population: int) -> int:
     """How many starts the memetic search has. A small population still gets two, if it has room for
     them."""
     fewest = min(population // 4, 2)
@@ -88,7 +88,7 @@ class Mode:
             return search | {
                 "families": max(population // _FOR_A_NETWORK, 1)
                 if has_network
-                else _starts_for(population),
+                else starts_for(population),
                 "generations": MOST_GENERATIONS,
                 "patience": PATIENCE,
                 "refine": True,

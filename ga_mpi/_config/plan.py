@@ -20,7 +20,7 @@ from ga_mpi._config.models import (
     experiment,
     section_of,
 )
-from ga_mpi._config.modes import Mode, mode_of
+from ga_mpi._config.modes import Mode, mode_of, starts_for
 from ga_mpi._config.objective import Objective, mentioned, objective_of
 from ga_mpi._config.origin import Origin
 from ga_mpi._config.provenance import made_from
@@ -62,6 +62,7 @@ class Plan:
     space: Space
     objective: Objective
     search: SearchPlan
+    open_loop: SearchPlan | None  # before a network's, the search without feedback
     fresh_trajectories: int
     settle: float | None  # for how long a cycle is repeated before it counts
     seed: int
@@ -158,6 +159,7 @@ def _plan_one(origin: Origin, swept: dict[str, Any], model: Model | None = None)
         space=space,
         objective=objective,
         search=search,
+        open_loop=_open_loop(sections, model, space, objective) if space.units else None,
         fresh_trajectories=sections.evaluation.trajectories,
         settle=sections.protocol.settle,
         seed=sections.seed,
@@ -227,6 +229,15 @@ def _search(sections: Sections, model: Model, space: Space, objective: Objective
         coarseness=coarseness_of(model),
         seed=sections.seed,
     )
+
+
+def _open_loop(sections: Sections, model: Model, space: Space, objective: Objective) -> SearchPlan:
+    """Its rows cost far less than a network's, so it has twice as many."""
+    population = 2 * sections.search.population
+    sizes = {"population": population, "families": starts_for(population)}
+    changes = {"feedback": None, "search": sections.search.model_copy(update=sizes)}
+    blind = replace(space, measured_at=space.measured_at[:0], units=0)
+    return _search(sections.model_copy(update=changes), model, blind, objective)
 
 
 def _space(sections: Sections, model: Model, objective: Objective) -> Space:

@@ -15,6 +15,7 @@ FIRST_LARGEST_STEP = 0.2  # in spans
 _SHRINKAGE = 0.6  # of the largest step
 _MOST_FOR_PROGRESS, _MOST_FOR_TIES = 8, 256  # times model.trajectories
 _NO_GAIN_OF_ERROR, _NO_GAIN_OF_ALL = 0.3, 1e-5  # shares of the result's error and of the whole gain
+_NO_GAIN_OF_FEEDBACK = 4e-3  # the second for a network, which would creep on for ever
 _PATIENCE = 2  # times search.patience; these last generations average the noise away
 _SURE = 2  # standard errors, by which a gain must stand out
 # Generations that a member would need to catch up with the best.
@@ -23,7 +24,8 @@ _WITHIN_REACH, _OUT_OF_REACH = 3, 6
 
 def _negligible(plan: SearchPlan, population: Population) -> float:
     error_of_result = population.scatter / plan.fresh**0.5
-    return float(_NO_GAIN_OF_ERROR * error_of_result + _NO_GAIN_OF_ALL * population.gain)
+    share = _NO_GAIN_OF_FEEDBACK if population.open_loop.size else _NO_GAIN_OF_ALL
+    return float(_NO_GAIN_OF_ERROR * error_of_result + share * population.gain)
 
 
 def has_gained(plan: SearchPlan, population: Population, comparison: Comparison) -> bool:

@@ -180,7 +180,9 @@ class Memetic(ABC):
             self.new_member(founders[row].point, k, row) for k, row in best_rows.items()
         ]
         population.ends = np.full((self.settings.families, 4), np.nan)
-        population.first_value = grades.value[0 if np.isfinite(grades.value[0]) else grades.best]
+        if np.isnan(population.first_value):
+            first = 0 if np.isfinite(grades.value[0]) else grades.best
+            population.first_value = grades.value[first]
         return scores.means
 
     def breed(self, rng: np.random.Generator) -> list[Candidate]:

@@ -309,18 +309,31 @@ class NoisySearch(Memetic):
         kinds = self.large_mutations(encoding.table(encoding.clip(candidates[0].point)))
         rows = self.least_harmful(candidates, self._ranking(best, screened), kinds)
         room = min(_MOST_CHALLENGERS, self.settings.population // 2 - 1)
-        return [
-            replace(
-                deepcopy(best),
-                point=candidates[row].point,
-                start=-1,
-                row=row,
-                age=0,
-                step_sizes=np.full_like(best.step_sizes, self.population.largest_step),
-                mean_gradients=np.zeros_like(best.mean_gradients),
-            )
-            for row in rows[:room]
-        ]
+        challengers = [self._challenger(candidates[row].point, row) for row in rows[:room]]
+        if self.population.open_loop.size and not self.population.challenges:
+            challengers.append(self._challenger(self._without_feedback(best.point), best.row))
+        return challengers
+
+    def _challenger(self, point: np.ndarray, row: int) -> Member:
+        best = self.population.members[0]
+        return replace(
+            deepcopy(best),
+            point=point,
+            start=-1,
+            row=row,
+            age=0,
+            step_sizes=np.full_like(best.step_sizes, self.population.largest_step),
+            mean_gradients=np.zeros_like(best.mean_gradients),
+        )
+
+    def _without_feedback(self, point: np.ndarray) -> np.ndarray:
+        """The best fixed protocol, with this point's network and outputs of 0."""
+        encoding, known = self.encoding, self.population.open_loop
+        assert encoding.weights
+        fixed = encoding.point_of(known[:-1].reshape(encoding.shape[:2]), known[-1])
+        fixed[encoding.of_weights] = point[encoding.of_weights]
+        encoding.weights.parts(fixed[encoding.of_weights]).output[:] = 0
+        return fixed
 
 
 def _responses(members: list[Member]) -> np.ndarray | None:

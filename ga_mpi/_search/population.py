@@ -42,11 +42,12 @@ class Population:
     span: np.ndarray  # for each control
     readings: np.ndarray  # what feedback has seen
     typical_readings: np.ndarray = field(default_factory=_empty)  # a network's: mean and spread
+    open_loop: np.ndarray = field(default_factory=_empty)  # for a network: values and duration
     members: list[Member] = field(default_factory=list)  # the best first
     generation: int = 0
     stalls: int = 0  # generations in a row without a gain
     finished: bool = False
-    first_value: float = np.nan  # of the objective, for the starting protocol
+    first_value: float = np.nan  # of the objective: for the start, or else for `open_loop`
     best_grade: np.ndarray = field(default_factory=lambda: np.full(2, np.inf))  # violation, value
     gain: float = 0  # between the two; a scale that no offset or factor in the goal can upset
     non_finite: int = 0  # scores

@@ -30,6 +30,27 @@ def run_generations(work: Work, search: Search, keep: Callable[[Record], None]) 
             show(search.generation, format_grade(label, *grade))
 
 
+def learn_without_feedback(work: Work) -> None:
+    """A network learns slowly, and can get stuck behind a fixed protocol. So the best of those is
+    found first. It will challenge the network, and it sets the scale of the network's gains."""
+    plan, search = work.plan.open_loop, work.search
+    if not (plan and isinstance(search, Memetic)) or search.generation:
+        return
+    say(f"{work.name}: searching without feedback first")
+    state = work.writer.resume("open_loop", 0) or {"base": search.population.base}
+    open_loop = memetic_search(plan, state)
+
+    def keep(_: Record) -> None:
+        work.best = open_loop.best()
+        work.writer.checkpoint("open_loop", 0, open_loop.generation, open_loop.state)
+
+    run_generations(work, open_loop, keep)
+    work.writer.flush()
+    best = open_loop.best()
+    search.population.open_loop = np.append(best.values[0], best.times[0, -1])
+    search.population.first_value = open_loop.population.best_grade[1]
+
+
 def evolve(work: Work) -> None:
     def keep(record: Record) -> None:
         work.writer.add(record, work.search.state)
@@ -130,4 +151,4 @@ def recall(work: Work) -> None:
     work.best = Batch.of(run.protocol, work.plan.space.setting)
 
 
-STAGES = (evolve, choose, refine, evaluate)
+STAGES = (learn_without_feedback, evolve, choose, refine, evaluate)

@@ -13,10 +13,11 @@ from ga_mpi._config import load_plan
 from ga_mpi._ground import Team
 from ga_mpi._protocol import format_policy
 from ga_mpi._scoring import Purpose
-from ga_mpi._search import Encoding
+from ga_mpi._search import Encoding, NoisySearch
 from ga_mpi._search.gradients import from_model
 from ga_mpi._search.population import Member
 from ga_mpi._store import starting_values
+from ga_mpi._workflows import describe_status
 from ga_mpi._workflows.mending import scorer_for
 
 NETWORK = {"feedback.policy": "network"}
@@ -122,6 +123,41 @@ def test_one_reading_gains_what_theory_says_and_pure_noise_gains_nothing(tmp_pat
     mean, error = learn(TRAP, tmp_path, changes).result["objective"].values()
     assert least - 3 * error < mean < least + 0.03
     assert error < 0.004
+
+
+@pytest.mark.slow
+def test_a_network_that_cannot_learn_still_ends_at_the_best_fixed_protocol(tmp_path, monkeypatch):
+    """The linear protocol costs 9.2, and the best without feedback 25/3."""
+    step = NoisySearch._step
+
+    def only_without_a_network(search, *arguments):
+        if not search.encoding.weights:
+            step(search, *arguments)
+
+    monkeypatch.setattr(NoisySearch, "_step", only_without_a_network)
+    monkeypatch.setattr(NoisySearch, "small_mutant", lambda s, k, *_: s.population.members[k].point)
+    changes = SMALL | {"model.trajectories": 128, "search.generations": 8}
+    changes |= {"evaluation.trajectories": 200_000}
+    assert 8.28 < learn(TRAP, tmp_path, changes).result["objective"]["mean"] < 8.42
+
+
+def test_a_run_that_is_stopped_before_its_network_begins_continues(tmp_path, monkeypatch):
+    changes = SMALL | {"model.trajectories": 32, "search.generations": 3}
+    changes |= {"evaluation.trajectories": 64}
+    whole = learn(TRAP, tmp_path / "whole", changes)
+    improve = NoisySearch.improve
+
+    def stop_in_the_third(search, rng):
+        if search.generation == 2:
+            raise ga_mpi.StoppedError("stopped")
+        return improve(search, rng)
+
+    with monkeypatch.context() as patched, pytest.raises(ga_mpi.StoppedError):
+        patched.setattr(NoisySearch, "improve", stop_in_the_third)
+        learn(TRAP, tmp_path / "parts", changes)
+    assert [*(tmp_path / "parts/records").glob("open_loop-*-002.h5")]
+    assert "generation 0/3" in describe_status(ga_mpi.open_run(tmp_path / "parts"))
+    assert learn(TRAP, tmp_path / "parts", changes).result == whole.result
 
 
 @pytest.mark.slow
