@@ -1,6 +1,7 @@
 """The bias of the time step, and the test protocol in LAMMPS, from which the tests take values."""
 
 import sys
+from itertools import product
 
 import numpy as np
 
@@ -54,6 +55,19 @@ def lammps(replicas: int = 32, cycles: int = 12, dt: float = 1e-4, fresh: bool =
         )
 
 
+def steady(replicas: int = 32, samples: int = 40, dt: float = 5e-5) -> None:
+    """R² of the steady states. Each replica gives one mean over its samples."""
+    rng = np.random.default_rng(0)
+    for particles, held in product((12, 40), ((5, 0), (5, 11), (7, 11))):
+        model = ga_mpi.load_config("mb_N40", {"model.particles": particles}).model
+        start = model.start(np.array([5.0, 0]), replicas, rng)
+        peer = Lammps(start["position"], 2 * np.pi * start["turns"], dt)
+        peer.hold(*held, 3)
+        r2 = np.mean([peer.hold(*held, 0.1) for _ in range(samples)], axis=0)
+        error = r2.std(ddof=1) / replicas**0.5
+        print(f"LAMMPS, N = {particles} at {held}: R² = {r2.mean():.3f} ± {error:.3f}", flush=True)
+
+
 def repeated() -> None:
     """The headings are kept, so they remember the last cycle."""
     lammps(fresh=False)
@@ -78,6 +92,6 @@ def cycle(replicas: int = 32, cycles: int = 15, dt: float = 1e-4) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (integrator, lammps, repeated, cycle)}
+    parts = {part.__name__: part for part in (integrator, lammps, steady, repeated, cycle)}
     for name in sys.argv[1:] or parts:
         parts[name]()

@@ -112,7 +112,7 @@ def test_feedback_and_a_sweep_over_a_parameter(tmp_path):
     }
     for run in learn("nestbench_trap_overdamped", tmp_path, changes).runs:
         saved = run.swept["model.parameters.T"] / 6
-        assert run.result["objective"]["mean"] == pytest.approx(8.3365 - saved, abs=0.06)
+        assert run.result["objective"]["mean"] == pytest.approx(8.3356 - saved, abs=0.06)
 
 
 def test_the_order_of_its_keys_changes_no_bit(tmp_path):
