@@ -1,10 +1,11 @@
 """Crowds of hundreds: the time step, the error of a mean, and the search.
 
 python -m benchmarks.large_crowds speed RELEASE [N ...]   beside a checkout of c1a1f85
+python -m benchmarks.large_crowds equal_step RELEASE
 python -m benchmarks.large_crowds bias [N ...]            against a quarter of the step
 python -m benchmarks.large_crowds lammps N DT COUNT       each code at a step of its own
 python -m benchmarks.large_crowds scatter
-python -m benchmarks.large_crowds search N SEED ...
+python -m benchmarks.large_crowds search N SEED ...       each for 900 s, or $SECONDS_EACH
 """
 
 import json
@@ -12,6 +13,7 @@ import os
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -20,7 +22,7 @@ import ga_mpi
 
 TIMES = np.array([0, 0.25, 0.5, 0.9, 1])
 VALUES = np.array([[7, 11], [5, 11], [3, 11], [1, 0.0]])
-TRAJECTORIES = {40: 2000, 400: 32, 4000: 8}
+TRAJECTORIES = {40: 2000, 400: 256, 4000: 8}
 AS_EQUATIONS = {
     "kind": "equations",
     "pair": {"potential": "4 * (r^-12 - r^-6)", "cutoff": "2^(1/6)"},
@@ -73,6 +75,25 @@ def speed(release: str, *sizes: str) -> None:
         quieter = (old["work"]["stderr"] / new["work"]["stderr"]) ** 2
         print(line(f"N = {size}, release", old), line(f"N = {size}, now", new), sep="\n")
         print(f"{faster:.1f} times as fast; {faster * quieter:.1f} for a given error", flush=True)
+
+
+def equal_step(release: str) -> None:
+    """The kernel alone, for N = 40 at dt = 10⁻⁴."""
+    code = """if True:
+        import time, numpy as np, ga_mpi
+        model = ga_mpi.load_config("mb_N40_laptop", {"model.dt": 1e-4}).model
+        rng, controls = np.random.default_rng(0), np.array([5, 11.0])
+        state = {name: each[None] for name, each in model.start(controls, 8, rng).items()}
+        seconds = []
+        for _ in range(20):
+            began = time.process_time()
+            model.advance(state, np.ones(1), controls.reshape(1, 2, 1, 1), rng)
+            seconds.append(time.process_time() - began)
+        print(np.median(seconds) / (8 * 40 * 1e4) * 1e9)"""
+    for label, folder in [("release", release), ("now", str(Path(__file__).parent.parent))] * 3:
+        env = os.environ | {"PYTHONPATH": folder}
+        found = subprocess.check_output([sys.executable, "-c", code], cwd=folder, env=env)
+        print(f"{label}: {float(found):.2f} ns per particle-step")
 
 
 def bias(*sizes: str) -> None:
@@ -134,29 +155,33 @@ def search(particles: str, *seeds: str) -> None:
     for seed in map(int, seeds):
         config = crowd(int(particles), 16).replace({"seed": seed, "evaluation.trajectories": 64})
         began = time.process_time()
-        run = ga_mpi.learn(config, f"runs/large_crowds/N{particles}-seed{seed}")
-        learned, result, seconds = run.protocol.values, run.result, time.process_time() - began
+        out = f"runs/large_crowds/N{particles}-seed{seed}"
+        with suppress(ga_mpi.StoppedError):
+            ga_mpi.learn(config, out, max_time=float(os.environ.get("SECONDS_EACH", 900)))
+        run = ga_mpi.open_run(out)
+        learned, seconds = run.protocol.values, time.process_time() - began
         plan = load_plan(config.replace({"model.trajectories": 32, "seed": 1000}))
         linear = starting_values(plan)
         active = np.column_stack([linear[:, 0], np.full(len(linear), 11)])
         batch = Batch.in_equal_slices(
             np.ones(3), np.array([learned, active, linear]), plan.space.setting.final
         )
-        scores = scorer_for(Team(), plan).compare(batch, Purpose.EVALUATE, 0, 128)
+        scores = scorer_for(Team(), plan).compare(batch, Purpose.EVALUATE, 0, 64)
 
         def gains(means: dict) -> np.ndarray:
             return means["work_per_particle"] - means["work_per_particle"][0]
 
         found, errors = gains(scores.means), scores.error(gains)
         print(
-            f"N = {particles}, seed {seed}: {result['objective']['mean']:.3f} in {seconds:.0f} s;",
+            f"N = {particles}, seed {seed}: {run.generations} generations in {seconds:.0f} s;",
+            f"W/N {scores.means['work_per_particle'][0]:.3f};",
             f"gains {found[1]:.3f} ± {errors[1]:.3f} over activity throughout,",
             f"and {found[2]:.3f} ± {errors[2]:.3f} over the linear protocol",
-            *result["warnings"],
+            *(run.result["warnings"] if run.result else ["(stopped)"]),
             flush=True,
         )
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (speed, bias, lammps, scatter, search)}
+    parts = {part.__name__: part for part in (speed, equal_step, bias, lammps, scatter, search)}
     parts[sys.argv[1]](*sys.argv[2:])

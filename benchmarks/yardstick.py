@@ -25,7 +25,7 @@ QUICK = ["aoup_sst", "abp_engine, duration 10", "abp_cycle", "swift", "quickstar
 GROUPS = {"exact": [*EXACT], "noisy": [*NOISY], "quick": QUICK}
 
 
-def measure(name: str, seed: int) -> dict:
+def measure(name: str, seed: int, keep_in: Path | None = None) -> dict:
     problem = PROBLEMS[name]
     config = ga_mpi.load_config(problem.config, problem.changes | {"seed": seed})
     ga_mpi.evaluate(
@@ -33,7 +33,7 @@ def measure(name: str, seed: int) -> dict:
     )
     with tempfile.TemporaryDirectory() as out:
         began = time.process_time()
-        result = ga_mpi.learn(config, out).result
+        result = ga_mpi.learn(config, Path(keep_in or out, f"{name}-{seed}")).result
         seconds = round(time.process_time() - began, 2)
     outcome = {"feasible": result["feasible"], "warnings": len(result["warnings"])}
     return (
@@ -62,13 +62,14 @@ def main() -> None:
     parser.add_argument("names", nargs="*", default=["exact", "noisy"])
     parser.add_argument("--seeds", nargs="+", type=int, default=[0])
     parser.add_argument("--release", type=Path)
+    parser.add_argument("--out", type=Path, help="keep the runs in this folder")
     given = parser.parse_args()
     stored, ratios = json.loads((HERE / "yardstick_release_2.json").read_text()), []
     print(f"{'! is a warning':32} seed {'release 2':>24} {'s':>6} {'now':>24} {'s':>6} generations")
     for name in [each for word in given.names for each in GROUPS.get(word, [word])]:
         for seed in given.seeds:
             old = measure_in(given.release, name, seed) if given.release else stored[name]
-            new = measure(name, seed)
+            new = measure(name, seed, given.out)
             ratios.append(old["seconds"] / new["seconds"])
             both = " ".join(f"{cell(row):>24} {row['seconds']:6.1f}" for row in (old, new))
             print(f"{name:32} {seed:4} {both} {new['generations']:4}", flush=True)
