@@ -1,6 +1,6 @@
 """What a run would take on many ranks, from a real one that is scaled down.
 
-    python -m benchmarks.projection mb_N40 --factor 40
+    python -m benchmarks.projection mb_N40 --factor 50
     python -m benchmarks.projection mb_N1000 --factor 5 --particles 40
     python -m benchmarks.projection check
 
@@ -110,6 +110,7 @@ def projection(name: str, factor: int, particles: int | None) -> None:
     full = ga_mpi.load_config(name)
     sizes = {key: full.to_dict()[key]["trajectories"] for key in ("model", "evaluation")}
     config = full.replace({f"{key}.trajectories": size // factor for key, size in sizes.items()})
+    cost_of(config)  # compiles
     costlier = 1
     if particles:
         config = config.replace({"model.particles": particles})
@@ -154,7 +155,7 @@ def check() -> None:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("config")
-    parser.add_argument("--factor", type=int, default=40)
+    parser.add_argument("--factor", type=int, default=50)
     parser.add_argument("--particles", type=int, help="run with so many, and scale the work")
     given = parser.parse_args()
     if given.config == "check":

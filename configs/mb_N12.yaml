@@ -1,10 +1,8 @@
-# Work from 12 interacting active particles at the paper's size, for 256 ranks.
+# Work from 12 interacting active particles, from 32 independent starts, for a cluster.
 model:
   kind: abp
   particles: 12
-  method: langevin
-  trajectories: 1000     # for a mutant
-  dt: 1e-4
+  trajectories: 6400     # for a mutant, at most
 protocol:
   duration: 1
   controls:
@@ -13,7 +11,8 @@ protocol:
 objective:
   minimize: work_per_particle
 search:
-  step_trajectories: 49152   # enough in every step to keep 256 ranks busy
+  population: 384        # a start for every twelve
+  generations: 24
 evaluation:
-  trajectories: 10000    # fresh ones, for the reported value
+  trajectories: 51200    # fresh ones, for the reported value
 seed: 0

@@ -2,7 +2,7 @@
 model:
   kind: abp
   particles: 40
-  trajectories: 5120     # for a mutant, at most
+  trajectories: 6400     # for a mutant, at most
 protocol:
   duration: 1
   controls:
@@ -14,5 +14,5 @@ search:
   population: 384        # a start for every twelve
   generations: 24
 evaluation:
-  trajectories: 40960    # fresh ones, for the reported value
+  trajectories: 51200    # fresh ones, for the reported value
 seed: 0
