@@ -11,7 +11,7 @@ COUNT_MULTIPLE = 8  # models get whole vectors of trajectories
 MOST_GENERATIONS, PATIENCE = 100, 2  # of the memetic search
 _ROWS_FOR_A_START = 12  # of its population: a member and its mutants
 _MOST_FOR_A_SURROGATE = 100  # measurements in a round
-_EXACT_POPULATION = 48
+_EXACT_POPULATION = 48  # a neuroevolution has no gradients, and gets twice as many
 _FOR_A_NETWORK = 24  # rows for a start of a feedback network, which learns slowly
 
 
@@ -79,7 +79,7 @@ class Mode:
         population = given.search.population
         has_population = "population" in given.search.model_fields_set
         if not self.noisy and method != "plain" and not has_population:
-            population = _EXACT_POPULATION if method == "memetic" else 96
+            population = _EXACT_POPULATION * (1 if method == "memetic" else 2)
         has_network = given.feedback and given.feedback.policy
         if has_network and not has_population:
             population = _FOR_A_NETWORK

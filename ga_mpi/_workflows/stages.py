@@ -48,7 +48,9 @@ def learn_without_feedback(work: Work) -> None:
     work.writer.flush()
     best = open_loop.best()
     search.population.open_loop = np.append(best.values[0], best.times[0, -1])
-    search.population.first_value = open_loop.population.best_grade[1]
+    _, value = open_loop.population.best_grade
+    if np.isfinite(value):
+        search.population.first_value = value
 
 
 def evolve(work: Work) -> None:
