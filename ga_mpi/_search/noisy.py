@@ -177,6 +177,8 @@ class NoisySearch(Memetic):
     def _may_challenge(self) -> bool:
         """Once, or twice where that is cheap. Cycles get three, as their number moves by one."""
         population = self.population
+        if population.trajectories > self.plan.most:  # each challenger would cost that much too
+            return False
         table = self.encoding.table(self.encoding.clip(population.members[0].point))
         most = 3 if has_cycles(table) else 2 if self._is_traced else 1
         return len(population.members) <= 2 and population.challenges < most

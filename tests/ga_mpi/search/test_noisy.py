@@ -14,6 +14,7 @@ from ga_mpi._search.adam import slid
 from ga_mpi._search.mutations import copy_cycle
 from ga_mpi._search.population import Population
 from ga_mpi._workflows.summary import closing_summary
+from ga_mpi._workflows.work import memetic_search
 
 NOISY = {"model.method": "langevin", "model.trajectories": 256, "model.dt": 0.01}
 
@@ -226,3 +227,13 @@ def test_a_higher_effort_needs_fewer_generations_to_converge(factor, generations
         assert not population.finished
         effort.raise_effort(plan, population, was_alone=True)
     assert population.finished
+
+
+@pytest.mark.parametrize(("factor", "expected"), [(1, True), (2, False)])
+def test_no_challengers_are_raised_beyond_the_usual_effort(factor, expected):
+    plan = load_plan("nestbench_erasure").search
+    search = memetic_search(plan, {"base": np.zeros((plan.space.slices, 2))})
+    search.adopt(np.array([search.encoding.point_of(search.population.base, np.pi)]))
+    search.population.trajectories = factor * plan.most
+    table = search.encoding.table(search.population.members[0].point)
+    assert bool(search.large_mutations(table)) == expected
