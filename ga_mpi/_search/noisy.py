@@ -24,7 +24,8 @@ _FOR_GRADIENT, _FOR_EXPLORATION, _FOR_SCREENING = 6, 10, 0.25
 _FOR_COMPARISON, _FOR_COMPARISON_AFTER_DIFFERENCES = 3, 10
 # Of a network's outputs, in spans. A large one reaches past a bound, and a small one has no bias.
 _FIRST_NUDGE, _LEAST_NUDGE = 0.4, 0.03
-_PATTERN_SHARE, _WEIGHTS_SHARE = 0.2, 0.4  # of the small mutants
+_PATTERN_SHARE, _WEIGHTS_SHARE, _SMOOTHED_SHARE = 0.2, 0.4, 0.2  # of the small mutants
+_LOG_WIDTHS = np.log([0.007, 0.05])  # of a smoothed mutant, as shares of the duration
 _LOG_REACH = np.log([0.2, 3])  # of a pattern move, in units of the way so far
 _WIDEST, _WIDEST_IF_TRACED = 0.12, 0.04  # smoothing of a gradient, as a share of the duration
 _SECOND_LOOK = 8  # one in so many mutants is scored again
@@ -200,7 +201,18 @@ class NoisySearch(Memetic):
             weights = point[encoding.of_weights]
             weights[:] = encoding.weights.mutated(weights, population.largest_step, rng)
             return point
+        if self._is_traced and len(population.members) == 1 and chance > 1 - _SMOOTHED_SHARE:
+            return self._smoothed(point, rng)
         return super().small_mutant(k, table, rng)
+
+    def _smoothed(self, point: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+        """Traced gradients leave their noise in every slice, and that roughness costs work. Only
+        the change from the starting protocol is smoothed, so that a ramp keeps its ends."""
+        encoding, space = self.encoding, self.plan.space
+        start = encoding.point_of(self.population.base, space.first_duration)
+        change = encoding.clip(point) - start
+        width = space.slices * np.exp(rng.uniform(*_LOG_WIDTHS))
+        return encoding.clip(start + gradients.smoothed(encoding, point, change[None], width)[0])
 
     def _ranking(self, member: Member, means: Means) -> np.ndarray:
         return adam.merit(member, self.plan.objective.terms(means)).ranking

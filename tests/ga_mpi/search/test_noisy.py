@@ -237,3 +237,15 @@ def test_no_challengers_are_raised_beyond_the_usual_effort(factor, expected):
     search.population.trajectories = factor * plan.most
     table = search.encoding.table(search.population.members[0].point)
     assert bool(search.large_mutations(table)) == expected
+
+
+def test_some_mutants_of_a_rough_crowd_protocol_are_smooth_and_keep_its_ramp():
+    plan = load_plan("mb_N40_laptop").search
+    ramp = np.column_stack([np.linspace(5, 2, 100), np.full(100, 6)])
+    search = memetic_search(plan, {"base": ramp})
+    rough = ramp + 0.1 * (-1) ** np.arange(100)[:, None]
+    search.adopt(np.array([search.encoding.point_of(rough, 1)]))
+    search._previous = [search.population.members[0].point]
+    mutants = [each.point for each in search.breed(np.random.default_rng(0))]
+    values = search.encoding.protocols(np.array(mutants)).values
+    assert np.abs(values - ramp).max(axis=(1, 2)).min() < 0.03
