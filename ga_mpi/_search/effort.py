@@ -75,9 +75,7 @@ def raise_effort(plan: SearchPlan, population: Population, was_alone: bool) -> N
         population.trajectories = min(2 * population.trajectories, most)
     elif was_alone:
         population.stalls += 1
-        # Gains add up with the generations, and their error falls as the root of the effort.
-        evidence = population.stalls * np.sqrt(population.trajectories / most)
-        population.finished = bool(0 < _PATIENCE * plan.settings.patience <= evidence)
+        population.finished = 0 < _PATIENCE * plan.settings.patience <= population.stalls
     else:
         return
     population.largest_step *= _SHRINKAGE

@@ -9,10 +9,8 @@ from support import QUICK, ROOT, TINY, TINY_CROWD, assert_same_run, learn, score
 
 import ga_mpi
 from ga_mpi._config import load_plan
-from ga_mpi._search import effort
 from ga_mpi._search.adam import slid
 from ga_mpi._search.mutations import copy_cycle
-from ga_mpi._search.population import Population
 from ga_mpi._workflows.summary import closing_summary
 from ga_mpi._workflows.work import memetic_search
 
@@ -217,16 +215,6 @@ def test_a_folder_of_the_first_release_keeps_its_search(tmp_path):
     )
     assert [stage["stage"] for stage in run.result["stages"]] == ["start", "evolution"]
     np.testing.assert_allclose(run.history()["objective"], same.history()["objective"], rtol=1e-6)
-
-
-@pytest.mark.parametrize(("factor", "generations"), [(1, 4), (2, 3), (8, 2)])
-def test_a_higher_effort_needs_fewer_generations_to_converge(factor, generations):
-    plan = load_plan("nestbench_erasure").search
-    population = Population(*np.empty((3, 0)), trajectories=factor * plan.most, scatter=1)
-    for _ in range(generations):
-        assert not population.finished
-        effort.raise_effort(plan, population, was_alone=True)
-    assert population.finished
 
 
 @pytest.mark.parametrize(("factor", "expected"), [(1, True), (2, False)])
