@@ -5,7 +5,7 @@ python -m benchmarks.large_crowds equal_step RELEASE
 python -m benchmarks.large_crowds bias [N ...]            against a quarter of the step
 python -m benchmarks.large_crowds lammps N DT COUNT       each code at a step of its own
 python -m benchmarks.large_crowds scatter
-python -m benchmarks.large_crowds search N SEED ...       each for 900 s, or $SECONDS_EACH
+python -m benchmarks.large_crowds search N SEED ...       each for 15m, or $MAX_TIME
 """
 
 import json
@@ -157,7 +157,7 @@ def search(particles: str, *seeds: str) -> None:
         began = time.process_time()
         out = f"runs/large_crowds/N{particles}-seed{seed}"
         with suppress(ga_mpi.StoppedError):
-            ga_mpi.learn(config, out, max_time=float(os.environ.get("SECONDS_EACH", 900)))
+            ga_mpi.learn(config, out, max_time=os.environ.get("MAX_TIME", "15m"))
         run = ga_mpi.open_run(out)
         learned, seconds = run.protocol.values, time.process_time() - began
         plan = load_plan(config.replace({"model.trajectories": 32, "seed": 1000}))
