@@ -8,7 +8,7 @@ MPIRUN := $(BIN)/mpirun -n $(RANKS) $(BIN)/python
 
 run: $(VENV)/.mpi
 	$(MPIRUN) -m ga_mpi.run configs/quickstart.yaml
-	$(BIN)/python -m analysis report runs/quickstart
+	$(BIN)/python -m analysis report runs/quickstart --trajectories 500
 
 test: $(VENV)/.mpi $(VENV)/.dev
 	$(BIN)/python -m pytest -q -n 2 --dist loadgroup -m 'not slow'
