@@ -58,7 +58,7 @@ RULES = {
     "large mutations, noisy": ("noisy engine", NO_LARGE),
     "small mutations, noisy": ("noisy engine", NO_SMALL),
     "sliding jumps": ("ideal crowd", patch.object(noisy, "_STAKE", 0)),
-    "smoothing": ("noisy bead", patch.object(gradients, "without_noise", lambda *each: each[-1])),
+    "smoothing": ("noisy bead", patch.object(gradients, "without_noise", lambda *each: each[2])),
     "soft edges": ("noisy bead", patch.object(gradients, "_SOFT_EDGE", 0)),
     "adapted step sizes": ("noisy bead", patch(f"{SEARCH}.adam._ADAPTATION", 0)),
     "spans": ("wide bounds", patch.object(noisy, "find_spans", whole_ranges)),
