@@ -65,9 +65,11 @@ class Memetic(ABC):
     def best(self) -> Batch:
         return self.encoding.with_typical_values(self.protocols(self.population.members[:1]))
 
+    def starting_point(self) -> np.ndarray:
+        return self.encoding.point_of(self.population.base, self.plan.space.first_duration)
+
     def starting_protocol(self) -> Batch:
-        start = self.encoding.point_of(self.population.base, self.plan.space.first_duration)
-        return self.encoding.protocols(start[None])
+        return self.encoding.protocols(self.starting_point()[None])
 
     def best_point_in(self, state: Record) -> np.ndarray:
         """The best point in a refinement's checkpoint, which may be the second release's."""
@@ -139,7 +141,7 @@ class Memetic(ABC):
     def founders(self, rng: np.random.Generator) -> list[Candidate]:
         """The starting protocol, and waves on it. Each start has a frequency of its own."""
         space, encoding, starts = self.plan.space, self.encoding, self.settings.families
-        start = encoding.point_of(self.population.base, space.first_duration)
+        start = self.starting_point()
         times = np.linspace(0, 1, space.slices)[:, None]
         frequencies = np.linspace(0, self.plan.units / 3, starts)
         if space.setting.periodic:  # with a free period, one wave is as good as several

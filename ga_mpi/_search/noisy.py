@@ -209,10 +209,11 @@ class NoisySearch(Memetic):
         """Traced gradients leave their noise in every slice, and that roughness costs work. Only
         the change from the starting protocol is smoothed, so that a ramp keeps its ends."""
         encoding, space = self.encoding, self.plan.space
-        start = encoding.point_of(self.population.base, space.first_duration)
+        start = self.starting_point()
         change = encoding.clip(point) - start
         width = space.slices * np.exp(rng.uniform(*_LOG_WIDTHS))
-        return encoding.clip(start + gradients.smoothed(encoding, point, change[None], width)[0])
+        smooth_change = gradients.smoothed(encoding, point, change[None], width)[0]
+        return encoding.clip(start + smooth_change)
 
     def _ranking(self, member: Member, means: Means) -> np.ndarray:
         return adam.merit(member, self.plan.objective.terms(means)).ranking
