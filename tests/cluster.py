@@ -114,6 +114,7 @@ def private_slurm(hosts, local):
         (home / "slurm.conf").write_text(conf)
         env = os.environ | {"SLURM_CONF": str(home / "slurm.conf"), "PATH": PATH}
         env |= {"NUMBA_CACHE_DIR": str(local), "TMPDIR": str(local)}
+        env["MPIR_CVAR_CH4_NETMOD"] = "ofi"  # see docs/cluster.md: UCX fails at random under pmi2
 
         def call(*line, host=hosts[0], wait=True, **options):
             line, options = list(map(str, [*host.enter, *line])), options | {"env": env}

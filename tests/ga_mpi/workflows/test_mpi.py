@@ -178,14 +178,21 @@ def test_the_time_limit_stops_cleanly(tmp_path):
     assert "stopped, can continue" in launch("status", tmp_path).stdout
 
 
+def wait_for_new_record(folder):
+    before = ga_mpi.open_run(folder).generations
+    wait_for(lambda: ga_mpi.open_run(folder).generations > before)
+
+
 @pytest.mark.skipif(not Path("/proc/self/task").exists(), reason="finds the ranks in /proc")
 @pytest.mark.slow
 def test_kills_at_random_moments_change_nothing(tmp_path):
     chance, ranks = random.Random(1), 1
     settings = QUICK | {"search.generations": 10**6, "checkpoint_seconds": 0.02}
-    for _ in range(KILLS):
+    for kill in range(KILLS):
         ranks = chance.choice([n for n in (1, 2, 3) if n != ranks])
         with running(tmp_path / "killed", settings, ranks) as process:
+            if kill % 2:  # on a busy machine, the other kills may all come before any record
+                wait_for_new_record(tmp_path / "killed")
             with contextlib.suppress(subprocess.TimeoutExpired):
                 process.wait(chance.uniform(0, 0.4))
             os.kill(chance.choice(ranks_of(process.pid)), signal.SIGKILL)
