@@ -13,8 +13,10 @@ from ga_mpi._search.selection import Comparison, Gain
 
 FIRST_LARGEST_STEP = 0.2  # in spans
 _SHRINKAGE = 0.6  # of the largest step
-_MOST_FOR_PROGRESS, _MOST_FOR_TIES = 8, 256  # times model.trajectories
+_SHORTEST_STEP = 0.004  # that is still worth a generation of differences
+_MOST_FOR_PROGRESS, _MOST_FOR_TIES = 4, 256  # times model.trajectories
 _NO_GAIN_OF_ERROR, _NO_GAIN_OF_ALL = 0.3, 1e-5  # shares of the result's error and of the whole gain
+_NO_GAIN_FOR_EFFORT = 0.1  # the first with differences, for each model.trajectories
 _NO_GAIN_OF_FEEDBACK = 4e-3  # the second for a network, which would creep on for ever
 _PATIENCE = 2  # times search.patience; these last generations average the noise away
 _SURE = 2  # standard errors, by which a gain must stand out
@@ -23,9 +25,14 @@ _WITHIN_REACH, _OUT_OF_REACH = 3, 6
 
 
 def _negligible(plan: SearchPlan, population: Population) -> float:
+    """A gain too small to go on for. With differences, it grows as their effort does."""
+    of_error = _NO_GAIN_OF_ERROR
+    if not plan.gradients:
+        effort = np.clip(population.trajectories / plan.most, 1, _MOST_FOR_PROGRESS)
+        of_error = _NO_GAIN_FOR_EFFORT * effort
+    of_all = _NO_GAIN_OF_FEEDBACK if population.open_loop.size else _NO_GAIN_OF_ALL
     error_of_result = population.scatter / plan.fresh**0.5
-    share = _NO_GAIN_OF_FEEDBACK if population.open_loop.size else _NO_GAIN_OF_ALL
-    return float(_NO_GAIN_OF_ERROR * error_of_result + share * population.gain)
+    return float(of_error * error_of_result + of_all * population.gain)
 
 
 def has_gained(plan: SearchPlan, population: Population, comparison: Comparison) -> bool:
@@ -67,6 +74,14 @@ def _most_trajectories(plan: SearchPlan, population: Population) -> int:
     return _MOST_FOR_PROGRESS * plan.most if population.effort_paid else plan.most
 
 
+def _has_converged(plan: SearchPlan, population: Population) -> bool:
+    """Progress lengthens the steps of differences, so very short ones show a long lack of it."""
+    if not plan.settings.patience:
+        return False
+    is_stuck = not plan.gradients and population.largest_step < _SHORTEST_STEP / _SHRINKAGE
+    return is_stuck or population.stalls >= _PATIENCE * plan.settings.patience
+
+
 def raise_effort(plan: SearchPlan, population: Population, was_alone: bool) -> None:
     """After a stall. The search ends if the last member stalls too often at the highest effort."""
     most = _most_trajectories(plan, population)
@@ -75,7 +90,7 @@ def raise_effort(plan: SearchPlan, population: Population, was_alone: bool) -> N
         population.trajectories = min(2 * population.trajectories, most)
     elif was_alone:
         population.stalls += 1
-        population.finished = 0 < _PATIENCE * plan.settings.patience <= population.stalls
+        population.finished = _has_converged(plan, population)
     else:
         return
     population.largest_step *= _SHRINKAGE

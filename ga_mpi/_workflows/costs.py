@@ -15,7 +15,7 @@ from ga_mpi._scoring.shares import Task
 _PROBE_SECONDS = 0.02
 # A typical memetic search: its requests to the ranks, and its work in full generations.
 _REQUESTS, _GENERATIONS = 200, 20
-_WORK_IF_EXACT, _WORK_WITH_GRADIENTS, _WORK_BY_DIFFERENCES = 60, 16, 200
+_WORK_IF_EXACT, _WORK_WITH_GRADIENTS, _WORK_BY_DIFFERENCES = 60, 16, 120
 _WORK_ON_A_GRID, _WORK_OF_A_NETWORK = 15, 500
 _CLOSING = 2.2  # the last evaluation with its checks, in units of the bare trajectories
 _SEARCH_SECONDS = 0.005  # its own work in a generation, roughly; it counts for cheap models
