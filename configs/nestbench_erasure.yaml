@@ -7,7 +7,7 @@ model:
   coordinates:
     x: {mass: 1, friction: 1/Q}
   observables: {error: x > 0}
-  trajectories: 4e4      # for a mutant, at most: errors are rare
+  trajectories: 4e4      # for a mutant; errors are rare
 protocol:
   duration: 3.141593
   hold: 6.283185

@@ -9,6 +9,7 @@ from ga_mpi._config import COUNT_MULTIPLE
 from ga_mpi._ground import Means
 from ga_mpi._scoring import Purpose, Scores, generator
 from ga_mpi._search import adam, effort, gradients
+from ga_mpi._search.bang_bang import best_bang_bang
 from ga_mpi._search.gradients import Estimate
 from ga_mpi._search.memetic import Candidate, Memetic
 from ga_mpi._search.mutations import Mutation, has_cycles
@@ -18,6 +19,7 @@ from ga_mpi._search.scales import find_spans, find_typical_readings
 from ga_mpi._search.selection import Choice, Comparison
 
 _STEPS_WITH_GRADIENTS, _STEPS_BY_DIFFERENCES = 10, 8  # in a generation
+_FINER = 1, 2, 4  # times as many stretches as half the population
 _RECENCY = 3  # the mean of a generation's points weighs the nth like n to this power, less one
 # Trajectories, in units of a mutant's. Differences cost so much that a comparison can have more.
 _FOR_GRADIENT, _FOR_EXPLORATION, _FOR_SCREENING = 6, 10, 0.25
@@ -64,6 +66,10 @@ class NoisySearch(Memetic):
             scores: Scores = yield Score(self.starting_protocol(), Purpose.SPAN, 1)
             population.readings = scores.readings[0]
             self.renew_encoding()
+        # A score is cheap beside a gradient by differences, so many can be spent on a challenger.
+        if not (self.plan.gradients or self.plan.fixed_effort):
+            start = self.starting_point()
+            population.bang_bang = yield from best_bang_bang(self.plan, self.encoding, start)
 
     def _prepare_network(self) -> Asking[None]:
         population, plan = self.population, self.plan
@@ -110,7 +116,9 @@ class NoisySearch(Memetic):
 
     def _estimate_by_differences(self, rng: np.random.Generator) -> Asking[Estimate]:
         encoding, members = self.encoding, self.population.members
-        finer = 2 ** int(rng.integers(3))  # more stretches, on fewer trajectories
+        # Some steps have more stretches on fewer trajectories, once there are enough to divide.
+        affordable = self.population.trajectories // self.plan.fewest
+        finer = min(int(rng.choice(_FINER)), affordable)
         count = finer * self.settings.population // 2
         masks = [gradients.stretches(encoding, member.point, count, rng) for member in members]
         if self.plan.space.timed:
@@ -201,13 +209,13 @@ class NoisySearch(Memetic):
             weights = point[encoding.of_weights]
             weights[:] = encoding.weights.mutated(weights, population.largest_step, rng)
             return point
-        if self._is_traced and len(population.members) == 1 and chance > 1 - _SMOOTHED_SHARE:
+        if not encoding.weights and len(population.members) == 1 and chance > 1 - _SMOOTHED_SHARE:
             return self._smoothed(point, rng)
         return super().small_mutant(k, table, rng)
 
     def _smoothed(self, point: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Traced gradients leave their noise in every slice, and that roughness costs work. Only
-        the change from the starting protocol is smoothed, so that a ramp keeps its ends."""
+        """Gradients leave their noise in every slice, and that roughness costs work. Only the
+        change from the starting protocol is smoothed, so that a ramp keeps its ends."""
         encoding, space = self.encoding, self.plan.space
         start = self.starting_point()
         change = encoding.clip(point) - start
@@ -245,8 +253,9 @@ class NoisySearch(Memetic):
             owners.append(members[0])
         share = _FOR_COMPARISON if self._is_traced else _FOR_COMPARISON_AFTER_DIFFERENCES
         request = self._request(share, points)
-        # It takes the model's own time step, so that no bias of a coarse one is kept.
-        scores = yield request._replace(errors=True, coarseness=1, response=_responses(owners))
+        if self.plan.gradients:  # their coarse step has a bias, which must not be kept
+            request = request._replace(coarseness=1)
+        scores = yield request._replace(errors=True, response=_responses(owners))
         comparison = Comparison(self.plan.objective, members, scores)
         for member, (choice, row, _) in zip(members, comparison.outcomes, strict=True):
             member.point = points[row]
@@ -325,8 +334,12 @@ class NoisySearch(Memetic):
         rows = self.least_harmful(candidates, self._ranking(best, screened), kinds)
         room = min(_MOST_CHALLENGERS, self.settings.population // 2 - 1)
         challengers = [self._challenger(candidates[row].point, row) for row in rows[:room]]
-        if self.population.open_loop.size and not self.population.challenges:
+        if self.population.challenges:
+            return challengers
+        if self.population.open_loop.size:
             challengers.append(self._challenger(self._without_feedback(best.point), best.row))
+        if self.population.bang_bang.size:  # only now, since its early lead could kill the starts
+            challengers.append(self._challenger(self.population.bang_bang, best.row))
         return challengers
 
     def _challenger(self, point: np.ndarray, row: int) -> Member:

@@ -61,6 +61,7 @@ class Population:
     coarseness: float = 1  # of the time step for gradients, in units of the model's
     scatter: float = 0  # of the objective among single trajectories
     milestone: np.ndarray = field(default_factory=_empty)  # the best at the last progress
+    bang_bang: np.ndarray = field(default_factory=_empty)  # the point of a later challenger
     effort_paid: bool = False  # whether there has been progress with this many trajectories
     challenges: int = 0  # how often mutants have been raised to challenge the best
 

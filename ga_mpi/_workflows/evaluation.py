@@ -54,7 +54,8 @@ def _doubts(work: Work) -> Iterator[str]:
         yield f"the search never beat its starting protocol; {fix}"
     # The best start is behind too if a challenger has overtaken it.
     gain = abs(start["objective"] - end["objective"]) if "objective" in compared else 0
-    for each in work.starts[:2] if work.plan.mode.noisy else ():
+    are_several = work.plan.mode.noisy and len(work.starts) > 1
+    for each in work.starts[:2] if are_several else ():
         if each["behind"] > _SAME_OPTIMUM * gain + 2 * each["stderr"]:
             found = f"one of the two best independent starts ended {each['behind']:.3g} behind"
             yield f"{found}, so a better optimum may lie elsewhere; compare other seeds"

@@ -237,3 +237,14 @@ def test_some_mutants_of_a_rough_crowd_protocol_are_smooth_and_keep_its_ramp():
     mutants = [each.point for each in search.breed(np.random.default_rng(0))]
     values = search.encoding.protocols(np.array(mutants)).values
     assert np.abs(values - ramp).max(axis=(1, 2)).min() < 0.03
+
+
+def test_a_bang_bang_challenger_overtakes_a_lone_start_without_a_warning(tmp_path):
+    """Without that challenger, the share of errors is about 0.015."""
+    warm = {"model.temperature": 1.6, "model.trajectories": 2000, "evaluation.trajectories": 20000}
+    brief = {"search.generations": 12, "search.families": 1, "search.population": 24}
+    result = learn("nestbench_erasure", tmp_path, warm | brief).result
+    assert result["objective"]["mean"] < 0.009
+    (start,) = result["starts"]
+    assert start["behind"] > 2 * start["stderr"]
+    assert not result["warnings"]
