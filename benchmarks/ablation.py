@@ -1,40 +1,50 @@
-"""What the search loses without each of its rules, on a problem of the kind that it is for.
+"""What the search loses without each of its rules, on problems of the kind that it is for.
 
-Every protocol is scored exactly. Arguments choose the rules whose names start with them.
+Every protocol is scored exactly, and set beside the best that is known, or else the exact search's
+result. Arguments choose the rules whose names start with them.
 """
 
 import sys
 import tempfile
-from contextlib import ExitStack
+import time
+from contextlib import nullcontext
+from functools import cache
 from unittest.mock import patch
 
 import numpy as np
 
 import ga_mpi
-from ga_mpi._search import exact, gradients, mutations, noisy
+from benchmarks.problems import random_problem
+from benchmarks.yardstick_problems import EXACT, NOISY, Problem
+from ga_mpi._search import adam, effort, exact, gradients, mutations, noisy
 
-SEEDS = (0,)
-SAMPLED = {"model.method": "langevin", "model.trajectories": 256, "model.dt": 0.01}
-CROWD = SAMPLED | {"model.particles": 4, "model.epsilon": 0, "model.dt": 0.004}
-CROWD["model.trajectories"] = 32
-ENGINE = {"protocol.duration": 6, "protocol.slices": 50}
-# A config, what makes the problem, and what makes it noisy.
-PROBLEMS = {
-    "long engine": ("abp_engine", {"protocol.duration": 10}, {}),
-    "cycle": ("heat_engine", {}, {}),
-    "noisy engine": ("abp_engine", ENGINE, SAMPLED),
-    "ideal crowd": ("abp_engine", {"protocol.duration": 2, "protocol.slices": 50}, CROWD),
-    "noisy bead": ("nestbench_trap_overdamped", {}, SAMPLED),
+LANGEVIN = {"model.method": "langevin"}
+IDEAL_CROWD = LANGEVIN | {"model.particles": 4, "model.epsilon": 0, "model.dt": 0.004}
+IDEAL_CROWD |= {"model.trajectories": 32, "protocol.slices": 50}
+WIDE = LANGEVIN | {"protocol.controls.c.bounds": [-3000, 3000]}
+
+# Each run of a kind has a seed of its own.
+KINDS = {
+    "exact": [
+        *[EXACT["abp_engine, duration 10"]] * 4,
+        *[Problem("abp_engine", {"protocol.duration": 20})] * 4,
+        *[Problem("heat_engine", {})] * 2,
+    ],
+    "differences": [Problem(random_problem(k), LANGEVIN) for k in (0, 2, 4, 8, 11, 12)],
+    "erasure": [NOISY["quartic_erasure"]] * 2,
+    "well": [NOISY["double_well"]] * 2,
+    "crowd": [Problem("abp_engine", IDEAL_CROWD | {"protocol.duration": t}) for t in (1, 2, 3, 4)],
+    "wide bounds": [Problem("nestbench_trap_overdamped", WIDE, 25 / 3)] * 3,
 }
-PROBLEMS["wide bounds"] = (
-    "nestbench_trap_overdamped",
-    {"protocol.controls.c.bounds": [-3000, 3000]},
-    SAMPLED,
-)
 
 
 def unchanged(table, _):
     return table
+
+
+def no_challenger(*_):
+    yield from ()
+    return np.empty(0)
 
 
 def whole_ranges(plan, _):
@@ -42,48 +52,79 @@ def whole_ranges(plan, _):
     return plan.space.ranges
 
 
-SEARCH = "ga_mpi._search"
+ONE_START = patch("ga_mpi._config.modes.starts_for", lambda _: 1)
 NO_LARGE = patch.object(mutations, "large_mutations", lambda *_: [])
 NO_SMALL = patch.object(mutations, "small_mutations", lambda _: [unchanged])
-ONE_START = patch("ga_mpi._config.modes.starts_for", lambda _: 1)
+NO_SMOOTHING = patch.object(gradients, "without_noise", lambda *arguments: arguments[2])
 RULES = {
-    "free lengths": (
-        "long engine",
-        patch.object(exact, "_with_jumps_moved", lambda _, job: job.protocol),
-    ),
-    "several starts, exact": ("long engine", ONE_START),
-    "large mutations, exact": ("cycle", NO_LARGE),
-    "small mutations, exact": ("cycle", NO_SMALL),
-    "several starts, noisy": ("noisy engine", ONE_START),
-    "large mutations, noisy": ("noisy engine", NO_LARGE),
-    "small mutations, noisy": ("noisy engine", NO_SMALL),
-    "sliding jumps": ("ideal crowd", patch.object(noisy, "_STAKE", 0)),
-    "smoothing": ("noisy bead", patch.object(gradients, "without_noise", lambda *each: each[2])),
-    "soft edges": ("noisy bead", patch.object(gradients, "_SOFT_EDGE", 0)),
-    "adapted step sizes": ("noisy bead", patch(f"{SEARCH}.adam._ADAPTATION", 0)),
-    "spans": ("wide bounds", patch.object(noisy, "find_spans", whole_ranges)),
+    "exact: free lengths": patch.object(exact, "_with_jumps_moved", lambda _, job: job.protocol),
+    "exact: several starts": ONE_START,
+    "exact: large mutations": NO_LARGE,
+    "exact: small mutations": NO_SMALL,
+    "differences: several starts": ONE_START,
+    "differences: large mutations": NO_LARGE,
+    "differences: small mutations": NO_SMALL,
+    "differences: pattern moves": patch.object(noisy, "_PATTERN_SHARE", 0),
+    "differences: smoothed mutants": patch.object(noisy, "_SMOOTHED_SHARE", 0),
+    "differences: smoothed gradients": NO_SMOOTHING,
+    "differences: finer stretches": patch.object(noisy, "_FINER", [1]),
+    "differences: raised effort": patch.object(effort, "_MOST_FOR_PROGRESS", 1),
+    "erasure: bang-bang challenger": patch.object(noisy, "best_bang_bang", no_challenger),
+    "well: soft edges": patch.object(gradients, "_SOFT_EDGE", 0),
+    "crowd: large mutations": NO_LARGE,
+    "crowd: sliding jumps": patch.object(noisy, "_STAKE", 0),
+    "crowd: smoothed gradients": NO_SMOOTHING,
+    "crowd: adapted step sizes": patch.object(adam, "_ADAPTATION", 0),
+    "wide bounds: spans": patch.object(noisy, "find_spans", whole_ranges),
 }
 
 
-def reached(name: str, *patches) -> str:
-    config, problem, sampling = PROBLEMS[name]
-    judge, values = ga_mpi.load_config(config, problem), []
-    for seed in SEEDS:
-        with ExitStack() as stack:
-            for each in patches:
-                stack.enter_context(each)
-            out = stack.enter_context(tempfile.TemporaryDirectory())
-            changes = problem | sampling | {"seed": seed, "evaluation.trajectories": 2000}
-            protocol = ga_mpi.learn(ga_mpi.load_config(config, changes), out).protocol
-        values.append(ga_mpi.evaluate(judge, protocol)["objective"]["mean"])
-    return np.array2string(np.array(values), formatter={"all": "{:.5g}".format})
+def learned(config: ga_mpi.Config) -> ga_mpi.Protocol:
+    with tempfile.TemporaryDirectory() as out:
+        return ga_mpi.learn(config, out).protocol
+
+
+def exact_config(problem: Problem) -> ga_mpi.Config:
+    """Without repulsion, a crowd's particles are each like a single one."""
+    changes = {key: each for key, each in problem.changes.items() if key.startswith("protocol.")}
+    return ga_mpi.load_config(problem.config, changes)
+
+
+def exact_value(problem: Problem, protocol: ga_mpi.Protocol) -> float:
+    return ga_mpi.evaluate(exact_config(problem), protocol)["objective"]["mean"]
+
+
+@cache
+def optima(kind: str) -> np.ndarray:
+    return np.array(
+        [each.best or exact_value(each, learned(exact_config(each))) for each in KINDS[kind]]
+    )
+
+
+def outcome(kind: str, without) -> str:
+    """How far the runs end from the optima, and their core-seconds."""
+    best, protocols = optima(kind), []
+    began = time.process_time()
+    with without:
+        for seed, problem in enumerate(KINDS[kind]):
+            changes = problem.changes | {"seed": seed}
+            protocols.append(learned(ga_mpi.load_config(problem.config, changes)))
+    seconds = time.process_time() - began
+    found = np.array([*map(exact_value, KINDS[kind], protocols)])
+    goals = [exact_config(each).to_dict()["objective"] for each in KINDS[kind]]
+    signs = np.array([-1 if goal.get("maximize") else 1 for goal in goals])
+    gaps = 100 * signs * (found - best) / np.abs(best)
+    return f"mean {gaps.mean():.2f}%, worst {gaps.max():.2f}%, {seconds:.0f} s; {gaps.round(2)}"
+
+
+@cache
+def with_all_rules(kind: str) -> None:
+    print(f"{kind}, with all rules: {outcome(kind, nullcontext())}", flush=True)
 
 
 if __name__ == "__main__":
-    whole = {}
-    for rule, (name, without) in RULES.items():
+    for rule, without in RULES.items():
         if rule.startswith(tuple(sys.argv[1:] or [""])):
-            whole[name] = whole.get(name) or reached(name)
-            print(
-                f"{rule}, {name}: {whole[name]} with, {reached(name, without)} without", flush=True
-            )
+            kind = rule.partition(":")[0]
+            with_all_rules(kind)
+            print(f"{rule}, without: {outcome(kind, without)}", flush=True)

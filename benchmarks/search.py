@@ -5,6 +5,8 @@ import tempfile
 import ga_mpi
 from benchmarks.problems import random_problem
 
+FIRST = 110  # lower numbers have served for tuning
+
 
 def learn(problem: dict, method: str) -> tuple[dict, ga_mpi.Protocol]:
     with tempfile.TemporaryDirectory() as out:
@@ -13,7 +15,7 @@ def learn(problem: dict, method: str) -> tuple[dict, ga_mpi.Protocol]:
 
 
 if __name__ == "__main__":
-    for number in range(10):
+    for number in range(FIRST, FIRST + 10):
         problem = random_problem(number)
         best = learn(problem, "exact")[0]["objective"]["mean"]
         result, protocol = learn(problem, "langevin")
