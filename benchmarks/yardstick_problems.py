@@ -9,7 +9,7 @@ from benchmarks.problems import WELL
 class Problem(NamedTuple):
     config: object
     changes: dict
-    best: float | None = None  # known from an independent method
+    best: float | None = None  # for reference, from an independent method; a search may beat it
 
 
 def equations(model: dict, protocol: dict, objective: dict) -> dict:
