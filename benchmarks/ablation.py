@@ -15,10 +15,9 @@ import numpy as np
 
 import ga_mpi
 from benchmarks.problems import random_problem
-from benchmarks.yardstick_problems import EXACT, NOISY, Problem
+from benchmarks.yardstick_problems import EXACT, LANGEVIN, NOISY, Problem
 from ga_mpi._search import adam, effort, exact, gradients, mutations, noisy
 
-LANGEVIN = {"model.method": "langevin"}
 IDEAL_CROWD = LANGEVIN | {"model.particles": 4, "model.epsilon": 0, "model.dt": 0.004}
 IDEAL_CROWD |= {"model.trajectories": 32, "protocol.slices": 50}
 WIDE = LANGEVIN | {"protocol.controls.c.bounds": [-3000, 3000]}

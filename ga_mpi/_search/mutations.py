@@ -46,7 +46,8 @@ def move_jump(table: np.ndarray, rng: np.random.Generator) -> np.ndarray:
     source = np.arange(len(table))
     first, last = np.sort(_random_slices(table, 2, rng))
     if rng.random() < 0.5:
-        first = last = rng.choice([first, last])
+        first = rng.choice([first, last])
+        last = first
     shift = min(rng.geometric(0.5), slices) * rng.choice([-1, 1])
     moved = slice(max(first + min(shift, 0), 0), last + max(shift, 0))
     source[moved] = np.clip(source[moved] - shift, max(first - 1, 0), last)

@@ -68,7 +68,8 @@ def _seconds_of_a_trajectory(plan: Plan, task: Task, protocols: int) -> float:
         return time.perf_counter() - began
 
     tried = 1
-    took = one = seconds(1)  # with what a call costs however short it is, such as a final rest
+    one = seconds(1)  # with what a call costs however short it is, such as a final rest
+    took = one
     while tried < slices and took < max(_PROBE_SECONDS, 3 * one):
         tried = min(4 * tried, slices)
         took = seconds(tried)
