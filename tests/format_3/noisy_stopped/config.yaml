@@ -1,0 +1,32 @@
+model:
+  kind: equations
+  method: langevin
+  trajectories: 64
+  dt: 0.01
+  parameters: {}
+  definitions: {}
+  potential: 1.5 * (x - c)^2 / 2
+  temperature: 1.0
+  coordinates:
+    x: {friction: 1.0, force: 0.0}
+  processes: {}
+  observables: {}
+  measurements: {}
+  particles: 1
+protocol:
+  duration: 1.0
+  slices: 6
+  controls:
+    c:
+      initial: 0.0
+      final: 5.0
+      bounds: [-3000.0, 3000.0]
+objective:
+  minimize: work
+  subject_to: {}
+network: {units: 16}
+search: {method: memetic, population: 8, generations: 3, families: 2, parents: 1,
+  mutation: 0.3, patience: 2, refine: true, start: linear}
+evaluation: {trajectories: 640}
+seed: 0
+checkpoint_seconds: 8.0
