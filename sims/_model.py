@@ -118,7 +118,7 @@ class Model(BaseModel):
         """For `prepare`: set dt to `usual` unless the config has one; warn above `largest`."""
         if "dt" not in self.model_fields_set:
             self.dt = float(f"{usual:.2g}")
-            self._coarseness = max(largest / self.dt, 1)
+            self._coarseness = max(round(largest / self.dt, 2), 1)
         if self.dt <= largest:
             return None
         return (
@@ -127,8 +127,14 @@ class Model(BaseModel):
         )
 
 
+def prepare(model: Model, setting: Setting, coarseness: float | None) -> str | None:
+    """`Model.prepare`, with the coarseness on record if dt was chosen before."""
+    model._coarseness = coarseness or 1  # noqa: SLF001
+    return model.prepare(setting)
+
+
 def coarseness_of(model: Model) -> float:
-    """By how much a search may lengthen the time step. It stays as it is if the user gave it."""
+    """By how much a search may lengthen the time step: not at all if the user gave it."""
     return getattr(model, "_coarseness", 1)
 
 

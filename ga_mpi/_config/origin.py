@@ -5,8 +5,11 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from ga_mpi._config.chosen import NUMERICAL_KEYS
 from ga_mpi._config.keys import KeyPath, copied, empty_keys, path_of, plain, set_key
 from ga_mpi._ground import InputError
+
+_CHOSEN_AS = {key: name for name, key in NUMERICAL_KEYS.items()}
 
 
 @dataclass(frozen=True)
@@ -40,6 +43,8 @@ class Origin:
                 raise InputError(f"{self.label}: {error}") from None
             if isinstance(content.get("sweep"), dict):
                 content["sweep"].pop(key, None)  # a key that is set is no longer swept
+            if isinstance(content.get("chosen"), dict) and key in _CHOSEN_AS:
+                content["chosen"].pop(_CHOSEN_AS[key], None)  # and it is the user's
             replaced = path_of(key)
             empty = tuple(path for path in empty if path[: len(replaced)] != replaced)
         return replace(self, content=plain(content), empty=(*empty, *empty_keys(content)))

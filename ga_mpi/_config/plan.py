@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ga_mpi._config.checks import check_ends, check_feedback, check_goal, check_names, check_sizes
+from ga_mpi._config.chosen import NUMERICAL_KEYS, Chosen
 from ga_mpi._config.empty import check_empty_keys
 from ga_mpi._config.keys import combinations, plain, set_key
 from ga_mpi._config.models import (
@@ -29,7 +30,7 @@ from ga_mpi._config.tables import with_tables_read
 from ga_mpi._ground import InputError, suggest
 from ga_mpi._protocol import Space
 from sims import Model, Setting
-from sims._model import VARIANCE, Gridded, UnsolvableError, coarseness_of, gives_gradients
+from sims._model import VARIANCE, Gridded, UnsolvableError, coarseness_of, gives_gradients, prepare
 
 
 @dataclass(frozen=True)
@@ -65,6 +66,7 @@ class Plan:
     open_loop: SearchPlan | None  # before a network's, the search without feedback
     fresh_trajectories: int
     settle: float | None  # for how long a cycle is repeated before it counts
+    chosen: Chosen
     seed: int
     checkpoint_seconds: float
     warning: str | None
@@ -73,7 +75,17 @@ class Plan:
     swept: dict[str, Any] = field(default_factory=dict)  # for one run of a sweep
 
     def changed(self, overrides: Mapping[str, Any]) -> "Plan":
+        """The user's config with these keys changed. Its defaults are found anew."""
         return make_plan(self.origin.changed(overrides))
+
+    def varied(self, overrides: Mapping[str, Any]) -> "Plan":
+        """The same run with these keys changed. All its defaults and choices stay."""
+        filled_in = replace(self.origin, content=self.content, only=None)
+        return replace(make_plan(filled_in.changed(overrides)), origin=self.origin)
+
+    def choosing(self, name: str, value: float) -> "Plan":
+        """The same run with this entry in its record of choices."""
+        return self.varied({NUMERICAL_KEYS[name]: value, f"chosen.{name}": value})
 
 
 def make_plan(origin: Origin) -> Plan:
@@ -131,13 +143,17 @@ def _plan_one(origin: Origin, swept: dict[str, Any], model: Model | None = None)
     check_names(sections, model)
     check_goal(objective, model, mode, bool(given.protocol.periodic))
     space = _space(sections, model, objective)
+    chosen = given.chosen.valid_for(origin.content)
+    fields_given = set(model.model_fields_set)
     try:
-        warning = _prepare(model, space.setting, origin.label)
+        warning = _prepare(model, space.setting, chosen, origin.label)
     except UnsolvableError as reason:
         if given.model.keys() & {"method", "resolution"}:
             raise ValueError(f"model.method: {reason}; use langevin") from None
         sampled = _plan_one(origin.changed({"model.method": "langevin"}), swept)
         return replace(sampled, origin=origin)
+    chosen = _with_choices_of(model, fields_given, chosen)
+    sections = sections.model_copy(update={"chosen": chosen})
     search = _search(sections, model, space, objective)
     if space.free_edges and (
         mode.noisy
@@ -151,6 +167,8 @@ def _plan_one(origin: Origin, swept: dict[str, Any], model: Model | None = None)
     check_feedback(sections, model, mode)
     parameters = section_of(model) if mode.simulated else {}  # now with its chosen dt
     content = sections.model_dump(mode="json", exclude_none=True)
+    if not content["chosen"]:
+        del content["chosen"]
     return Plan(
         origin=origin,
         content=content | {"model": {"kind": kind, **parameters}},
@@ -162,6 +180,7 @@ def _plan_one(origin: Origin, swept: dict[str, Any], model: Model | None = None)
         open_loop=_open_loop(sections, model, space, objective) if space.units else None,
         fresh_trajectories=sections.evaluation.trajectories,
         settle=sections.protocol.settle,
+        chosen=chosen,
         seed=sections.seed,
         checkpoint_seconds=sections.checkpoint_seconds,
         warning=warning,
@@ -226,7 +245,7 @@ def _search(sections: Sections, model: Model, space: Space, objective: Objective
         fresh=sections.evaluation.trajectories,
         gradients=_has_gradients(sections, model, space, objective),
         on_grid=isinstance(model, Gridded),
-        coarseness=coarseness_of(model),
+        coarseness=sections.chosen.coarseness or 1,
         seed=sections.seed,
     )
 
@@ -277,11 +296,21 @@ def _space(sections: Sections, model: Model, objective: Objective) -> Space:
     )
 
 
-def _prepare(model: Model, setting: Setting, label: str) -> str | None:
+def _with_choices_of(model: Model, fields_given: set[str], chosen: Chosen) -> Chosen:
+    """The record, with what the model has just chosen in `prepare`."""
+    fields = type(model).model_fields
+    new = {fields[name].alias or name: name for name in model.model_fields_set - fields_given}
+    choices = {key: getattr(model, new[key]) for key in new.keys() & NUMERICAL_KEYS.keys()}
+    if "dt" in choices:
+        choices["coarseness"] = coarseness_of(model)
+    return chosen.model_copy(update=choices)
+
+
+def _prepare(model: Model, setting: Setting, chosen: Chosen, label: str) -> str | None:
     """A ValueError is the model's refusal. Any other exception is a mistake in its code."""
     with blame(model, InputError):
         try:
-            return model.prepare(setting)
+            return prepare(model, setting, chosen.coarseness)
         except ValueError as error:
             refusal = error
     if isinstance(refusal, UnsolvableError):

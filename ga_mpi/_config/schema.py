@@ -5,22 +5,19 @@ from typing import Annotated, Any, Literal, Self, TypeVar
 
 from pydantic import (
     BaseModel,
-    ConfigDict,
     Field,
     ValidationError,
     field_validator,
     model_validator,
 )
 
+from ga_mpi._config.chosen import Chosen
+from ga_mpi._config.section import Section
 from ga_mpi._ground import suggest
 from sims._expressions import WORKED_OUT, Number, worked_out
 
 Schema = TypeVar("Schema", bound=BaseModel)
 Positive = Annotated[float, Field(gt=0), WORKED_OUT]
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True)
 
 
 class Control(Section):
@@ -86,7 +83,7 @@ class ProtocolSection(Section):
 class ObjectiveSection(Section):
     minimize: str | dict[str, float] | None = None
     maximize: str | dict[str, float] | None = None
-    subject_to: dict[str, Number | tuple[Number | None, Number | None]] = {}
+    subject_to: dict[str, Number | tuple[Number | None, Number | None]] = Field(default={})
     definitions: dict[str, str] | None = Field(default=None, max_length=30)
 
     @field_validator("subject_to")
@@ -158,6 +155,7 @@ class Sections(Section):
     evaluation: EvaluationSection = EvaluationSection()
     seed: int = Field(default=0, ge=0, lt=2**63)
     checkpoint_seconds: float = Field(default=8, ge=0)
+    chosen: Chosen = Chosen()
 
 
 def _locate(schema: Any, location: tuple[int | str, ...]) -> tuple[str, list[str]]:

@@ -23,7 +23,7 @@ from ga_mpi._scoring.sums import merged
 from ga_mpi._scoring.tails import doubtful_errors
 from ga_mpi._scoring.trial import try_model
 from sims import Model, Setting
-from sims._model import Explained, gives_gradients
+from sims._model import Explained, coarseness_of, gives_gradients
 
 _GROUPS = 32  # of trajectories, for the jackknife
 
@@ -52,7 +52,7 @@ class Scorer:
         section of the config."""
         try_model(self._model, self._setting)
         self.team.memory = {"model": self._model, "setting": self._setting}
-        recipe = section, self._model.controls
+        recipe = section, self._model.controls, coarseness_of(self._model)
         for first_on_node in (True, False):
             self.team.call(shares.install, recipe, self._setting, first_on_node)
 

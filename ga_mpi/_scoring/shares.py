@@ -21,7 +21,7 @@ from ga_mpi._scoring.seeds import Purpose, generator
 from ga_mpi._scoring.sums import merged
 from ga_mpi._scoring.trial import try_model
 from sims import Model, Setting, State
-from sims._model import Explained, Gridded
+from sims._model import Explained, Gridded, prepare
 
 _ALIKE = 3  # durations that differ by less than this factor
 _MOST_UNITS, _FEWEST_PARTS = 8192, 32  # the parts are the groups of the jackknife
@@ -58,8 +58,9 @@ def share(total: int, index: int, count: int) -> range:
 def install(team: Team, recipe: tuple[Any, ...], setting: Setting, first_on_node: bool) -> None:
     """Build the model, first on one rank of each node, which fills the cache for the rest."""
     if team.rank and team.first_on_node == first_on_node:
-        model = build_model(*recipe)
-        model.prepare(setting)
+        section, controls, coarseness = recipe
+        model = build_model(section, controls)
+        prepare(model, setting, coarseness)
         if first_on_node:
             try_model(model, setting)
         team.memory.update(model=model, setting=setting)

@@ -7,7 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from ga_mpi._config import Plan, dump_yaml, make_plan, parse_yaml, plain, read_yaml
+from ga_mpi._config import (
+    NUMERICAL_KEYS,
+    Plan,
+    dump_yaml,
+    make_plan,
+    parse_yaml,
+    plain,
+    read_yaml,
+    set_key,
+    value_at,
+)
 from ga_mpi._ground import InputError, read_table, write_atomically
 from ga_mpi._store.folder import Run
 from ga_mpi._store.records import Provenance, read_provenance
@@ -19,13 +29,15 @@ _GENERATIONS, _FRESH = "search.generations", "evaluation.trajectories"
 def _flat(content: dict[str, Any], prefix: str = "") -> dict[str, Any]:
     flat: dict[str, Any] = {}
     for key, value in content.items():
+        if prefix + key in ("checkpoint_seconds", "chosen"):  # neither makes it another run
+            continue
         if isinstance(value, dict):
             flat |= _flat(value, f"{prefix}{key}.")
         elif prefix + key in ("model.kind", "search.start"):
             flat[prefix + key] = Path(str(value)).name  # files may move with their project
         elif str(value).lower() in ("true", "false"):  # text to our YAML, in any letter case
             flat[prefix + key] = str(value).lower()
-        elif prefix + key != "checkpoint_seconds":  # it changes no result
+        else:
             flat[prefix + key] = value
     return flat
 
@@ -115,12 +127,15 @@ def _inherited(given: dict[str, Any], filled: dict[str, Any], stored: dict[str, 
 def _with_its_defaults(plan: Plan, stored: dict[str, Any]) -> dict[str, Any]:
     """A limit, a term or a measurement that is left out has no default: it makes another run."""
     given = plan.origin.content
-    content = given | _inherited(given, plan.content, stored)
+    content = plain(_inherited(given, plan.content, stored))
     content["objective"] = given.get("objective", {})
     if "controls" in given.get("protocol", {}):
         content["protocol"]["controls"] = given["protocol"]["controls"]
-    if "settle" in stored.get("protocol", {}):
-        content["protocol"] = {"settle": stored["protocol"]["settle"]} | content["protocol"]
+    # Today's method may have no use for a numerical key, and so no default for it.
+    for key in NUMERICAL_KEYS.values():
+        if value_at(content, key) is None and (value := value_at(stored, key)) is not None:
+            set_key(content, key, value)
+    content["chosen"] = stored.get("chosen", {})
     search = dict(given.get("search", {}))
     if search.get("method") == "auto":
         del search["method"]

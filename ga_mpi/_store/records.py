@@ -23,7 +23,7 @@ from ga_mpi._config import DURATION, Plan, dump_yaml, parse_yaml
 from ga_mpi._ground import InputError, Record, write_atomically
 from ga_mpi._protocol import NetworkPolicy, Policy, Protocol
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 START = "start"  # the record of an experiment whose first round has been handed out
 
 
@@ -105,11 +105,21 @@ class Provenance:
     code: dict[str, str] | None  # format 1 does not know
 
 
+def _choices_of_format_3(file: h5py.File, config: dict[str, Any]) -> dict[str, Any]:
+    """It has no record of choices, but a noisy search noted its coarser step."""
+    coarseness = float(np.array(file.get("state/coarseness", 1)))
+    if coarseness == 1:
+        return {}
+    return {"chosen": {"dt": config["model"]["dt"], "coarseness": coarseness}}
+
+
 def read_provenance(run: Path) -> Provenance | None:
     """What the run was made from, by the newest record that can be read."""
     for path in reversed(state_files(run)):
         with suppress(DamagedError), _opened(path) as file:
             config = parse_yaml(file["config/yaml"][()].decode(), str(path))
+            if file.attrs["format_version"] == 3:
+                config |= _choices_of_format_3(file, config)
             made_from = file["config"].get("made_from")
             code = None if made_from is None else json.loads(made_from[()])
             controls = tuple(file.attrs["controls"])

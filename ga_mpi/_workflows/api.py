@@ -105,19 +105,16 @@ def lead_evaluation(team: Team, plan: Plan, source: ProtocolSource, clip: bool) 
 def _checked(plan: Plan) -> Plan:
     """The plan as a run would mend it. The outcome is cached, since a config is often checked
     again."""
-    name = f"trials-{digest(__version__, plan.content, plan.origin.content)}.json"
+    name = f"checks-{digest(__version__, plan.content, plan.origin.content)}.json"
     if content := recall(name):
         outcome = json.loads(content)
     else:
         tried = prepared(Team(), plan)
-        changes = {"model.dt": tried.plan.model.dt, "protocol.settle": tried.plan.settle}
-        changes["model.settle"] = tried.plan.content["model"].get("settle")
-        same = tried.plan.content == plan.content
-        outcome = {"changes": {} if same else changes, "warnings": tried.warnings}
+        outcome = {"content": tried.plan.content, "warnings": tried.warnings}
         keep(name, json.dumps(outcome).encode())
     for warning in outcome["warnings"]:
         warn(f"{plan.origin.label}: at the corners of the bounds, {warning}")
-    return plan.changed(outcome["changes"]) if outcome["changes"] else plan
+    return plan if outcome["content"] == plan.content else plan.varied(outcome["content"])
 
 
 def check_plan(plan: Plan, cores: int) -> str:

@@ -3,18 +3,19 @@
 Only what the product chose is changed. A `dt` or a `settle` that the user gave stays.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from ga_mpi._config import Plan
+from ga_mpi._config import NUMERICAL_KEYS, Plan, value_at
 from ga_mpi._ground import InputError, Team, say
 from ga_mpi._protocol import Protocol
 from ga_mpi._scoring import Scorer, cycling_of
 from ga_mpi._workflows.trials import Trials
 from sims._model import Explained, particles_of
 
+_CHOSEN_AS = {key: name for name, key in NUMERICAL_KEYS.items()}
 _MOST_MENDS = 6
 _MOST_STEPS = 2e6  # of a trajectory, which mending does not go past
 _SHORTER = 2, 8  # the least and the most by which a step is divided at once
@@ -81,9 +82,9 @@ def _untried(plan: Plan, trials: Trials) -> list[str]:
 
 
 def _is_ours(plan: Plan, key: str) -> bool:
-    section, name = key.split(".")
-    may_choose = isinstance(plan.model, Explained) or key == "protocol.settle"
-    return may_choose and name not in plan.origin.content.get(section, {})
+    name = _CHOSEN_AS[key]
+    is_absent = key != "model.dt" and value_at(plan.content, key) is None
+    return is_absent or getattr(plan.chosen, name) is not None
 
 
 def mended(team: Team, untried: Tried, protocol: Protocol, reported: int) -> Tried:
@@ -107,7 +108,8 @@ def mended(team: Team, untried: Tried, protocol: Protocol, reported: int) -> Tri
             if not settling or not may_settle:
                 break
             changes[settle_key] = _rounded(_LONGER * trials.settling)
-        plan = replace(given.changed(changes), origin=given.origin)
+        for key, value in changes.items():
+            plan = plan.choosing(_CHOSEN_AS[key], value)
         scorer = scorer_for(team, plan)
     if changes:
         chosen = ", ".join(f"{key}: {value:g}" for key, value in changes.items())

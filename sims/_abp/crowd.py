@@ -65,8 +65,10 @@ class Crowd(Abp, Traceable):
             )
         # The trap, swimming past a neighbour and turning are the motions that must not lag.
         usual = lengthened_step(self._plain_step, rate=kappa + speed / self.sigma + 1)
+        chooses = "dt" not in self.model_fields_set
         warning = self.choose_dt(usual, largest=1.4 * usual)
-        self._coarseness = coarseness_for(self.dt, usual, has_momentum=True)
+        if chooses:
+            self._coarseness = coarseness_for(has_momentum=True)
         if self.dt > min(max(30 * self._plain_step, 5 * usual), 1 / kappa):
             fix = f"use {usual:.2g}, or leave dt out to have it chosen"
             raise ValueError(f"model.dt: {self.dt:g} is unstable for this crowd; {fix}")

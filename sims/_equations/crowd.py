@@ -176,9 +176,10 @@ class Crowd(Sampled, Traceable):
         )
 
     def prepare(self, setting: Setting) -> str | None:
+        chooses = "dt" not in self.model_fields_set
         warning = super().prepare(setting)
-        has_momentum = math.isfinite(self._plain_step)
-        self._coarseness = coarseness_for(self.dt, self._usual_step, has_momentum)
+        if chooses:
+            self._coarseness = coarseness_for(has_momentum=math.isfinite(self._plain_step))
         self._gives_gradients = self._noise_tells_of_controls(setting) and self._is_simple(setting)
         return warning
 

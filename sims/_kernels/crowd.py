@@ -61,10 +61,9 @@ def lengthened_step(plain_step: float, rate: float) -> float:
     return max(math.sqrt(2 * plain_step * _LAG / rate), plain_step)
 
 
-def coarseness_for(dt: float, usual: float, has_momentum: bool) -> float:
-    """By how much a search, or the first part of a settling, may lengthen dt."""
-    most = _COARSE if has_momentum else _COARSE_WITHOUT_MOMENTUM
-    return min(max(most * usual / dt, 1), most)
+def coarseness_for(has_momentum: bool) -> float:
+    """By how much a search, or the first part of a settling, may lengthen a chosen dt."""
+    return _COARSE if has_momentum else _COARSE_WITHOUT_MOMENTUM
 
 
 def to_lanes(fields: list[np.ndarray], real: type = np.float32) -> np.ndarray:

@@ -96,3 +96,54 @@ def test_format_version_3_opens_whole_and_continues(tmp_path, name):
     after = ga_mpi.learn(run.config.replace({"search.generations": 3}), run.path).history()
     assert after["generation"].tolist() == [0, 1, 2]
     np.testing.assert_array_equal(after["objective"][:2], before["objective"])
+
+
+def test_the_readmes_well_of_the_second_release_goes_on_from_the_users_own_config(tmp_path):
+    """It ran on trajectories then, with a step that today's formula would not choose."""
+    run = copy_of("format_2/well", tmp_path)
+    before, step = run.history()["objective"], run.config.model.dt
+    given = ga_mpi.load_config(ROOT / "tests/format_2/configs/well.yaml", {"search.generations": 3})
+    after = ga_mpi.learn(given, run.path)
+    assert (after.config.model.method, after.config.model.dt) == ("langevin", step)
+    np.testing.assert_array_equal(after.history()["objective"][:2], before)
+    assert after.result["generations"] == 3
+
+
+KINDS = ["exact", "grid", "noisy", "crowd", "cycle", "network"]
+
+
+@pytest.mark.parametrize("source", ["stored", "given"])
+@pytest.mark.parametrize("state", ["finished", "stopped"])
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
+def test_each_kind_of_the_third_release_opens_whole_and_goes_on(tmp_path, kind, state, source):
+    run = copy_of(f"format_3/{kind}_{state}", tmp_path)
+    before, result, protocol = run.history(), run.result, run.protocol
+    assert len(before["generation"]) == (3 if result else 2)
+    assert bool(result) == (state == "finished")
+    assert protocol.values.shape[0] == 6
+    config = run.config if source == "stored" else ROOT / f"tests/format_3/configs/{kind}.yaml"
+    if result:
+        assert ga_mpi.learn(config, run.path).result == result
+    step = run.config.model.dt
+    after = ga_mpi.learn(ga_mpi.load_config(config, {"search.generations": 4}), run.path)
+    assert after.result["generations"] == 4
+    assert after.config.model.dt == step
+    for name, values in before.items():
+        np.testing.assert_array_equal(after.history()[name][: len(values)], values)
+    # The stored members must still mean the same protocols.
+    ranges = after.config.setting.upper - after.config.setting.lower
+    moved = np.abs(after.history()["best_protocol"][len(before["generation"])] - protocol.values)
+    assert np.median(moved / np.minimum(ranges, 20)) < 0.3
+
+
+@pytest.mark.parametrize("state", ["finished", "stopped"])
+def test_an_experiment_of_the_third_release_opens_and_goes_on(tmp_path, state):
+    run = copy_of(f"format_3/experiment_{state}", tmp_path)
+    handed_out = {path: path.read_bytes() for path in run.path.glob("round*/*-p*.csv")}
+    ga_mpi.learn(ROOT / "tests/format_3/configs/experiment.yaml", run.path)
+    while sheet := ga_mpi.ask(run.path):
+        fill_in(sheet, [3, 2, 4, 5])
+        ga_mpi.tell(run.path)
+    assert {path: path.read_bytes() for path in run.path.glob("round*/*-p*.csv")} == handed_out
+    assert run.result["objective"]["mean"] == 3.5
