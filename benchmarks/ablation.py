@@ -16,7 +16,7 @@ import numpy as np
 import ga_mpi
 from benchmarks.problems import random_problem
 from benchmarks.yardstick_problems import EXACT, LANGEVIN, NOISY, Problem
-from ga_mpi._search import adam, effort, exact, gradients, mutations, noisy
+from ga_mpi._search.memetic import adam, effort, exact, gradients, mutations, noisy
 
 IDEAL_CROWD = LANGEVIN | {"model.particles": 4, "model.epsilon": 0, "model.dt": 0.004}
 IDEAL_CROWD |= {"model.trajectories": 32, "protocol.slices": 50}

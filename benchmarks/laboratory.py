@@ -16,7 +16,7 @@ from benchmarks.laboratories import LABORATORIES, Laboratory
 from ga_mpi._config import load_plan
 from ga_mpi._protocol import Batch
 from ga_mpi._scoring import Scores
-from ga_mpi._search.modes import Modes
+from ga_mpi._search.surrogate.modes import Modes
 from ga_mpi._store import starting_values
 from ga_mpi._workflows.work import search_of
 

@@ -3,11 +3,11 @@
 It knows no physics, no MPI and no files. It asks for scores, and is told them.
 """
 
-from ga_mpi._search.encoding import Encoding
-from ga_mpi._search.evolution import Evolution
-from ga_mpi._search.exact import ExactSearch, polished
-from ga_mpi._search.memetic import Memetic
-from ga_mpi._search.noisy import NoisySearch
-from ga_mpi._search.population import Population
-from ga_mpi._search.requests import Asking, Descend, Score
-from ga_mpi._search.surrogate import Surrogate
+from ga_mpi._search.interface import Asking, Descend, Score
+from ga_mpi._search.memetic.encoding import Encoding
+from ga_mpi._search.memetic.exact import ExactSearch, polished
+from ga_mpi._search.memetic.generations import Memetic
+from ga_mpi._search.memetic.noisy import NoisySearch
+from ga_mpi._search.memetic.population import Population
+from ga_mpi._search.neuroevolution.evolution import Evolution
+from ga_mpi._search.surrogate.rounds import Surrogate

@@ -21,7 +21,7 @@ from ga_mpi._search import (
     Score,
     Surrogate,
 )
-from ga_mpi._search.requests import Result
+from ga_mpi._search.interface import Result
 from ga_mpi._store import Writer
 
 Search = Evolution | Memetic | Surrogate

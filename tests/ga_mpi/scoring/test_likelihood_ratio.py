@@ -7,7 +7,7 @@ from ga_mpi._config import load_plan
 from ga_mpi._ground import Team
 from ga_mpi._protocol import Batch
 from ga_mpi._scoring import Purpose
-from ga_mpi._search.adam import edge_gradients
+from ga_mpi._search.memetic.adam import edge_gradients
 from ga_mpi._workflows.mending import scorer_for
 
 VALUES = np.array([[6.5, 9], [4.2, 10], [2.5, 3], [1.3, 0.5]])

@@ -14,8 +14,8 @@ from ga_mpi._ground import Team
 from ga_mpi._protocol import format_policy
 from ga_mpi._scoring import Purpose
 from ga_mpi._search import Encoding, NoisySearch
-from ga_mpi._search.gradients import from_model
-from ga_mpi._search.population import Member
+from ga_mpi._search.memetic.gradients import from_model
+from ga_mpi._search.memetic.population import Member
 from ga_mpi._store import starting_values
 from ga_mpi._workflows import describe_status
 from ga_mpi._workflows.mending import scorer_for

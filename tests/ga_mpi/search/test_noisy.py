@@ -9,8 +9,8 @@ from support import QUICK, ROOT, TINY, TINY_CROWD, assert_same_run, learn, score
 
 import ga_mpi
 from ga_mpi._config import load_plan
-from ga_mpi._search.adam import slid
-from ga_mpi._search.mutations import copy_cycle
+from ga_mpi._search.memetic.adam import slid
+from ga_mpi._search.memetic.mutations import copy_cycle
 from ga_mpi._workflows.summary import closing_summary
 from ga_mpi._workflows.work import memetic_search
 

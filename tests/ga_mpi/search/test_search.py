@@ -8,8 +8,8 @@ from support import QUICK, ROOT, learn, score
 import ga_mpi
 from benchmarks.yardstick_problems import SWIFT
 from ga_mpi._config import load_plan
-from ga_mpi._search.encoding import protocols_of
-from ga_mpi._search.network import Network
+from ga_mpi._search.neuroevolution.network import Network
+from ga_mpi._search.tables import protocols_of
 from ga_mpi._store.sources import starting_values
 
 

@@ -8,7 +8,7 @@ from support import files, fill_in, learn, score
 import ga_mpi
 from analysis._cli import main as analyse
 from ga_mpi._config import load_plan
-from ga_mpi._search.landscape import Landscape
+from ga_mpi._search.surrogate.landscape import Landscape
 from ga_mpi._workflows import describe_status
 
 TIMES = (np.arange(20) + 0.5) / 20

@@ -6,12 +6,12 @@ from ga_mpi._config import DURATION, SearchPlan
 from ga_mpi._ground import Record, RunError
 from ga_mpi._protocol import Batch, Space
 from ga_mpi._scoring import Purpose, Scores, generator
-from ga_mpi._search.encoding import protocols_of
-from ga_mpi._search.genetic import Adaptive, Offspring, Plain
-from ga_mpi._search.network import Network
+from ga_mpi._search.interface import Asking, Score
+from ga_mpi._search.neuroevolution.genetic import Adaptive, Offspring, Plain
+from ga_mpi._search.neuroevolution.network import Network
+from ga_mpi._search.neuroevolution.spans import find_spans
 from ga_mpi._search.record import generation_record
-from ga_mpi._search.requests import Asking, Score
-from ga_mpi._search.scales import find_spans
+from ga_mpi._search.tables import protocols_of
 
 _NO_GAIN = 1e-4  # relative
 # The state's other arrays are the algorithm's.

@@ -13,11 +13,11 @@ from ga_mpi._config import DURATION, SearchPlan
 from ga_mpi._ground import Means, Record, RunError
 from ga_mpi._protocol import Batch
 from ga_mpi._scoring import Purpose, Scores, generator
-from ga_mpi._search.gaussian_process import FIRST_SIZES, GaussianProcess, Points
-from ga_mpi._search.landscape import Landscape
-from ga_mpi._search.modes import FEWEST, MOST, Modes
+from ga_mpi._search.interface import Asking, Score
 from ga_mpi._search.record import generation_record
-from ga_mpi._search.requests import Asking, Score
+from ga_mpi._search.surrogate.gaussian_process import FIRST_SIZES, GaussianProcess, Points
+from ga_mpi._search.surrogate.landscape import Landscape
+from ga_mpi._search.surrogate.modes import FEWEST, MOST, Modes
 
 _REMEMBERED = 500  # the latest measurements; a fit costs their cube
 _FIRST_STEPS = 0.7, 0.3  # in typical steps

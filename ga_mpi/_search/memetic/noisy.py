@@ -8,15 +8,15 @@ import numpy as np
 from ga_mpi._config import COUNT_MULTIPLE
 from ga_mpi._ground import Means
 from ga_mpi._scoring import Purpose, Scores, generator
-from ga_mpi._search import adam, effort, gradients
-from ga_mpi._search.bang_bang import best_bang_bang
-from ga_mpi._search.gradients import Estimate
-from ga_mpi._search.memetic import Candidate, Memetic
-from ga_mpi._search.mutations import Mutation, has_cycles
-from ga_mpi._search.population import Member
-from ga_mpi._search.requests import Asking, Score
-from ga_mpi._search.scales import find_spans, find_typical_readings
-from ga_mpi._search.selection import Choice, Comparison
+from ga_mpi._search.interface import Asking, Score
+from ga_mpi._search.memetic import adam, effort, gradients
+from ga_mpi._search.memetic.bang_bang import best_bang_bang
+from ga_mpi._search.memetic.generations import Candidate, Memetic
+from ga_mpi._search.memetic.gradients import Estimate
+from ga_mpi._search.memetic.mutations import Mutation, has_cycles
+from ga_mpi._search.memetic.population import Member
+from ga_mpi._search.memetic.selection import Choice, Comparison
+from ga_mpi._search.neuroevolution.spans import find_spans, find_typical_readings
 
 _STEPS_WITH_GRADIENTS, _STEPS_BY_DIFFERENCES = 10, 8  # in a generation
 _FINER = 1, 2, 4  # times as many stretches as half the population

@@ -10,11 +10,11 @@ from ga_mpi._config import Grade, Grades, Objective, SearchPlan
 from ga_mpi._ground import Means
 from ga_mpi._protocol import Batch, Protocol, Space, resample
 from ga_mpi._scoring import Purpose, Scores
-from ga_mpi._search.descent import Descent, Gradients, Slices
-from ga_mpi._search.memetic import Candidate, Memetic
-from ga_mpi._search.mutations import has_cycles
-from ga_mpi._search.population import Member
-from ga_mpi._search.requests import Asking, Descend, Score
+from ga_mpi._search.interface import Asking, Descend, Score
+from ga_mpi._search.memetic.descent import Descent, Gradients, Slices
+from ga_mpi._search.memetic.generations import Candidate, Memetic
+from ga_mpi._search.memetic.mutations import has_cycles
+from ga_mpi._search.memetic.population import Member
 
 _PATIENCE_WITH_CYCLES = 5  # times search.patience
 _COARSE_SLICES, _ROUGH = 24, 0.5  # for a new member: its slices, and the fineness of a grid

@@ -3,10 +3,10 @@
 import numpy as np
 
 from ga_mpi._config import Grades
-from ga_mpi._search.encoding import Encoding
-from ga_mpi._search.mutations import JUMP, cosine
-from ga_mpi._search.population import Member
-from ga_mpi._search.weights import Whitening
+from ga_mpi._search.memetic.encoding import Encoding
+from ga_mpi._search.memetic.mutations import JUMP, cosine
+from ga_mpi._search.memetic.population import Member
+from ga_mpi._search.memetic.weights import Whitening
 
 FIRST_STEP = 0.1  # in spans
 _MOMENTUM, _MEMORY = 0.7, 0.9  # of the gradients and of their squares

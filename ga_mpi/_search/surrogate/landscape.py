@@ -11,8 +11,8 @@ from scipy.special import ndtr
 from ga_mpi._config import DURATION, Grades, Objective
 from ga_mpi._ground import Means
 from ga_mpi._protocol import Batch
-from ga_mpi._search.gaussian_process import GaussianProcess, Points
-from ga_mpi._search.modes import Modes
+from ga_mpi._search.surrogate.gaussian_process import GaussianProcess, Points
+from ga_mpi._search.surrogate.modes import Modes
 
 # Steps are in the units of `Modes`.
 _LONGEST_STEP = 0.75  # of the guess along each mode, in a round

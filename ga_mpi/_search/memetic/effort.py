@@ -8,8 +8,8 @@ trajectories. That is successive halving (Karnin, Koren and Somekh, 2013).
 import numpy as np
 
 from ga_mpi._config import SearchPlan
-from ga_mpi._search.population import Population
-from ga_mpi._search.selection import Comparison, Gain
+from ga_mpi._search.memetic.population import Population
+from ga_mpi._search.memetic.selection import Comparison, Gain
 
 FIRST_LARGEST_STEP = 0.2  # in spans
 _SHRINKAGE = 0.6  # of the largest step

@@ -9,9 +9,9 @@ import numpy as np
 
 from ga_mpi._config import COUNT_MULTIPLE, SearchPlan
 from ga_mpi._scoring import Purpose, Scores, generator
-from ga_mpi._search import mutations
-from ga_mpi._search.encoding import Encoding
-from ga_mpi._search.requests import Asking, Score
+from ga_mpi._search.interface import Asking, Score
+from ga_mpi._search.memetic import mutations
+from ga_mpi._search.memetic.encoding import Encoding
 
 _SIZES = 40, 20, 10, 5, 2  # of each round, in populations
 _LARGEST_POPULATION = 100  # more would only fill the memory

@@ -5,7 +5,7 @@ import numpy as np
 from ga_mpi._config import SearchPlan
 from ga_mpi._protocol import Batch
 from ga_mpi._scoring import Purpose, Scores, generator
-from ga_mpi._search.requests import Asking, Score
+from ga_mpi._search.interface import Asking, Score
 
 _WAVES, _AMPLITUDE = 4, 0.2  # in spans
 _TOLERABLE = 2  # a loss, in units of the objective's scatter among single trajectories

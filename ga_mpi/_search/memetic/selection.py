@@ -9,8 +9,8 @@ import numpy as np
 from ga_mpi._config import Grade, Grades, Objective
 from ga_mpi._ground import Means
 from ga_mpi._scoring import Scores
-from ga_mpi._search.adam import merit
-from ga_mpi._search.population import Member
+from ga_mpi._search.memetic.adam import merit
+from ga_mpi._search.memetic.population import Member
 
 # Standard errors by which a member's steps must lose to be undone, and a mutant must win.
 _TO_UNDO, _TO_REPLACE = 2, 1

@@ -8,7 +8,7 @@ import numpy as np
 
 from ga_mpi._config import SearchPlan
 from ga_mpi._protocol import Batch, Space
-from ga_mpi._search.encoding import protocols_of
+from ga_mpi._search.tables import protocols_of
 
 FEWEST, MOST = 3, 9  # orders that a step moves
 _SEEN = 12  # orders by which protocols are told apart

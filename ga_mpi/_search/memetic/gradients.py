@@ -12,10 +12,10 @@ from scipy.ndimage import gaussian_filter1d
 
 from ga_mpi._config import Objective
 from ga_mpi._scoring import Scores
-from ga_mpi._search.encoding import Encoding
-from ga_mpi._search.mutations import JUMP, cosine
-from ga_mpi._search.population import Member
-from ga_mpi._search.weights import Whitening
+from ga_mpi._search.memetic.encoding import Encoding
+from ga_mpi._search.memetic.mutations import JUMP, cosine
+from ga_mpi._search.memetic.population import Member
+from ga_mpi._search.memetic.weights import Whitening
 
 _CLIPPED = 0.1  # the share of a nudge that a bound may cut off
 _SOFT_EDGE = 0.3  # of a stretch, as a share of its length

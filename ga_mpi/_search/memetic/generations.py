@@ -14,12 +14,12 @@ from ga_mpi._config import Grade, Grades, SearchPlan
 from ga_mpi._ground import Means, Record, RunError
 from ga_mpi._protocol import Batch, resample
 from ga_mpi._scoring import Purpose, Scores, generator
-from ga_mpi._search import mutations
-from ga_mpi._search.encoding import Encoding
-from ga_mpi._search.mutations import Mutation
-from ga_mpi._search.population import Member, Population
+from ga_mpi._search.interface import Asking, Score
+from ga_mpi._search.memetic import mutations
+from ga_mpi._search.memetic.encoding import Encoding
+from ga_mpi._search.memetic.mutations import Mutation
+from ga_mpi._search.memetic.population import Member, Population
 from ga_mpi._search.record import generation_record
-from ga_mpi._search.requests import Asking, Score
 
 _AMPLITUDES = 2, 0.7  # of the founders' waves, in spans and in units of search.mutation
 _LARGE_SHARE = 0.3  # of the best member's mutants

@@ -1,0 +1,1 @@
+"""The search for costly measurements, by Gaussian processes. It begins in `rounds`."""
