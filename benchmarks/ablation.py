@@ -15,12 +15,11 @@ import numpy as np
 
 import ga_mpi
 from benchmarks.problems import random_problem
-from benchmarks.yardstick_problems import EXACT, LANGEVIN, NOISY, Problem
-from ga_mpi._search.memetic import adam, effort, exact, gradients, mutations, noisy
+from benchmarks.yardstick_problems import EXACT, LANGEVIN, Problem
+from ga_mpi._search.memetic import adam, exact, mutations, noisy, sources
 
 IDEAL_CROWD = LANGEVIN | {"model.particles": 4, "model.epsilon": 0, "model.dt": 0.004}
 IDEAL_CROWD |= {"model.trajectories": 32, "protocol.slices": 50}
-WIDE = LANGEVIN | {"protocol.controls.c.bounds": [-3000, 3000]}
 
 # Each run of a kind has a seed of its own.
 KINDS = {
@@ -30,10 +29,7 @@ KINDS = {
         *[Problem("heat_engine", {})] * 2,
     ],
     "differences": [Problem(random_problem(k), LANGEVIN) for k in (0, 2, 4, 8, 11, 12)],
-    "erasure": [NOISY["quartic_erasure"]] * 2,
-    "well": [NOISY["double_well"]] * 2,
     "crowd": [Problem("abp_engine", IDEAL_CROWD | {"protocol.duration": t}) for t in (1, 2, 3, 4)],
-    "wide bounds": [Problem("nestbench_trap_overdamped", WIDE, 25 / 3)] * 3,
 }
 
 
@@ -41,20 +37,10 @@ def unchanged(table, _):
     return table
 
 
-def no_challenger(*_):
-    yield from ()
-    return np.empty(0)
-
-
-def whole_ranges(plan, _):
-    yield from ()
-    return plan.space.ranges
-
-
 ONE_START = patch("ga_mpi._config.modes.starts_for", lambda _: 1)
 NO_LARGE = patch.object(mutations, "large_mutations", lambda *_: [])
 NO_SMALL = patch.object(mutations, "small_mutations", lambda _: [unchanged])
-NO_SMOOTHING = patch.object(gradients, "without_noise", lambda *arguments: arguments[2])
+NO_SMOOTHING = patch.object(noisy, "without_noise", lambda *arguments: arguments[2])
 RULES = {
     "exact: free lengths": patch.object(exact, "_with_jumps_moved", lambda _, job: job.protocol),
     "exact: several starts": ONE_START,
@@ -63,18 +49,12 @@ RULES = {
     "differences: several starts": ONE_START,
     "differences: large mutations": NO_LARGE,
     "differences: small mutations": NO_SMALL,
-    "differences: pattern moves": patch.object(noisy, "_PATTERN_SHARE", 0),
-    "differences: smoothed mutants": patch.object(noisy, "_SMOOTHED_SHARE", 0),
     "differences: smoothed gradients": NO_SMOOTHING,
-    "differences: finer stretches": patch.object(noisy, "_FINER", [1]),
-    "differences: raised effort": patch.object(effort, "_MOST_FOR_PROGRESS", 1),
-    "erasure: bang-bang challenger": patch.object(noisy, "best_bang_bang", no_challenger),
-    "well: soft edges": patch.object(gradients, "_SOFT_EDGE", 0),
+    "differences: finer stretches": patch.object(sources.Differences, "_FINER", [1]),
     "crowd: large mutations": NO_LARGE,
     "crowd: sliding jumps": patch.object(noisy, "_STAKE", 0),
     "crowd: smoothed gradients": NO_SMOOTHING,
     "crowd: adapted step sizes": patch.object(adam, "_ADAPTATION", 0),
-    "wide bounds: spans": patch.object(noisy, "find_spans", whole_ranges),
 }
 
 

@@ -10,7 +10,7 @@ import ga_mpi
 from ga_mpi._config import load_plan
 from ga_mpi._ground import Team
 from ga_mpi._protocol import Batch
-from ga_mpi._scoring import Purpose
+from ga_mpi._scoring import Purpose, Score
 from ga_mpi._workflows.mending import scorer_for
 
 FAILURES = 0.03
@@ -33,7 +33,7 @@ class Laboratory:
 
     def truth(self, batch: Batch, round_: int) -> dict:
         """The means, and the variances among trajectories."""
-        return self._scorer.score(batch, Purpose.SEARCH).means
+        return self._scorer.answer(Score(batch, Purpose.SEARCH)).means
 
     def measure(self, batch: Batch, round_: int, rng: np.random.Generator) -> dict:
         truth, has_failed = self.truth(batch, round_), rng.random(len(batch)) < FAILURES

@@ -16,9 +16,9 @@ from benchmarks.laboratories import LABORATORIES, Laboratory
 from ga_mpi._config import load_plan
 from ga_mpi._protocol import Batch
 from ga_mpi._scoring import Scores
+from ga_mpi._search import search_of
 from ga_mpi._search.surrogate.modes import Modes
 from ga_mpi._store import starting_values
-from ga_mpi._workflows.work import search_of
 
 ROUNDS, SIZE = 20, 10
 Guesses = Iterator[tuple[Batch, dict]]  # after each round, with its record

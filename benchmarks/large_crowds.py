@@ -148,7 +148,7 @@ def search(particles: str, *seeds: str) -> None:
     from ga_mpi._config import load_plan
     from ga_mpi._ground import Team
     from ga_mpi._protocol import Batch
-    from ga_mpi._scoring import Purpose
+    from ga_mpi._scoring import Compare, Purpose
     from ga_mpi._store import starting_values
     from ga_mpi._workflows.mending import scorer_for
 
@@ -166,7 +166,7 @@ def search(particles: str, *seeds: str) -> None:
         batch = Batch.in_equal_slices(
             np.ones(3), np.array([learned, active, linear]), plan.space.setting.final
         )
-        scores = scorer_for(Team(), plan).compare(batch, Purpose.EVALUATE, 0, 64)
+        scores = scorer_for(Team(), plan).answer(Compare(batch, Purpose.EVALUATE, 0, 64))
 
         def gains(means: dict) -> np.ndarray:
             return means["work_per_particle"] - means["work_per_particle"][0]

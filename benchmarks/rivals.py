@@ -15,12 +15,12 @@ import numpy as np
 from ga_mpi._config import load_plan
 from ga_mpi._ground import Team
 from ga_mpi._protocol import Batch
-from ga_mpi._scoring import Purpose
-from ga_mpi._search import Evolution
+from ga_mpi._scoring import Purpose, Score
+from ga_mpi._search import Evolution, search_of
 from ga_mpi._store import claim, starting_values
 from ga_mpi._workflows.mending import scorer_for
 from ga_mpi._workflows.stages import STAGES
-from ga_mpi._workflows.work import Work, search_of
+from ga_mpi._workflows.work import Work
 
 BEST, BUDGET, SEEDS = -10.900, 3e7, 3
 NOISY = {"model.method": "langevin", "model.dt": 0.005}
@@ -38,7 +38,7 @@ class Watch:
 
     def look(self, best: Batch) -> None:
         self.seconds += time.perf_counter() - self.since
-        self.gap = 1 - self.exact.score(best, Purpose.SEARCH).means["work"][0] / BEST
+        self.gap = 1 - self.exact.answer(Score(best, Purpose.SEARCH)).means["work"][0] / BEST
         if self.gap < 0.005 or self.scorer.spent > BUDGET:
             raise OverError
         self.since = time.perf_counter()
@@ -64,9 +64,9 @@ def with_cma(plan, watch: Watch) -> None:
     strategy = cma.CMAEvolutionStrategy(np.zeros(network.network.size), 0.3, options)
     while True:
         genomes = strategy.ask()
-        scores = watch.scorer.score(
-            network.protocols(np.array(genomes)), Purpose.SEARCH, strategy.countiter
-        )
+        batch = network.protocols(np.array(genomes))
+        request = Score(batch, Purpose.SEARCH, strategy.countiter, plan.search.most)
+        scores = watch.scorer.answer(request)
         strategy.tell(genomes, scores.means["work"].tolist())
         watch.look(network.protocols(strategy.mean[None]))
 

@@ -13,8 +13,8 @@ from benchmarks.peers import Jax, Lammps
 from ga_mpi._config import load_plan
 from ga_mpi._ground.team import Team
 from ga_mpi._protocol.protocols import Batch
+from ga_mpi._scoring import Purpose, Score
 from ga_mpi._scoring.playing import copies, steady_state
-from ga_mpi._scoring.seeds import Purpose
 from ga_mpi._workflows.mending import scorer_for
 
 ROUNDS, DT = 5, 1e-4
@@ -96,7 +96,7 @@ def solver_cases() -> Iterator[Case]:
         )
         batch = Batch.in_equal_slices(np.full(count, 0.16), values, config.setting.final)
         scorer = scorer_for(Team(), load_plan(config))
-        yield f"solver {name}", count, partial(scorer.score, batch, Purpose.SEARCH)
+        yield f"solver {name}", count, partial(scorer.answer, Score(batch, Purpose.SEARCH))
 
 
 def main() -> None:

@@ -21,7 +21,7 @@ from ga_mpi._config.models import (
     experiment,
     section_of,
 )
-from ga_mpi._config.modes import Mode, mode_of, starts_for
+from ga_mpi._config.modes import COUNT_MULTIPLE, Mode, mode_of, starts_for
 from ga_mpi._config.objective import Objective, mentioned, objective_of
 from ga_mpi._config.origin import Origin
 from ga_mpi._config.provenance import made_from
@@ -50,6 +50,13 @@ class SearchPlan:
     on_grid: bool
     coarseness: float  # the time step that a search may take, in units of the model's
     seed: int
+
+    def padded(self, trajectories: int, protocols: int) -> int:
+        """Enough for each of so many protocols to keep a large job busy."""
+        if self.fixed_effort:
+            return self.most
+        vectors = (self.settings.step_trajectories or 0) // protocols // COUNT_MULTIPLE
+        return max(trajectories, vectors * COUNT_MULTIPLE)
 
 
 @dataclass(frozen=True)

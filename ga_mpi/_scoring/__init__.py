@@ -14,6 +14,7 @@ from ga_mpi._scoring.playing import (
     settle_in_cycle,
     steady_state,
 )
+from ga_mpi._scoring.requests import Compare, Descend, Differentiate, Explore, Request, Score
 from ga_mpi._scoring.scorer import Scorer, in_groups
 from ga_mpi._scoring.scores import Scores
 from ga_mpi._scoring.seeds import Purpose, generator

@@ -1,13 +1,12 @@
 """Score a batch of protocols on all ranks, and sum the results in a fixed order."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ga_mpi._config import COUNT_MULTIPLE, DURATION, VARIANCE, Objective, blame, mode_of
-from ga_mpi._ground import StoppedError, Sums, Team
+from ga_mpi._ground import Means, StoppedError, Sums, Team
 from ga_mpi._protocol import Batch
 from ga_mpi._scoring import shares
 from ga_mpi._scoring.block import PLACE, Wanted
@@ -16,6 +15,7 @@ from ga_mpi._scoring.cycles import Cycling
 from ga_mpi._scoring.exploration import EXPLORED
 from ga_mpi._scoring.likelihood_ratio import gradients_from
 from ga_mpi._scoring.playing import Variant
+from ga_mpi._scoring.requests import Compare, Descend, Differentiate, Explore, Request, Score
 from ga_mpi._scoring.scores import Scores
 from ga_mpi._scoring.seeds import Purpose
 from ga_mpi._scoring.shares import Task
@@ -43,7 +43,6 @@ class Scorer:
         self._seed = seed
         self._mode = mode_of(model)
         self._needed = goal.all_names
-        self.least = 0  # trajectories in a step of the search, over all its protocols
         self.cycling: Cycling | None = None
         self.spent = 0
 
@@ -66,77 +65,56 @@ class Scorer:
         wanted = Wanted(distances, goal=goal, cycling=self.cycling)
         return Task(key, count, model.block, wanted, model.pool > 0)
 
-    def _filling(self, task: Task, batch: Batch) -> Task:
-        """The task with enough trajectories to keep a large job busy. Distances and playoffs keep
-        theirs."""
-        each = self.least // len(batch) // COUNT_MULTIPLE * COUNT_MULTIPLE
-        usual = not self._mode.noisy or task.wanted.distances or task.key[1] == Purpose.PLAYOFF
-        return task if usual else replace(task, trajectories=max(task.trajectories, each))
+    def answer(self, request: Request) -> Any:
+        match request:
+            case Score():
+                return self._score(request)
+            case Compare():
+                return self._compare(request)
+            case Differentiate():
+                return self._differentiate(request)
+            case Explore():
+                return self._explore(request)
+            case Descend():
+                wanted = self.task(Purpose.SEARCH).wanted
+                return self._collect(shares.descend_share, wanted, *request)
 
-    def _search_task(
-        self, batch: Batch, purpose: Purpose, step: int, trajectories: int, coarseness: float
-    ) -> Task:
-        return replace(
-            self._filling(self.task(purpose, step, trajectories), batch), stretch=coarseness
-        )
-
-    def score(
-        self,
-        batch: Batch,
-        purpose: Purpose,
-        step: int = 0,
-        trajectories: int = 0,
-        coarseness: float = 1,
-    ) -> Scores:
-        task = self._search_task(batch, purpose, step, trajectories, coarseness)
+    def _score(self, request: Score) -> Scores:
+        batch, purpose, step, trajectories, coarseness = request
+        task = replace(self.task(purpose, step, trajectories), stretch=coarseness)
         return self._scores(merged(self._sums(task, batch)), batch)
 
-    def descend(self, function: Callable[..., Any], jobs: list[Any]) -> list[Any]:
-        """`function(exact gradients, job)` for each job, on all ranks."""
-        return self._collect(shares.descend_share, self.task(Purpose.SEARCH).wanted, function, jobs)
-
-    def with_gradients(
-        self,
-        batch: Batch,
-        step: int,
-        trajectories: int,
-        response: np.ndarray | None = None,
-        coarseness: float = 1,
-        nudge: float = 0,
-    ) -> Scores:
-        """`score`, with the gradients of the goal. A known `response` makes them less noisy."""
-        task = self._search_task(batch, Purpose.REFINE, step, trajectories, coarseness)
-        wanted = task.wanted._replace(gradients=True, response=response, nudge=nudge)
-        total = merged(self._sums(replace(task, wanted=wanted), batch))
-        scores = self._scores(total, batch)
-        if batch.feedback:
-            found = {name: total[name] / total["count"][0] for name in EXPLORED}
-            gradients = np.moveaxis(found.pop("by_offsets"), 1, -1)
-            scores = replace(scores, network=found)
-        else:
-            gradients, response = gradients_from(total)
-            scores = replace(scores, response=response)
-        # The last rows have the final values. Those of a free control are the last slice's.
-        slices = batch.values.shape[1]
-        free = np.isnan(batch.final) & (not self.cycling)
-        gradients[:, slices - 1] += gradients[:, slices:].sum(axis=1) * free[:, None]
-        named = {name: gradients[:, :slices, :, k] for k, name in enumerate(wanted.goal)}
-        return replace(scores, gradients=named)
-
-    def compare(
-        self,
-        batch: Batch,
-        purpose: Purpose,
-        step: int,
-        trajectories: int,
-        coarseness: float = 1,
-        response: np.ndarray | None = None,
-    ) -> Scores:
-        """`score`, with the errors of differences. A known `response` makes them smaller."""
-        task = self._search_task(batch, purpose, step, trajectories, coarseness)
+    def _compare(self, request: Compare) -> Scores:
+        batch, purpose, step, trajectories, response = request
+        task = self.task(purpose, step, trajectories)
         task = replace(task, wanted=task.wanted._replace(response=response))
         task = self._in_blocks(task, _GROUPS // 4)
         return self.with_errors(in_groups(self._sums(task, batch)), batch)
+
+    def _differentiate(self, request: Differentiate) -> Scores:
+        batch, step, trajectories, coarseness, response = request
+        task = self.task(Purpose.REFINE, step, trajectories)
+        wanted = task.wanted._replace(gradients=True, response=response)
+        total = merged(self._sums(replace(task, wanted=wanted, stretch=coarseness), batch))
+        gradients, response = gradients_from(total)
+        named = self._by_slice(gradients, batch, wanted.goal)
+        return replace(self._scores(total, batch), gradients=named, response=response)
+
+    def _explore(self, request: Explore) -> Scores:
+        batch, step, trajectories, nudge, coarseness = request
+        task = self.task(Purpose.REFINE, step, trajectories)
+        wanted = task.wanted._replace(gradients=True, nudge=nudge)
+        total = merged(self._sums(replace(task, wanted=wanted, stretch=coarseness), batch))
+        found = {name: total[name] / total["count"][0] for name in EXPLORED}
+        named = self._by_slice(np.moveaxis(found.pop("by_offsets"), 1, -1), batch, wanted.goal)
+        return replace(self._scores(total, batch), gradients=named, network=found)
+
+    def _by_slice(self, gradients: np.ndarray, batch: Batch, goal: tuple[str, ...]) -> Means:
+        """The last rows are for the final values. Those of a free control are the last slice's."""
+        slices = batch.values.shape[1]
+        free = np.isnan(batch.final) & (not self.cycling)
+        gradients[:, slices - 1] += gradients[:, slices:].sum(axis=1) * free[:, None]
+        return {name: gradients[:, :slices, :, k] for k, name in enumerate(goal)}
 
     def sample(
         self,

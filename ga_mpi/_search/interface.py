@@ -1,35 +1,69 @@
-"""What a search asks for. It is written as a generator, which yields a request and is sent the
-answer, so that a generation reads from top to bottom although others do the scoring."""
+"""What every search offers.
 
-from collections.abc import Callable, Generator
-from typing import Any, NamedTuple, TypeVar
+A search never calls the scorer. It is written as a generator, which yields a request and is sent
+the answer, so that a generation reads from top to bottom although others do the scoring.
+"""
 
-import numpy as np
+from collections.abc import Generator
+from typing import Any, Protocol, TypeVar
 
+from ga_mpi._config import SearchSection
+from ga_mpi._ground import Record
 from ga_mpi._protocol import Batch
-from ga_mpi._scoring import Purpose
-
-
-class Score(NamedTuple):
-    """Protocols to score on shared noise. The answer is their `Scores`."""
-
-    batch: Batch
-    purpose: Purpose
-    step: int  # keys the noise
-    trajectories: int = 0
-    coarseness: float = 1  # the time step, in units of the model's
-    errors: bool = False  # also of differences between the protocols
-    gradients: bool = False
-    response: np.ndarray | None = None  # an earlier one, which makes the gradients less noisy
-    nudge: float = 0  # for the gradients of a feedback network, in spans
-
-
-class Descend(NamedTuple):
-    """For an exact model: some rank calls `function(gradients, job)` for each job."""
-
-    function: Callable[..., Any]
-    jobs: list[Any]
-
+from ga_mpi._scoring import Request
 
 Result = TypeVar("Result")
-Asking = Generator[Score | Descend, Any, Result]
+Asking = Generator[Request, Any, Result]
+
+
+class Search(Protocol):
+    settings: SearchSection
+
+    @property
+    def state(self) -> Record:
+        """All that it needs to go on."""
+
+    @property
+    def generation(self) -> int:
+        """How many are done."""
+
+    @property
+    def converged(self) -> bool: ...
+
+    @property
+    def non_finite(self) -> int:
+        """How many scores were."""
+
+    @property
+    def done(self) -> bool:
+        return self.converged or self.generation >= self.settings.generations
+
+    @property
+    def extent(self) -> dict[str, int]:
+        """How far it went, for result.json."""
+        extent = {"generations": self.generation, "converged": self.converged}
+        return extent | {"non_finite": self.non_finite}
+
+    def prepare(self) -> Asking[None]:
+        """Called before generation 0."""
+        yield from ()
+
+    def next_generation(self) -> Asking[Record]:
+        """Move on by one, and return its record."""
+
+    def starting_protocol(self) -> Batch: ...
+
+    def best(self) -> Batch:
+        """One protocol."""
+
+    def finalists(self) -> Batch:
+        """The protocols among which fresh noise is to choose."""
+        return self.best()
+
+    def starts(self) -> list[dict[str, Any]]:
+        """Where each independent start ended, for result.json."""
+        return []
+
+    def doubts(self) -> list[str]:
+        """Warnings about the scores that it was told."""
+        return []

@@ -11,7 +11,7 @@ from ga_mpi._search import polished
 from ga_mpi._workflows.grids import confirmation, converged_report
 from ga_mpi._workflows.mending import trial_warnings
 from ga_mpi._workflows.soundness import FEW, change, model_warnings, require_sense, why_not_finite
-from ga_mpi._workflows.work import Work, wild_values
+from ga_mpi._workflows.work import Work
 from sims._model import Discrete, Explained, Gridded
 
 _SAME_OPTIMUM = 0.05  # of all that the search has gained
@@ -45,7 +45,7 @@ def _fresh_report(work: Work, purpose: Purpose, total: int) -> dict[str, Any]:
 
 def _doubts(work: Work) -> Iterator[str]:
     """The warnings about the search itself."""
-    yield from wild_values(work.search)
+    yield from work.search.doubts()
     start, end = work.reached[0], work.reached[-1]
     signs = {"violation": 1, "objective": work.plan.objective.sign}
     compared = [key for key in signs if None not in (start[key], end[key])]

@@ -15,11 +15,10 @@ import numpy as np
 from ga_mpi._config import DURATION, VARIANCE, Plan, load_plan
 from ga_mpi._ground import InputError, Means, Record, one_thread, warn, write_atomically
 from ga_mpi._protocol import Protocol, format_protocol
-from ga_mpi._scoring import Scores
-from ga_mpi._search import Score, Surrogate
+from ga_mpi._scoring import Score, Scores
+from ga_mpi._search import Search, Surrogate, search_of
 from ga_mpi._store import Run, Writer, as_begun, claim, open_run, read_file, state_files
 from ga_mpi._workflows.sheets import empty_sheet, read_sheet
-from ga_mpi._workflows.work import Search, search_of, wild_values
 
 _WILD, _FEWEST_TO_TELL = 20, 5  # median deviations; and repeats among which one can stand out
 
@@ -80,14 +79,14 @@ class _Round:
         return Scores(measured | {DURATION: self.batch.times[:, -1]}, errors=errors)
 
     def learn_from(self, scores: Scores) -> None:
-        known = wild_values(self.search)
+        known = self.search.doubts()
         try:
             self._generation.send(scores)
         except StopIteration as end:
             self.writer.best = self._best
             self.writer.add(end.value, self.search.state)
         self.writer.write_protocol(self._best())
-        for value in wild_values(self.search):
+        for value in self.search.doubts():
             if value not in known:
                 fix = "if the last sheet has a slip, mend it and use `tell --again`"
                 warn(f"{self.writer.folder}: {value}; {fix}")
@@ -106,7 +105,7 @@ class _Round:
                 yield f"{self.labels[row]}: {problem}; if it is a slip, use `tell --again`"
 
     def conclude(self, told: Scores) -> None:
-        warnings = [*wild_values(self.search), *self._wild_repeats(told.means)]
+        warnings = [*self.search.doubts(), *self._wild_repeats(told.means)]
         complete = np.isfinite(list(told.means.values())).all(axis=0)
         measured = {name: each[complete] for name, each in told.means.items()}
         count = int(complete.sum())

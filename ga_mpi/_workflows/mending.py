@@ -24,7 +24,6 @@ _LONGER = 4  # by which a settling is multiplied
 
 def scorer_for(team: Team, plan: Plan) -> Scorer:
     scorer = Scorer(team, plan.model, plan.space.setting, plan.objective, plan.seed)
-    scorer.least = plan.search.settings.step_trajectories or 0
     try:
         scorer.install(plan.content["model"])
     except InputError as error:

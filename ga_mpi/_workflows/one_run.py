@@ -6,13 +6,14 @@ import numpy as np
 
 from ga_mpi._config import Plan
 from ga_mpi._ground import StoppedError, Team, counted, say, warn
+from ga_mpi._search import search_of
 from ga_mpi._store import Run, as_begun, claim, kept_settings, starting_values
 from ga_mpi._workflows.costs import forecast, measure_cost
 from ga_mpi._workflows.evaluation import evaluate
 from ga_mpi._workflows.mending import Tried, mended, scorer_for, through_corners
 from ga_mpi._workflows.soundness import require_stable
 from ga_mpi._workflows.stages import STAGES, recall
-from ga_mpi._workflows.work import Work, search_of
+from ga_mpi._workflows.work import Work
 from sims._model import Explained, Gridded
 
 
@@ -61,10 +62,7 @@ def learn_one(team: Team, plan: Plan, folder: Path, alone: bool = True) -> None:
             say(f"{name}: keeps what it began with, {', '.join(kept)}")
         search = search_of(plan.search, state)
         if is_finished(plan, folder):
-            say(
-                f"{name}: already finished"
-                + (", having converged" if search.extent["converged"] else "")
-            )
+            say(f"{name}: already finished" + (", having converged" if search.converged else ""))
             return
         done = search.generation
         begins = f"continuing from generation {done}" if done else "starting"

@@ -8,10 +8,10 @@ import numpy as np
 from ga_mpi._config import MOST_GENERATIONS, PATIENCE, Grades
 from ga_mpi._ground import Record, RunError, format_grade, progress, say
 from ga_mpi._protocol import Batch
-from ga_mpi._search import Evolution, Memetic
+from ga_mpi._search import Evolution, Memetic, Search, memetic_search
 from ga_mpi._store import Run, earlier_refinement
 from ga_mpi._workflows.evaluation import evaluate
-from ga_mpi._workflows.work import Search, Work, memetic_search
+from ga_mpi._workflows.work import Work
 
 _MUTANTS_FOR_A_GENERATION = 10  # of an evolution, for each of its refinement: a trial stays small
 _MOST_FINALISTS = 4  # that a noisy refinement begins with
@@ -66,13 +66,9 @@ def evolve(work: Work) -> None:
 def choose(work: Work) -> None:
     """Score the finalists and the start on new noise."""
     search = work.search
-    if isinstance(search, Evolution):
-        finalists = search.protocols(search.finalists())
-        start = search.protocols(np.zeros((1, search.network.size)))
-    else:
-        finalists = search.best()
-        start = search.starting_protocol()
-        work.starts = search.starts()
+    finalists = search.finalists()
+    start = search.starting_protocol()
+    work.starts = search.starts()
     if not (state := work.writer.resume("playoff", search.generation)):
         state = {
             "finalists": np.array(work.playoff(finalists)),
@@ -86,13 +82,11 @@ def choose(work: Work) -> None:
             "no final protocol has a finite score; check the model and try a smaller model.dt"
         )
     work.best = finalists[grades.ranking[:1]]
-    if isinstance(search, Evolution):
-        work.finalists = search.finalists()[grades.ranking]
+    work.ranking = grades.ranking
     # The search may have drifted from a start that was already good.
     if search.settings.method in ("memetic", "racing") and of_start.of(0) < grades.of(grades.best):
         work.best, grades = start, of_start
-        if isinstance(search, Evolution):
-            work.finalists = np.vstack([np.zeros(search.network.size), work.finalists])
+        work.ranking = np.append(-1, work.ranking)
     work.note("start", of_start)
     work.note("evolution", grades, generations=search.generation)
 
@@ -107,7 +101,7 @@ def _refinement_of(work: Work, evolution: Evolution) -> Memetic:
         else MOST_GENERATIONS
     )
     families = min(
-        len(work.finalists) + 1, _MOST_FINALISTS if plan.noisy else 8, plan.settings.population // 2
+        len(work.ranking) + 1, _MOST_FINALISTS if plan.noisy else 8, plan.settings.population // 2
     )
     settings = plan.settings.model_copy(
         update={"generations": most, "patience": PATIENCE, "families": families}
@@ -116,7 +110,8 @@ def _refinement_of(work: Work, evolution: Evolution) -> Memetic:
     if state := work.writer.resume("memetic", generations):
         return memetic_search(plan, state)
     search = memetic_search(plan, evolution.state)
-    points = search.encoding.points(*evolution.network.tables(work.finalists))
+    genomes = np.vstack([evolution.final_genomes(), np.zeros(evolution.network.size)])
+    points = search.encoding.points(*evolution.network.tables(genomes[work.ranking]))
     if earlier := earlier_refinement(work.writer.folder):
         points = np.vstack([search.best_point_in(earlier), points])
     search.adopt(points)
@@ -142,7 +137,7 @@ def refine(work: Work) -> None:
     before = work.playoff(evolved)
     if grades.violation >= before.violation and grades.value > before.value:
         work.best, grades = evolved, before  # losses within the noise have added up
-    work.note("refinement", grades, rounds=search.generation, converged=search.population.finished)
+    work.note("refinement", grades, rounds=search.generation, converged=search.converged)
 
 
 def recall(work: Work) -> None:

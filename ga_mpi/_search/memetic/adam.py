@@ -11,13 +11,19 @@ from ga_mpi._search.memetic.weights import Whitening
 FIRST_STEP = 0.1  # in spans
 _MOMENTUM, _MEMORY = 0.7, 0.9  # of the gradients and of their squares
 _ADAPTATION, _GROWTH = 0.4, 0.15  # of a step size: for the cosine of two gradients, and anyway
+_LONGEST_MOVE = 2  # of an entry, in step sizes
+_LEAST_TYPICAL = 0.05  # of an entry's gradient, as a share of the mean one
+# Limits. The last two are in units of the noise of an excess.
 _EXCESS_REMOVED = 0.4  # in one step
+_ITERATIONS = 20  # for the multipliers
+_LEAST_WEIGHT = 0.1  # of a limit's gradient, beside the objective's
+_NEAR, _AIM_INSIDE = 2, 0.5
 
 
 def merit(member: Member, terms: np.ndarray) -> Grades:
     """The grades of protocols with these terms. Near a limit, noise decides whether it is kept, so
     there an excess has its multiplier's price instead."""
-    near = 2 * member.term_noise[1:, None]
+    near = _NEAR * member.term_noise[1:, None]
     with np.errstate(invalid="ignore"):
         beyond = np.maximum(terms[1:] - near, 0).sum(axis=0)
         value = terms[0] + member.multipliers[1:] @ np.maximum(terms[1:], -near)
@@ -29,7 +35,7 @@ def _multipliers(gradients: np.ndarray, rate: np.ndarray, excesses: np.ndarray) 
     """The least with which a step removes a part of each excess, by Hildreth's iteration."""
     gram = gradients @ (rate * gradients).T
     multipliers = np.eye(len(gradients))[0]
-    for _ in range(20):
+    for _ in range(_ITERATIONS):
         for k in 1 + np.flatnonzero(gram.diagonal()[1:] > 0):
             missing = _EXCESS_REMOVED * excesses[k - 1] - gram[k] @ multipliers
             multipliers[k] = max(multipliers[k] + missing / gram[k, k], 0)
@@ -40,9 +46,9 @@ def _typical_gradient(member: Member) -> np.ndarray:
     """The usual size of each entry of the gradient. A limit counts a little even while it is far,
     since it may come near."""
     sizes = np.sqrt(member.mean_squares.sum(axis=1))
-    least = 0.1 * sizes[0] / np.where(sizes > 0, sizes, np.inf)
+    least = _LEAST_WEIGHT * sizes[0] / np.where(sizes > 0, sizes, np.inf)
     typical = np.sqrt(np.maximum(member.multipliers, least) ** 2 @ member.mean_squares)
-    return np.where(typical > 0, typical + 0.05 * typical[:-1].mean(), np.inf)
+    return np.where(typical > 0, typical + _LEAST_TYPICAL * typical[:-1].mean(), np.inf)
 
 
 def take_step(
@@ -80,9 +86,11 @@ def take_step(
     member.mean_gradients += news * max(1 - _MOMENTUM, 1 / member.steps)
     sizes, pull = member.step_sizes[encoding.column], member.multipliers @ member.mean_gradients
     blocked = np.where(pull > 0, member.point <= encoding.lower, member.point >= encoding.upper)
-    aimed = terms[1:] + 0.5 * member.term_noise[1:]  # a little inside, so that fresh noise agrees
+    aimed = terms[1:] + _AIM_INSIDE * member.term_noise[1:]  # so that fresh noise agrees
     member.multipliers = _multipliers(member.mean_gradients, sizes / typical * ~blocked, aimed)
-    direction = np.clip(member.multipliers @ member.mean_gradients / typical, -2, 2)
+    direction = np.clip(
+        member.multipliers @ member.mean_gradients / typical, -_LONGEST_MOVE, _LONGEST_MOVE
+    )
     move = sizes * direction
     if whitening:
         move[encoding.of_weights] = whitening(move[encoding.of_weights])

@@ -1,5 +1,6 @@
 """The memetic search on an exact model. Each member goes to its local optimum on a rank."""
 
+import math
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -9,13 +10,14 @@ import numpy as np
 from ga_mpi._config import Grade, Grades, Objective, SearchPlan
 from ga_mpi._ground import Means
 from ga_mpi._protocol import Batch, Protocol, Space, resample
-from ga_mpi._scoring import Purpose, Scores
-from ga_mpi._search.interface import Asking, Descend, Score
+from ga_mpi._scoring import Descend, Purpose, Score, Scores
+from ga_mpi._search.interface import Asking
 from ga_mpi._search.memetic.descent import Descent, Gradients, Slices
 from ga_mpi._search.memetic.generations import Candidate, Memetic
 from ga_mpi._search.memetic.mutations import has_cycles
 from ga_mpi._search.memetic.population import Member
 
+_LARGE_SHARE = 0.3  # of the mutants
 _PATIENCE_WITH_CYCLES = 5  # times search.patience
 _COARSE_SLICES, _ROUGH = 24, 0.5  # for a new member: its slices, and the fineness of a grid
 _SHORTEST = 0.2  # a slice while its length is free, in units of an equal one
@@ -87,9 +89,6 @@ def polished(plan: SearchPlan, best: Batch, fineness: float, gain: float) -> Ask
 
 
 class ExactSearch(Memetic):
-    def prepare(self) -> Asking[None]:
-        yield from ()
-
     def _steps_on(self, place: int, member: Member) -> bool:
         """A new member does, and so do the two best until they are at their optima."""
         return not member.age or (place < 2 and not member.at_optimum)
@@ -122,7 +121,16 @@ class ExactSearch(Memetic):
             member.shares = protocol.lengths / protocol.lengths.sum()
             member.at_optimum = at_optimum
 
-    def select(self, candidates: list[Candidate]) -> Asking[Means]:
+    def breed(self, rng: np.random.Generator) -> list[Candidate]:
+        """A score is cheap here, so every generation also has large mutants."""
+        members = self.population.members
+        candidates = [Candidate(member.point, k) for k, member in enumerate(members)]
+        places = self.settings.population - len(members)
+        wanted = max(math.ceil(_LARGE_SHARE * places), len(self.large_mutations()))
+        large = self.large_mutants(min(wanted, places), rng)
+        return candidates + large + self.small_mutants(places - len(large), rng)
+
+    def select(self, candidates: list[Candidate], rng: np.random.Generator) -> Asking[Means]:
         population = self.population
         count = len(self.population.members)
         rows = [self.new_member(each.point, -1, row) for row, each in enumerate(candidates)]
@@ -168,7 +176,7 @@ class ExactSearch(Memetic):
     def _newcomers(self, candidates: list[Candidate], grades: Grades) -> list[int]:
         """The best mutant, and the least harmful one of each large kind."""
         count = len(self.population.members)
-        kinds = self.large_mutations(self.encoding.table(candidates[0].point))
-        large = self.least_harmful(candidates, grades.ranking, kinds)
+        kinds = self.large_mutations()
+        large = self.least_harmful(candidates, grades.ranking)
         better = [row for row in grades.ranking[:1] if row >= count and row not in large]
         return [*better, *large][: max(self.settings.families // 2, len(kinds), 2)]

@@ -4,8 +4,9 @@
 whether the model is exact or noisy.
 """
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from dataclasses import replace
+from itertools import cycle, islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,8 +14,8 @@ import numpy as np
 from ga_mpi._config import Grade, Grades, SearchPlan
 from ga_mpi._ground import Means, Record, RunError
 from ga_mpi._protocol import Batch, resample
-from ga_mpi._scoring import Purpose, Scores, generator
-from ga_mpi._search.interface import Asking, Score
+from ga_mpi._scoring import Purpose, Score, Scores, generator
+from ga_mpi._search.interface import Asking, Search
 from ga_mpi._search.memetic import mutations
 from ga_mpi._search.memetic.encoding import Encoding
 from ga_mpi._search.memetic.mutations import Mutation
@@ -22,7 +23,6 @@ from ga_mpi._search.memetic.population import Member, Population
 from ga_mpi._search.record import generation_record
 
 _AMPLITUDES = 2, 0.7  # of the founders' waves, in spans and in units of search.mutation
-_LARGE_SHARE = 0.3  # of the best member's mutants
 
 
 class Candidate(NamedTuple):
@@ -33,7 +33,7 @@ class Candidate(NamedTuple):
     mutation: Mutation | None = None  # if it is a large one
 
 
-class Memetic(ABC):
+class Memetic(Search):
     def __init__(self, plan: SearchPlan, population: Population) -> None:
         self.plan, self.population, self.settings = plan, population, plan.settings
         self.renew_encoding()
@@ -45,8 +45,8 @@ class Memetic(ABC):
         self.encoding = Encoding(self.plan.space, population.span, *readings)
 
     @property
-    def done(self) -> bool:
-        return self.population.finished or self.population.generation >= self.settings.generations
+    def converged(self) -> bool:
+        return self.population.finished
 
     @property
     def generation(self) -> int:
@@ -57,10 +57,8 @@ class Memetic(ABC):
         return self.population.arrays()
 
     @property
-    def extent(self) -> dict[str, int]:
-        """How far it went, for result.json."""
-        extent = {"generations": self.generation, "converged": self.population.finished}
-        return extent | {"non_finite": self.population.non_finite}
+    def non_finite(self) -> int:
+        return self.population.non_finite
 
     def best(self) -> Batch:
         return self.encoding.with_typical_values(self.protocols(self.population.members[:1]))
@@ -106,7 +104,7 @@ class Memetic(ABC):
             yield from self.improve(rng)
             candidates = self.breed(rng)
             parents = [population.members[each.parent].row for each in candidates]
-            means = yield from self.select(candidates)
+            means = yield from self.select(candidates, rng)
         else:
             candidates = self.founders(rng)
             parents = [-1] * len(candidates)
@@ -114,15 +112,11 @@ class Memetic(ABC):
         return self._record(means, parents)
 
     @abstractmethod
-    def prepare(self) -> Asking[None]:
-        """Called once, before the first members are made."""
-
-    @abstractmethod
     def improve(self, rng: np.random.Generator) -> Asking[None]:
         """Each member takes some gradient steps."""
 
     @abstractmethod
-    def select(self, candidates: list[Candidate]) -> Asking[Means]:
+    def select(self, candidates: list[Candidate], rng: np.random.Generator) -> Asking[Means]:
         """Score them, let the worse members die, and put mutants in their places.
 
         Returns the candidates' means.
@@ -167,9 +161,8 @@ class Memetic(ABC):
         """The best of each start."""
         population = self.population
         batch = self.encoding.protocols(np.array([each.point for each in founders]))
-        scores: Scores = yield Score(
-            batch, Purpose.SEARCH, 0, population.trajectories, population.coarseness
-        )
+        count = self.plan.padded(self.plan.fewest, len(batch))
+        scores: Scores = yield Score(batch, Purpose.SEARCH, 0, count, self.plan.coarseness)
         grades = self.plan.objective.grade(scores.means)
         if not len(grades.ranking):
             raise RunError(
@@ -188,21 +181,16 @@ class Memetic(ABC):
         return scores.means
 
     def breed(self, rng: np.random.Generator) -> list[Candidate]:
-        """The members, and enough of their mutants to fill the population."""
-        encoding, members = self.encoding, self.population.members
+        """The members, and enough of their small mutants to fill the population."""
+        members = self.population.members
         candidates = [Candidate(member.point, k) for k, member in enumerate(members)]
-        tables = [self._in_equal_slices(member) for member in members]
-        large = self.large_mutations(tables[0])
-        places = self.settings.population - len(members)
-        for place in range(places):
-            if large and place < max(_LARGE_SHARE * places, len(large)):
-                mutation = large[place % len(large)]
-                point = encoding.with_table(members[0].point, mutation(tables[0], rng))
-                candidates.append(Candidate(point, 0, mutation))
-            else:
-                k = place % len(members)
-                candidates.append(Candidate(self.small_mutant(k, tables[k], rng), k))
-        return candidates
+        return candidates + self.small_mutants(self.settings.population - len(members), rng)
+
+    def small_mutants(self, count: int, rng: np.random.Generator) -> list[Candidate]:
+        """Of each member in turn."""
+        tables = [self.table_of(member) for member in self.population.members]
+        parents = [place % len(tables) for place in range(count)]
+        return [Candidate(self.small_mutant(k, tables[k], rng), k) for k in parents]
 
     def small_mutant(self, k: int, table: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         """A small mutant of member k, whose table this is."""
@@ -210,29 +198,35 @@ class Memetic(ABC):
         mutation = kinds[rng.integers(len(kinds))]
         return self.encoding.with_table(self.population.members[k].point, mutation(table, rng))
 
-    def large_mutations(self, table: np.ndarray) -> list[Mutation]:
-        """Those of the best member that this generation should hold."""
+    def large_mutations(self) -> list[Mutation]:
+        """Those that suit the best member."""
         space = self.plan.space
+        table = self.table_of(self.population.members[0])
         kinds = mutations.large_mutations(table, space.setting.periodic)
         return [kind for kind in kinds if not (space.timed and kind is mutations.repeat_all)]
 
-    def least_harmful(
-        self, candidates: list[Candidate], ranking: np.ndarray, kinds: list[Mutation]
-    ) -> list[int]:
-        """The row of the best member's best mutant, for each of these kinds that changes it."""
-        own = self.encoding.clip(candidates[0].point)
-        rows: dict[Mutation | None, int] = {}
+    def large_mutants(self, count: int, rng: np.random.Generator) -> list[Candidate]:
+        """Of the best member, by each kind of mutation in turn."""
+        best = self.population.members[0]
+        table = self.table_of(best)
+        kinds = islice(cycle(self.large_mutations()), count)
+        return [
+            Candidate(self.encoding.with_table(best.point, kind(table, rng)), 0, kind)
+            for kind in kinds
+        ]
+
+    def least_harmful(self, candidates: list[Candidate], ranking: np.ndarray) -> list[int]:
+        """The row of the best large mutant of each kind, among those that change anything."""
+        parent = self.encoding.clip(self.population.members[0].point)
+        rows: dict[Mutation, int] = {}
         for row in ranking:
-            point, parent, kind = candidates[row]
-            if (
-                kind in kinds
-                and parent == 0
-                and np.abs(self.encoding.clip(point) - own).max() > mutations.JUMP
-            ):
+            point, _, kind = candidates[row]
+            if kind and np.abs(self.encoding.clip(point) - parent).max() > mutations.JUMP:
                 rows.setdefault(kind, row)
         return list(rows.values())
 
-    def _in_equal_slices(self, member: Member) -> np.ndarray:
+    def table_of(self, member: Member) -> np.ndarray:
+        """Its protocol on equal slices, as mutations take it."""
         encoding, space = self.encoding, self.plan.space
         if not space.free_edges or self.plan.noisy:
             return encoding.table(encoding.clip(member.point))

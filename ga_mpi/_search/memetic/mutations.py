@@ -11,7 +11,6 @@ Mutation = Callable[[np.ndarray, np.random.Generator], np.ndarray]
 JUMP = 0.25  # a step of this size, in spans, is no part of a smooth curve
 _END_PHASE = 0.08  # of the duration
 _JUMPS_OF_CYCLES = 3  # large ones, at least
-_MOST_PHASES = 5  # of a new bang-bang protocol
 _SHORTEST_CYCLE = 0.04  # of the duration
 
 
@@ -110,13 +109,6 @@ def _corner(table: np.ndarray, length: int, rng: np.random.Generator) -> np.ndar
     phase = np.zeros((length, *table.shape[1:]))
     phase[..., 0] = rng.integers(2, size=table.shape[1])
     return phase
-
-
-def bang_bang(table: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-    """A new table like this one: a few phases of random length, each in a corner of the bounds."""
-    switches = np.sort(rng.integers(len(table) + 1, size=rng.integers(1, _MOST_PHASES)))
-    lengths = np.diff([0, *switches, len(table)])
-    return np.concatenate([_corner(table, length, rng) for length in lengths])
 
 
 def send_to_bounds(table: np.ndarray, rng: np.random.Generator) -> np.ndarray:

@@ -6,6 +6,10 @@ from typing import Any, Self
 import numpy as np
 
 from ga_mpi._ground import Record
+from ga_mpi._protocol import Space
+
+# What format 3 stored for rules that no longer exist. Its coarseness is now a recorded choice.
+_RETIRED = {"bang_bang", "coarseness", "effort_paid", "milestone"}
 
 
 def _empty() -> np.ndarray:
@@ -20,10 +24,12 @@ class Member:
     shares: np.ndarray  # of the duration, for each slice
     start: int  # the independent start that it is, or −1 for a mutant
     row: int  # its own or its parent's in the last generation's record
+    # With an exact model.
     age: int = 0  # in generations
-    at_optimum: bool = False  # with an exact model: more steps would gain nothing
+    at_optimum: bool = False  # more steps would gain nothing
 
     # With noise. A term is the objective or a limit's excess.
+    milestone: np.ndarray = field(default_factory=_empty)  # its point at its last real gain
     steps: int = 0  # taken so far
     step_sizes: np.ndarray = field(default_factory=_empty)  # by column of the point, in spans
     mean_gradients: np.ndarray = field(default_factory=_empty)  # Adam's, as (terms, entries)
@@ -39,7 +45,7 @@ class Member:
 @dataclass
 class Population:
     base: np.ndarray  # the starting protocol, (slices, controls)
-    span: np.ndarray  # for each control
+    span: np.ndarray  # for each control: its range, or less after a race or in format 3
     readings: np.ndarray  # what feedback has seen
     typical_readings: np.ndarray = field(default_factory=_empty)  # a network's: mean and spread
     open_loop: np.ndarray = field(default_factory=_empty)  # for a network: values and duration
@@ -58,11 +64,7 @@ class Population:
     # With noise.
     trajectories: int = 0  # for a mutant
     largest_step: float = 0  # in spans
-    coarseness: float = 1  # of the time step for gradients, in units of the model's
     scatter: float = 0  # of the objective among single trajectories
-    milestone: np.ndarray = field(default_factory=_empty)  # the best at the last progress
-    bang_bang: np.ndarray = field(default_factory=_empty)  # the point of a later challenger
-    effort_paid: bool = False  # whether there has been progress with this many trajectories
     challenges: int = 0  # how often mutants have been raised to challenge the best
 
     def arrays(self) -> Record:
@@ -79,15 +81,29 @@ class Population:
         return own
 
     @classmethod
+    def new(cls, space: Space, state: Record) -> Self:
+        """With the `base` in this state, and any spans and readings of a neuroevolution."""
+        unseen = np.zeros((2, len(space.measured_at), len(space.measurements)))
+        population = cls(
+            state["base"], state.get("span", space.ranges), state.get("readings", unseen)
+        )
+        if space.units:  # a network's outputs are 0 at first, so any typical readings will do
+            population.typical_readings = np.outer([0, 1], np.ones(len(space.measurements)))
+        return population
+
+    @classmethod
     def from_arrays(cls, arrays: Record) -> Self:
+        """A field that is newer than the arrays gets its default. An unknown one is an error."""
+
         def value(array: np.ndarray) -> Any:
             return array.copy() if array.ndim else array.item()
 
-        members = [
-            Member(
-                **{each.name: value(arrays[f"members/{each.name}"][k]) for each in fields(Member)}
-            )
-            for k in range(len(arrays["members/point"]))
-        ]
-        own = {each.name: value(arrays[each.name]) for each in fields(cls) if each.name in arrays}
-        return cls(members=members, **own)
+        own: dict[str, Any] = {}
+        members: list[dict[str, Any]] = [{} for _ in arrays["members/point"]]
+        for name in arrays.keys() - _RETIRED:
+            if name.startswith("members/"):
+                for member, row in zip(members, arrays[name], strict=True):
+                    member[name.removeprefix("members/")] = value(row)
+            else:
+                own[name] = value(arrays[name])
+        return cls(members=[Member(**each) for each in members], **own)

@@ -12,15 +12,16 @@ from ga_mpi._scoring import Scores
 from ga_mpi._search.memetic.adam import merit
 from ga_mpi._search.memetic.population import Member
 
-# Standard errors by which a member's steps must lose to be undone, and a mutant must win.
-_TO_UNDO, _TO_REPLACE = 2, 1
+_SURE = 2  # standard errors, by which a gain or a loss must stand out
+_TO_REPLACE = 1  # the same for a mutant
+_REACH = 5  # times its last gain, that a member may hope to catch up
 _LESS_VIOLATION = 0.95  # a fall to this share is a gain, whatever the objective does
 
 
 class Choice(IntEnum):
     """A member has one row for each in a comparison, in this order."""
 
-    PREVIOUS = 0  # its point before this generation's steps
+    MILESTONE = 0  # its point at its last real gain
     STEPPED = 1
     MUTANT = 2  # its best one
 
@@ -33,7 +34,7 @@ class Gain(NamedTuple):
 class Outcome(NamedTuple):
     choice: Choice
     row: int
-    gain: Gain  # over the previous point
+    gain: Gain  # over the milestone
 
 
 class Comparison:
@@ -57,31 +58,42 @@ class Comparison:
         values = self._merits(k, means).value
         return np.asarray(values[first] - values[second])
 
-    def gain(self, k: int, before: int, after: int) -> Gain:
+    def _gain(self, k: int, before: int, after: int) -> Gain:
         """What member k gains from one row to another."""
         difference = partial(self._difference, k, before, after)
         return Gain(float(difference(self.scores.means)), float(self.scores.error(difference)))
 
     def _beats(self, k: int, row: int, other: int, errors: float) -> bool:
         grades = self._merits(k, self.scores.means)
-        handicap = errors * self.gain(k, other, row).error
+        handicap = errors * self._gain(k, other, row).error
         return Grade(grades.violation[row], grades.value[row] + handicap) < grades.of(other)
 
     def _outcome(self, k: int) -> Outcome:
-        previous, stepped, mutant = len(Choice) * k + np.array([*Choice])
+        milestone, stepped, mutant = len(Choice) * k + np.array([*Choice])
         violations = self._merits(k, self.scores.means).violation
         row = stepped
-        if np.isinf(violations[stepped]) or self._beats(k, previous, stepped, _TO_UNDO):
-            row = previous
+        if np.isinf(violations[stepped]) or self._beats(k, milestone, stepped, _SURE):
+            row = milestone
         if self._beats(k, mutant, row, _TO_REPLACE):
             row = mutant
-        gain = self.gain(k, previous, row)
-        if violations[row] < _LESS_VIOLATION * violations[previous]:
+        gain = self._gain(k, milestone, row)
+        if violations[row] < _LESS_VIOLATION * violations[milestone]:
             gain = Gain(np.inf, 0)
-        return Outcome(Choice(row - previous), row, gain)
+        return Outcome(Choice(row - milestone), row, gain)
 
     @np.errstate(invalid="ignore")
     def behind(self, means: Means) -> np.ndarray:
         """How far each member's chosen point is behind the best one."""
         values = self._chosen_merits(means).value
         return np.asarray(values - values[self.order[0]])
+
+    def has_gained(self, negligible: float) -> np.ndarray:
+        """For each member, whether it is surely beyond its milestone."""
+        gains, errors = np.transpose([outcome.gain for outcome in self.outcomes])
+        return np.asarray(gains > _SURE * errors + negligible)
+
+    def is_hopeless(self) -> np.ndarray:
+        """For each member, whether it is too far behind for what it still gains."""
+        gains, errors = np.transpose([outcome.gain for outcome in self.outcomes])
+        surely_behind = self.behind(self.scores.means) - _SURE * self.scores.error(self.behind)
+        return np.asarray(surely_behind > _REACH * (np.maximum(gains, 0) + errors))

@@ -5,8 +5,8 @@ import numpy as np
 from ga_mpi._config import DURATION, SearchPlan
 from ga_mpi._ground import Record, RunError
 from ga_mpi._protocol import Batch, Space
-from ga_mpi._scoring import Purpose, Scores, generator
-from ga_mpi._search.interface import Asking, Score
+from ga_mpi._scoring import Purpose, Score, Scores, generator
+from ga_mpi._search.interface import Asking, Search
 from ga_mpi._search.neuroevolution.genetic import Adaptive, Offspring, Plain
 from ga_mpi._search.neuroevolution.network import Network
 from ga_mpi._search.neuroevolution.spans import find_spans
@@ -19,11 +19,11 @@ _OWN = {"base", "outputs", "span", "effort", "readings", "recent", "generation",
 _OWN |= {"leader"}
 
 
-class Evolution:
+class Evolution(Search):
     """`state` is one that was recorded, or for a new run just the `base` of the network."""
 
     def __init__(self, plan: SearchPlan, state: Record) -> None:
-        self._plan, self.settings, self.state = plan, plan.settings, state
+        self._plan, self.settings, self._state = plan, plan.settings, state
         self.network = Network(plan.space, plan.units, state)
         self.algorithm: Plain | Adaptive = Plain(plan.settings)
         if plan.settings.method != "plain":
@@ -32,12 +32,12 @@ class Evolution:
         if self.races and plan.settings.refine:
             self.network.grain = 0.5  # protocols of one duration are simulated in one call
         if "generation" not in state:
-            self.state = state | self._founded(plan.space)
+            self._state = state | self._founded(plan.space)
 
     def prepare(self) -> Asking[None]:
         if self.races and not self.generation:
             self.network.span = yield from find_spans(self._plan, self.state["base"])
-            self.state |= {"span": self.network.span}
+            self._state |= {"span": self.network.span}
 
     def _founded(self, space: Space) -> Record:
         rng = generator(self._plan.seed, Purpose.FOUNDERS)
@@ -69,25 +69,29 @@ class Evolution:
         return not gains.any()
 
     @property
-    def done(self) -> bool:
-        return self.converged or self.generation >= self.settings.generations
+    def state(self) -> Record:
+        return self._state
 
     @property
-    def extent(self) -> dict[str, int]:
-        """How far it went, for result.json."""
-        extent = {"generations": self.generation, "converged": self.converged}
-        return extent | {"non_finite": int(self.state["non_finite"])}
+    def non_finite(self) -> int:
+        return int(self.state["non_finite"])
 
     def protocols(self, genomes: np.ndarray) -> Batch:
         tables, durations = self.network.tables(genomes)
         return protocols_of(self._plan.space, tables, durations, self.state["readings"])
 
-    def finalists(self) -> np.ndarray:
+    def starting_protocol(self) -> Batch:
+        return self.protocols(np.zeros((1, self.network.size)))
+
+    def final_genomes(self) -> np.ndarray:
         return self.algorithm.finalists(self.state)
+
+    def finalists(self) -> Batch:
+        return self.protocols(self.final_genomes())
 
     def best(self) -> Batch:
         """The finalist of the family that ranked best in the last generation."""
-        finalists = self.finalists()
+        finalists = self.final_genomes()
         return self.protocols(finalists[[int(self.state.get("leader", 0)) % len(finalists)]])
 
     def ask(self) -> Offspring:
@@ -103,7 +107,8 @@ class Evolution:
         """Returns its record."""
         offspring = self.ask()
         batch = self.protocols(offspring.genomes)
-        scores = yield Score(batch, Purpose.SEARCH, self.generation, self.trajectories)
+        count = self._plan.padded(self.trajectories, len(batch))
+        scores = yield Score(batch, Purpose.SEARCH, self.generation, count)
         return self.tell(offspring, batch, scores)
 
     def _leading_family(self, offspring: Offspring, order: np.ndarray) -> int:
@@ -139,7 +144,7 @@ class Evolution:
             state["readings"] = state["readings"] + news * (0.2 if generation else 1)
         state["generation"] = np.array(generation + 1)
         genes = {name: array for name, array in state.items() if name not in _OWN}
-        self.state = state | self.algorithm.tell(genes, offspring.genomes, order)
+        self._state = state | self.algorithm.tell(genes, offspring.genomes, order)
         self.state["leader"] = np.array(self._leading_family(offspring, order))
         return record | generation_record(
             self._plan.objective,

@@ -1,15 +1,14 @@
-"""The scales of a noisy problem, which are measured before its search begins."""
+"""The units of a race's mutations, which are measured before it begins."""
 
 import numpy as np
 
 from ga_mpi._config import SearchPlan
 from ga_mpi._protocol import Batch
-from ga_mpi._scoring import Purpose, Scores, generator
-from ga_mpi._search.interface import Asking, Score
+from ga_mpi._scoring import Compare, Purpose, Scores, generator
+from ga_mpi._search.interface import Asking
 
 _WAVES, _AMPLITUDE = 4, 0.2  # in spans
 _TOLERABLE = 2  # a loss, in units of the objective's scatter among single trajectories
-_ROUNDING = 1e-6  # a spread of the readings below this share of their size is none
 
 
 def find_spans(plan: SearchPlan, base: np.ndarray) -> Asking[np.ndarray]:
@@ -27,7 +26,7 @@ def find_spans(plan: SearchPlan, base: np.ndarray) -> Asking[np.ndarray]:
             values = base + size * changes * (np.arange(len(span)) == control)
             values = space.limit_rates(np.clip(values, setting.lower, setting.upper), durations)
             batch = Batch.in_equal_slices(durations, values, setting.final)
-            scores: Scores = yield Score(batch, Purpose.SPAN, 0, plan.fewest, errors=True)
+            scores: Scores = yield Compare(batch, Purpose.SPAN, 0, plan.fewest)
             violation, value = objective.grade(scores.means)
             scatter = scores.error(objective.value)[0] * np.sqrt(plan.fewest)
             fine = (violation <= 2 * violation[0] + 1) & (value <= value[0] + _TOLERABLE * scatter)
@@ -35,13 +34,3 @@ def find_spans(plan: SearchPlan, base: np.ndarray) -> Asking[np.ndarray]:
                 span[control] = size
                 break
     return span
-
-
-def find_typical_readings(plan: SearchPlan, founders: Batch) -> Asking[np.ndarray]:
-    """Each measurement's mean and spread. Under the start alone it may never move."""
-    scores: Scores = yield Score(founders, Purpose.SPAN, 2, plan.fewest)
-    finite = scores.readings[np.isfinite(scores.readings).all(axis=(1, 2, 3))]
-    mean, square = finite.sum(axis=0).mean(axis=1) / max(len(finite), 1)
-    spread = np.sqrt(np.maximum(square - mean**2, 0))
-    stand_in = np.where(mean == 0, 1, np.abs(mean))
-    return np.array([mean, np.where(spread > _ROUNDING * np.abs(mean), spread, stand_in)])

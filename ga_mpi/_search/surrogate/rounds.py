@@ -4,7 +4,7 @@ A round fits a Gaussian process to each observable, moves the best guess to wher
 promise most, and picks the next protocols. Those are part of its state, so they never change.
 """
 
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,8 +12,8 @@ import numpy as np
 from ga_mpi._config import DURATION, SearchPlan
 from ga_mpi._ground import Means, Record, RunError
 from ga_mpi._protocol import Batch
-from ga_mpi._scoring import Purpose, Scores, generator
-from ga_mpi._search.interface import Asking, Score
+from ga_mpi._scoring import Purpose, Score, Scores, generator
+from ga_mpi._search.interface import Asking, Search
 from ga_mpi._search.record import generation_record
 from ga_mpi._search.surrogate.gaussian_process import FIRST_SIZES, GaussianProcess, Points
 from ga_mpi._search.surrogate.landscape import Landscape
@@ -45,13 +45,13 @@ class Knowledge:
     idle_rounds: int = 0  # in a row, after which more were unlikely to pay
 
 
-class Surrogate:
+class Surrogate(Search):
     def __init__(self, plan: SearchPlan, state: Record) -> None:
         """`state` is one that was recorded, or for a new run just the starting protocol `base`."""
         self.plan, self.settings = plan, plan.settings
         self._names = [name for name in plan.objective.names if name != DURATION]
         if "guess" in state:
-            stored: dict[str, Any] = {each.name: state[each.name] for each in fields(Knowledge)}
+            stored: dict[str, Any] = dict(state)
             self._known = Knowledge(**stored)
         else:
             self._known = self._first_knowledge(state["base"])
@@ -98,14 +98,8 @@ class Surrogate:
         return bool(0 < self.settings.patience <= self._known.idle_rounds)
 
     @property
-    def done(self) -> bool:
-        return self.converged or self.generation >= self.settings.generations
-
-    @property
-    def extent(self) -> dict[str, int]:
-        """How far it went, for result.json."""
-        failed = int((~np.isfinite(self._known.values)).any(axis=1).sum())
-        return {"generations": self.generation, "converged": self.converged, "non_finite": failed}
+    def non_finite(self) -> int:
+        return int((~np.isfinite(self._known.values)).any(axis=1).sum())
 
     def _batch(self, rows: np.ndarray) -> Batch:
         values = rows[:, :-1].reshape(len(rows), *self._known.base.shape)
@@ -117,11 +111,8 @@ class Surrogate:
     def starting_protocol(self) -> Batch:
         return self._batch(self._known.protocols[:1])
 
-    def starts(self) -> list[dict[str, Any]]:
-        return []
-
-    def wild_values(self) -> list[str]:
-        """Those that were set aside, in words."""
+    def doubts(self) -> list[str]:
+        """The wild values that were set aside."""
         known, found = self._known, []
         for row, k in np.argwhere(known.is_wild).tolist():
             place = f"round {known.rounds[row] + 1}, protocol {row % self.settings.population + 1}"
@@ -129,13 +120,11 @@ class Surrogate:
             found.append(f"{place}: {value} does not fit the other measurements, and is left out")
         return found
 
-    def prepare(self) -> Asking[None]:
-        yield from ()
-
     def next_generation(self) -> Asking[Record]:
         """Move on by one round, and return its record."""
         batch = self._batch(self._known.upcoming)
-        scores: Scores = yield Score(batch, Purpose.SEARCH, self.generation, self.plan.most)
+        count = self.plan.padded(self.plan.most, len(batch))
+        scores: Scores = yield Score(batch, Purpose.SEARCH, self.generation, count)
         self._add(scores)
         known = self._known
         rng = generator(self.plan.seed, Purpose.MUTATION, self.generation)

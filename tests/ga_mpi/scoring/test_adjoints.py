@@ -6,7 +6,7 @@ import pytest
 from ga_mpi._config import load_plan
 from ga_mpi._ground import Team
 from ga_mpi._protocol import Batch
-from ga_mpi._scoring import Purpose
+from ga_mpi._scoring import Purpose, Score
 from ga_mpi._scoring.gradients import ExactGradients
 from ga_mpi._workflows.mending import scorer_for
 
@@ -42,7 +42,9 @@ def test_an_adjoint_agrees_with_differences(case):
 
     def scored(lengths, values):
         batch = Batch(np.append(0, np.cumsum(lengths))[None], values[None], setting.final)
-        return np.array([scorer.score(batch, Purpose.SEARCH).means[name][0] for name in means])
+        return np.array(
+            [scorer.answer(Score(batch, Purpose.SEARCH)).means[name][0] for name in means]
+        )
 
     np.testing.assert_allclose([*means.values()], scored(lengths, values), rtol=1e-7)
     assert means.keys() >= setting.goal

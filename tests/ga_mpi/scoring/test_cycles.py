@@ -11,7 +11,7 @@ from analysis._cli import main as analyse
 from ga_mpi._config import load_plan
 from ga_mpi._ground import Team
 from ga_mpi._protocol import Batch
-from ga_mpi._scoring import Purpose
+from ga_mpi._scoring import Differentiate, Purpose, Score
 from ga_mpi._workflows.mending import scorer_for
 
 TIMES, VALUES = np.array([0, 0.3, 0.7, 1]), np.array([[6.5, 10], [3.1, 9], [1.4, 0.5]])
@@ -111,10 +111,10 @@ def test_the_gradients_of_a_cycle_agree_with_the_exact_solver():
     batch = Batch.in_equal_slices(
         np.full(13, 2), VALUES + np.array([0 * VALUES, *nudges, *-nudges]), np.full(2, np.nan)
     )
-    _, up, down = np.split(exact.score(batch, Purpose.SEARCH).means["work"], [1, 7])
+    _, up, down = np.split(exact.answer(Score(batch, Purpose.SEARCH)).means["work"], [1, 7])
     found = np.array(
         [
-            sampled.with_gradients(batch[:1], step, 128).gradients["work"].ravel() / 6
+            sampled.answer(Differentiate(batch[:1], step, 128)).gradients["work"].ravel() / 6
             for step in range(20)
         ]
     )

@@ -6,7 +6,7 @@ import pytest
 from ga_mpi._config import load_plan
 from ga_mpi._ground import Team
 from ga_mpi._protocol import Batch
-from ga_mpi._scoring import Purpose
+from ga_mpi._scoring import Differentiate, Purpose, Score
 from ga_mpi._search.memetic.adam import edge_gradients
 from ga_mpi._workflows.mending import scorer_for
 
@@ -18,7 +18,7 @@ CROWD = {"model": {"kind": "abp", "particles": 6, "epsilon": 0, "dt": 1e-3, "tra
 def exact(goal, times, values):
     plan = load_plan("abp_engine", PROBLEM | {"objective.minimize": goal})
     batch = Batch(np.array([times]), np.array([values]), plan.space.setting.final)
-    return scorer_for(Team(), plan).score(batch, Purpose.SEARCH).means[goal][0]
+    return scorer_for(Team(), plan).answer(Score(batch, Purpose.SEARCH)).means[goal][0]
 
 
 def sampled_gradients(goal, times, values, quieten):
@@ -28,9 +28,12 @@ def sampled_gradients(goal, times, values, quieten):
         scorer_for(Team(), plan),
         Batch(times[None], values[None], plan.space.setting.final),
     )
-    response = scorer.with_gradients(batch, 99, 400).response if quieten else None
+    response = scorer.answer(Differentiate(batch, 99, 400)).response if quieten else None
     return np.array(
-        [scorer.with_gradients(batch, step, 400, response).gradients[goal][0] for step in range(20)]
+        [
+            scorer.answer(Differentiate(batch, step, 400, 1, response)).gradients[goal][0]
+            for step in range(20)
+        ]
     )
 
 

@@ -12,10 +12,12 @@ import ga_mpi
 from ga_mpi._config import load_plan
 from ga_mpi._ground import Team
 from ga_mpi._protocol import format_policy
-from ga_mpi._scoring import Purpose
-from ga_mpi._search import Encoding, NoisySearch
-from ga_mpi._search.memetic.gradients import from_model
-from ga_mpi._search.memetic.population import Member
+from ga_mpi._scoring import Purpose, Score
+from ga_mpi._search.memetic.effort import Effort
+from ga_mpi._search.memetic.encoding import Encoding
+from ga_mpi._search.memetic.noisy import NoisySearch
+from ga_mpi._search.memetic.population import Member, Population
+from ga_mpi._search.memetic.sources import Exploration
 from ga_mpi._store import starting_values
 from ga_mpi._workflows import describe_status
 from ga_mpi._workflows.mending import scorer_for
@@ -69,14 +71,23 @@ def test_the_gradient_agrees_with_differences_on_shared_noise(source, changes):
     if plan.space.setting.periodic:  # a constant cycle is the optimum, and has no gradient
         point[encoding.of_table] += 0.3 * np.sin(np.arange(6))
     scorer, member = scorer_for(Team(), plan), Member(point, np.empty(0), 0, 0)
-    scores = scorer.with_gradients(encoding.protocols(point[None]), 0, 100_000, nudge=0.003)
-    gradient = from_model(encoding, plan.objective, [member], scores).gradients[0, 0]
+    effort = Effort(plan.search, Population.new(plan.space, {"base": starting_values(plan)}))
+    asking = Exploration(plan.search, effort).estimate(encoding, [member], None)
+    with pytest.raises(StopIteration) as end:
+        asking.send(
+            scorer.answer(
+                next(asking)._replace(step=0, trajectories=100_000, nudge=0.003, coarseness=1)
+            )
+        )
+    gradient = end.value.value.gradients[0, 0]
     sizes = [encoding.of_table.stop, *encoding.weights.sizes, 1]
     for part in range(4):  # the offsets, the rates and the two layers
         along = gradient * (np.repeat(range(5), sizes) == part)
         step = 0.002 * along / np.linalg.norm(along)
         pair = encoding.protocols(np.array([point + step, point - step]))
-        up, down = plan.objective.value(scorer.score(pair, Purpose.SEARCH, 0, 100_000).means)
+        up, down = plan.objective.value(
+            scorer.answer(Score(pair, Purpose.SEARCH, 0, 100_000)).means
+        )
         assert (up - down) / 2 == pytest.approx(gradient @ step, rel=0.15), part
 
 

@@ -9,10 +9,10 @@ from support import QUICK, ROOT, TINY, TINY_CROWD, assert_same_run, learn, score
 
 import ga_mpi
 from ga_mpi._config import load_plan
+from ga_mpi._search import memetic_search
 from ga_mpi._search.memetic.adam import slid
 from ga_mpi._search.memetic.mutations import copy_cycle
 from ga_mpi._workflows.summary import closing_summary
-from ga_mpi._workflows.work import memetic_search
 
 NOISY = {"model.method": "langevin", "model.trajectories": 256, "model.dt": 0.01}
 
@@ -217,34 +217,12 @@ def test_a_folder_of_the_first_release_keeps_its_search(tmp_path):
     np.testing.assert_allclose(run.history()["objective"], same.history()["objective"], rtol=1e-6)
 
 
-@pytest.mark.parametrize(("factor", "expected"), [(1, True), (2, False)])
-def test_no_challengers_are_raised_beyond_the_usual_effort(factor, expected):
-    plan = load_plan("nestbench_erasure").search
-    search = memetic_search(plan, {"base": np.zeros((plan.space.slices, 2))})
-    search.adopt(np.array([search.encoding.point_of(search.population.base, np.pi)]))
-    search.population.trajectories = factor * plan.most
-    table = search.encoding.table(search.population.members[0].point)
-    assert bool(search.large_mutations(table)) == expected
-
-
-def test_some_mutants_of_a_rough_crowd_protocol_are_smooth_and_keep_its_ramp():
+def test_a_stored_state_may_lack_a_new_field_but_not_have_an_unknown_one():
     plan = load_plan("mb_N40_laptop").search
-    ramp = np.column_stack([np.linspace(5, 2, 100), np.full(100, 6)])
-    search = memetic_search(plan, {"base": ramp})
-    rough = ramp + 0.1 * (-1) ** np.arange(100)[:, None]
-    search.adopt(np.array([search.encoding.point_of(rough, 1)]))
-    search._previous = [search.population.members[0].point]
-    mutants = [each.point for each in search.breed(np.random.default_rng(0))]
-    values = search.encoding.protocols(np.array(mutants)).values
-    assert np.abs(values - ramp).max(axis=(1, 2)).min() < 0.03
-
-
-def test_a_bang_bang_challenger_overtakes_a_lone_start_without_a_warning(tmp_path):
-    """Without that challenger, the share of errors is about 0.015."""
-    warm = {"model.temperature": 1.6, "model.trajectories": 2000, "evaluation.trajectories": 20000}
-    brief = {"search.generations": 12, "search.families": 1, "search.population": 24}
-    result = learn("nestbench_erasure", tmp_path, warm | brief).result
-    assert result["objective"]["mean"] < 0.009
-    (start,) = result["starts"]
-    assert start["behind"] > 2 * start["stderr"]
-    assert not result["warnings"]
+    search = memetic_search(plan, {"base": np.tile([4.0, 6], (100, 1))})
+    search.adopt(search.starting_point()[None])
+    older = {name: array for name, array in search.state.items() if name != "members/milestone"}
+    (member,) = memetic_search(plan, older | {"bang_bang": np.empty(0)}).population.members
+    np.testing.assert_array_equal(member.milestone, search.starting_point())
+    with pytest.raises(TypeError, match="forgotten"):
+        memetic_search(plan, search.state | {"forgotten": np.array(1)})
