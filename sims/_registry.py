@@ -38,7 +38,7 @@ def builtin_model(
 def keys_of(kind: str) -> type[Model]:
     """A class with the keys of all the models of this kind."""
     if kind == "equations":
-        from sims._equations.spec import Spec
+        from sims._equations.language.spec import Spec
 
         return Spec
     return builtin_model(kind, {"method": "langevin"}, ())

@@ -1,7 +1,7 @@
 """A model from equations in the config.
 
-`reader` reads them, `derive` and `source` turn them into motion and kernels, once, and the models
-simulate those. SymPy is only imported for equations that the cache has not seen.
+`language` reads them, `symbolic` derives their motion, and `inspect` finds their start and step.
+Each other folder holds one kind of model.
 """
 
 from sims._equations.models import equations_model

@@ -6,8 +6,10 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
-from sims._equations import checks
-from sims._equations.spec import (
+from sims._equations.inspect import checks
+from sims._equations.inspect.start import Start, start_of
+from sims._equations.inspect.survey import EACH, first_states, settings_within, survey
+from sims._equations.language.spec import (
     ALL_PROCESS_WORK,
     DURATION,
     FORCES_WORK,
@@ -20,10 +22,8 @@ from sims._equations.spec import (
     driven,
     first_law,
 )
-from sims._equations.start import Start, start_of
-from sims._equations.survey import EACH, first_states, settings_within, survey
-from sims._equations.system import System
-from sims._equations.tables import Fit
+from sims._equations.language.tables import Fit
+from sims._equations.symbolic.system import System
 from sims._expressions import Tree, degree, evaluate, names_in
 from sims._model import Cyclic, Explained, Setting, State
 

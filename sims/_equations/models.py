@@ -6,13 +6,13 @@ from typing import Any
 from pydantic import ValidationError
 
 from sims._equations.base import Form
-from sims._equations.crowd import Crowd
-from sims._equations.exact import Exact, is_solvable
-from sims._equations.master import MasterEquation, has_master_equation
-from sims._equations.reader import Reader, totals_of
-from sims._equations.sampled import Sampled
-from sims._equations.spec import Spec
-from sims._equations.system import system_of
+from sims._equations.crowd.model import Crowd
+from sims._equations.language.reader import Reader, totals_of
+from sims._equations.language.spec import Equations, Spec
+from sims._equations.master.model import MasterEquation, has_master_equation
+from sims._equations.moments.model import Exact, is_solvable
+from sims._equations.particle.model import Sampled
+from sims._equations.symbolic.system import System, cached
 from sims._expressions import names_in
 from sims._model import Model
 
@@ -21,6 +21,15 @@ _classes: dict[str, type[Model]] = {}
 
 class _Unread(Sampled):
     """Validating a section against this gives the message for its mistake."""
+
+
+def system_of(equations: Equations) -> System:
+    def derived() -> dict[str, Any]:
+        from sims._equations.symbolic.derive import derive
+
+        return derive(equations)
+
+    return System(**cached(derived, equations))
 
 
 def equations_model(

@@ -8,10 +8,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from sims._equations.program import Program
-from sims._equations.source import block
-from sims._equations.symbols import symbolic, tree_of
-from sims._equations.system import compiled
+from sims._equations.symbolic.program import Program
+from sims._equations.symbolic.symbols import symbolic, tree_of
+from sims._equations.symbolic.system import block, compiled
 from sims._expressions import FUNCTIONS, evaluate, parse
 
 NAMES = ("x", "y", "lambda", "E")

@@ -14,7 +14,7 @@ from ga_mpi._config import load_plan
 from ga_mpi._scoring.block import Wanted
 from ga_mpi._scoring.gradients import ExactGradients
 from ga_mpi._workflows.grids import _expected_error
-from sims._equations.master import MasterEquation
+from sims._equations.master.model import MasterEquation
 
 WELL = "1.3 * (x^2 - 1)^2 - 2 * c * x"
 TWO_LEVELS = {

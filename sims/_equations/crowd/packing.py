@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from sims._equations.checks import find_jump
+from sims._equations.inspect.checks import find_jump
 from sims._expressions import Tree, evaluate, number, rewritten
 
 _PER_DECADE = 200  # distances that are looked at

@@ -9,13 +9,12 @@ from typing import Any
 
 import sympy
 
-from sims._equations.derive import TIME, Motion, motion_of
-from sims._equations.overflow import without_overflow
-from sims._equations.packing import with_real_powers
-from sims._equations.program import Program
-from sims._equations.source import block
-from sims._equations.spec import Equations, unwrapped
-from sims._equations.stepping import (
+from sims._equations.crowd.packing import with_real_powers
+from sims._equations.language.spec import Equations, unwrapped
+from sims._equations.symbolic.derive import TIME, Motion, motion_of
+from sims._equations.symbolic.overflow import without_overflow
+from sims._equations.symbolic.program import Program
+from sims._equations.symbolic.stepping import (
     PROCESS_WORK,
     STEP,
     TICK,
@@ -32,7 +31,8 @@ from sims._equations.stepping import (
     through_processes,
     within_slice,
 )
-from sims._equations.symbols import Expr, call, symbolic, tree_of
+from sims._equations.symbolic.symbols import Expr, call, symbolic, tree_of
+from sims._equations.symbolic.system import block
 from sims._kernels.crowd import CARRY_X, OWN
 
 R = sympy.Symbol("r")

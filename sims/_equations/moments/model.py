@@ -20,12 +20,12 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from sims._equations.base import RUNNING, Stepped, shared
-from sims._equations.checks import jumps_with
-from sims._equations.moments import Probes
-from sims._equations.spec import ALL_PROCESS_WORK, DURATION, TIME, Equations
-from sims._equations.start import gaussian, is_linear
-from sims._equations.system import System
-from sims._equations.time_step import usual_step
+from sims._equations.inspect.checks import jumps_with
+from sims._equations.inspect.start import gaussian, is_linear
+from sims._equations.inspect.time_step import usual_step
+from sims._equations.language.spec import ALL_PROCESS_WORK, DURATION, TIME, Equations
+from sims._equations.moments.probes import Probes
+from sims._equations.symbolic.system import System
 from sims._expressions import Tree, degree, evaluate, names_in
 from sims._kernels.linear import Linear, exponentials
 from sims._model import Setting, State

@@ -21,7 +21,7 @@ from functools import cache
 
 import sympy
 
-from sims._equations.symbols import Expr, call, is_constant, real
+from sims._equations.symbolic.symbols import Expr, call, is_constant, real
 from sims._expressions import COMPARISONS
 
 # What an expression depends on, as bits: controls, common variables and own ones.

@@ -4,13 +4,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sims._equations.checks import first_undefined, jumps_with
-from sims._equations.spec import DURATION, HEAT_FLOW, TIME, Equations
+from sims._equations.inspect.checks import first_undefined, jumps_with
+from sims._equations.language.spec import DURATION, HEAT_FLOW, TIME, Equations
 from sims._expressions import Tree, evaluate, names_in, rewritten
 from sims._model import Setting, State, Table
 
 if TYPE_CHECKING:
-    from sims._equations.sampled import Sampled
+    from sims._equations.particle.model import Sampled
 
 _TRAJECTORIES, _MOST_STEPS = 2048, 10_000
 _SIGNIFICANT = 5  # standard errors

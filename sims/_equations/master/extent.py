@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sims._equations.grid import Grid
-from sims._equations.spec import Equations
+from sims._equations.language.spec import Equations
+from sims._equations.master.grid import Grid
 from sims._model import UnsolvableError
 
 _POINTS, _ATTEMPTS = 2000, 8  # on a trial line, and how often that may grow

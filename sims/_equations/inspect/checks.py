@@ -4,9 +4,9 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from sims._equations.spec import Equations
-from sims._equations.survey import EACH, SETTINGS
-from sims._equations.system import System
+from sims._equations.inspect.survey import EACH, SETTINGS
+from sims._equations.language.spec import Equations
+from sims._equations.symbolic.system import System
 from sims._expressions import COMPARISONS, Tree, evaluate, names_in, nodes
 from sims._model import State
 

@@ -6,8 +6,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sims._equations.grid import Grid
-from sims._equations.path_sums import LEAVE, Adjoint, PathSums, Quadratic, adjoint_of, mean_of
+from sims._equations.master.grid import Grid
+from sims._equations.master.path_sums import (
+    LEAVE,
+    Adjoint,
+    PathSums,
+    Quadratic,
+    adjoint_of,
+    mean_of,
+)
 from sims._expressions import evaluate
 from sims._kernels.markov import Chain, Course, backward, forward
 from sims._model import VARIANCE

@@ -8,10 +8,10 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from sims._equations.checks import jumps_with
-from sims._equations.spec import TIME, Equations
-from sims._equations.survey import EACH, SETTINGS
-from sims._equations.system import System
+from sims._equations.inspect.checks import jumps_with
+from sims._equations.inspect.survey import EACH, SETTINGS
+from sims._equations.language.spec import TIME, Equations
+from sims._equations.symbolic.system import System
 from sims._expressions import Tree, evaluate, names_in, nodes, number
 from sims._model import State
 

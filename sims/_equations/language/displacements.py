@@ -6,7 +6,7 @@ that does not change when all of them move by a side, gets positions that are ne
 
 import numpy as np
 
-from sims._equations.spec import unwrapped
+from sims._equations.language.spec import unwrapped
 from sims._expressions import Tree, evaluate, names_in, nodes, rewritten
 
 _SAMPLES = 200

@@ -2,6 +2,7 @@
 
 import json
 import sys
+import textwrap
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
@@ -11,12 +12,11 @@ from typing import Any
 
 import numpy as np
 
-from sims._equations.spec import Equations
 from sims._expressions import Tree
 from sims._kernels import crowd, digest, functions, keep, kernel, lanes, noise, paths, recall
 
 TILE, CHUNK = 8, 16  # rows that move together, and steps whose noise is drawn together
-_CODE = digest([path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))])
+_CODE = digest([path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py"))])
 
 
 @dataclass(frozen=True)
@@ -67,7 +67,8 @@ def _as_tuples(content: Any) -> Any:
 _known: dict[str, Any] = {}
 
 
-def _cached(make: Callable[[], dict[str, Any]], *key: object) -> dict[str, Any]:
+def cached(make: Callable[[], dict[str, Any]], *key: object) -> dict[str, Any]:
+    """The fields that `make` gives. It alone imports SymPy, which is slow."""
     name = f"equations-{digest(_CODE, *key)}.json"
     if name not in _known:
         if not (content := recall(name)):
@@ -76,27 +77,6 @@ def _cached(make: Callable[[], dict[str, Any]], *key: object) -> dict[str, Any]:
         _known[name] = _as_tuples(json.loads(content))
     fields: dict[str, Any] = _known[name]
     return fields
-
-
-def system_of(equations: Equations) -> System:
-    def derived() -> dict[str, Any]:
-        from sims._equations.derive import derive
-
-        return derive(equations)
-
-    return System(**_cached(derived, equations))
-
-
-def code_of(equations: Equations, walls: bool) -> Code:
-    """With `walls`, no step may end where the equations are undefined."""
-
-    def generated() -> dict[str, Any]:
-        from sims._equations.crowd_source import crowd_code
-        from sims._equations.source import particle_code
-
-        return (crowd_code if equations.pair else particle_code)(equations, walls)
-
-    return Code(**_cached(generated, equations, walls))
 
 
 @cache
@@ -110,3 +90,8 @@ def compiled(source: str) -> Callable[..., Any]:
     vars(module).update(np=np, nan=np.nan, inf=np.inf, TILE=TILE, CHUNK=CHUNK)
     exec(source, vars(module))
     return kernel(module.advance, source + _CODE)
+
+
+def block(lines: list[str], depth: int) -> str:
+    """Lines of generated code, indented."""
+    return textwrap.indent("\n".join(lines or ["pass"]), "    " * depth)

@@ -6,14 +6,14 @@ import numpy as np
 from pydantic import PrivateAttr
 
 from sims._equations.base import FromEquations
-from sims._equations.extent import Extent, extent_of_line, extent_of_ring
-from sims._equations.grid import Grid
-from sims._equations.path_sums import size_of
-from sims._equations.solution import Solution, pieces_of
-from sims._equations.spec import DURATION, TIME, Equations
-from sims._equations.start import Start, start_of
-from sims._equations.survey import EACH, SETTINGS
-from sims._equations.time_step import steps_for_drives
+from sims._equations.inspect.start import Start, start_of
+from sims._equations.inspect.survey import EACH, SETTINGS
+from sims._equations.inspect.time_step import steps_for_drives
+from sims._equations.language.spec import DURATION, TIME, Equations
+from sims._equations.master.extent import Extent, extent_of_line, extent_of_ring
+from sims._equations.master.grid import Grid
+from sims._equations.master.path_sums import size_of
+from sims._equations.master.solution import Solution, pieces_of
 from sims._expressions import Tree, evaluate, names_in, number
 from sims._kernels.markov import Chain, forward, steady_state
 from sims._model import VARIANCE, Gradient, Gridded, Setting, State, UnsolvableError

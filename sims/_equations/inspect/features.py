@@ -5,10 +5,10 @@ Both are looked for on lines through visited states, in segments as long as a st
 
 import numpy as np
 
-from sims._equations.checks import first_undefined, jumps_with, require_signs
-from sims._equations.spec import Equations
-from sims._equations.survey import EACH, SETTINGS, is_defined
-from sims._equations.system import System
+from sims._equations.inspect.checks import first_undefined, jumps_with, require_signs
+from sims._equations.inspect.survey import EACH, SETTINGS, is_defined
+from sims._equations.language.spec import Equations
+from sims._equations.symbolic.system import System
 from sims._expressions import Tree, evaluate, number
 from sims._model import State
 

@@ -8,8 +8,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sims._equations.grid import Grid, Moves
-from sims._equations.spec import ALL_PROCESS_WORK, FORCES_WORK, HEAT_FLOW, driven, first_law
+from sims._equations.language.spec import (
+    ALL_PROCESS_WORK,
+    FORCES_WORK,
+    HEAT_FLOW,
+    driven,
+    first_law,
+)
+from sims._equations.master.grid import Grid, Moves
 from sims._expressions import Tree, degree, evaluate, names_in
 from sims._kernels.markov import Chain, Course, backward, forward
 from sims._model import UnsolvableError

@@ -5,14 +5,14 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from sims._equations.checks import jumps_with, require_periodic
-from sims._equations.packing import Lattice, Profile, rows_of
-from sims._equations.sampled import Sampled
-from sims._equations.spec import ALL_PROCESS_WORK, FORCES_WORK, TIME, unwrapped
-from sims._equations.start import Start
-from sims._equations.survey import settings_within
-from sims._equations.system import compiled
-from sims._equations.time_step import fastest_rate, has_odd_units, usual_step
+from sims._equations.crowd.packing import Lattice, Profile, rows_of
+from sims._equations.inspect.checks import jumps_with, require_periodic
+from sims._equations.inspect.start import Start
+from sims._equations.inspect.survey import settings_within
+from sims._equations.inspect.time_step import fastest_rate, has_odd_units, usual_step
+from sims._equations.language.spec import ALL_PROCESS_WORK, FORCES_WORK, TIME, unwrapped
+from sims._equations.particle.model import Sampled
+from sims._equations.symbolic.system import compiled
 from sims._expressions import Tree, evaluate, names_in, nodes, number
 from sims._kernels import LANES, aligned, new_streams
 from sims._kernels.crowd import (
@@ -114,6 +114,11 @@ class Crowd(Sampled, Traceable):
 
         words = f"apart on a lattice, and settle for {self.settle_for:g}"
         return Start(draw, self.settle_for, words)
+
+    def _generated(self, walls: bool) -> dict[str, Any]:
+        from sims._equations.crowd.source import crowd_code
+
+        return crowd_code(self.form.equations, walls)
 
     def _steps_for(self, setting: Setting) -> tuple[float, float]:
         """A step must resolve the packed core, whose fastest mode has the stiffness 6 V″, and a

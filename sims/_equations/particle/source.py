@@ -1,14 +1,13 @@
 """The source of one particle's kernel: the loops around its time step."""
 
-import textwrap
 from typing import Any
 
 import sympy
 
-from sims._equations.derive import TIME, Motion, motion_of
-from sims._equations.program import Program
-from sims._equations.spec import Equations
-from sims._equations.stepping import (
+from sims._equations.language.spec import Equations
+from sims._equations.symbolic.derive import TIME, Motion, motion_of
+from sims._equations.symbolic.program import Program
+from sims._equations.symbolic.stepping import (
     ALONG,
     STEP,
     TICK,
@@ -21,7 +20,8 @@ from sims._equations.stepping import (
     within_slice,
     work_in_step,
 )
-from sims._equations.symbols import Expr, call, tree_of
+from sims._equations.symbolic.symbols import Expr, call, tree_of
+from sims._equations.symbolic.system import block
 
 _KERNEL = """
 def advance(body, common, streams, table, steps, other_steps, protocols):
@@ -59,10 +59,6 @@ def advance(body, common, streams, table, steps, other_steps, protocols):
                             row, turn = top + i, k * TILE + i
 {own}
 """
-
-
-def block(lines: list[str], depth: int) -> str:
-    return textwrap.indent("\n".join(lines or ["pass"]), "    " * depth)
 
 
 def _steered_variables(motion: Motion, controls: list[Expr]) -> set[Expr]:

@@ -1,16 +1,17 @@
 """A model from equations, by Langevin trajectories on its generated kernel."""
 
+from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
 
-from sims._equations import probes
+from sims._equations import diagnosis
 from sims._equations.base import RUNNING, Stepped, shared
-from sims._equations.features import has_walls, resolving_step
-from sims._equations.spec import DURATION, TIME
-from sims._equations.survey import free_variables, scattered
-from sims._equations.system import TILE, Code, code_of, compiled
-from sims._equations.time_step import needs_float64, usual_step
+from sims._equations.inspect.features import has_walls, resolving_step
+from sims._equations.inspect.survey import free_variables, scattered
+from sims._equations.inspect.time_step import needs_float64, usual_step
+from sims._equations.language.spec import DURATION, TIME
+from sims._equations.symbolic.system import TILE, Code, cached, compiled
 from sims._expressions import Tree, evaluate
 from sims._kernels import LANES, aligned, new_streams, require_whole_lanes
 from sims._model import Setting, State, Table
@@ -42,10 +43,17 @@ class Sampled(Stepped):
             raise ValueError(f"model.dt: {self.dt:g} is unstable for these equations; {fix}")
         if self._needs_float64(setting.span + self._start.settle):
             self._real = np.float64
-        self._code = code_of(equations, has_walls(equations, system, self._visited, guess))
+        walls = has_walls(equations, system, self._visited, guess)
+        self._code = Code(**cached(partial(self._generated, walls), equations, walls))
         self._free = free_variables(equations, system, self._visited)
         self._scattered, self._tables = {}, {}
         return too_large or warning
+
+    def _generated(self, walls: bool) -> dict[str, Any]:
+        """The fields of its `Code`. With `walls`, no step ends where the equations are undefined."""
+        from sims._equations.particle.source import particle_code
+
+        return particle_code(self.form.equations, walls)
 
     def _steps_for(self, setting: Setting) -> tuple[float, float]:
         return usual_step(self.form.equations, self.form.system, self._visited, setting.span)
@@ -90,11 +98,11 @@ class Sampled(Stepped):
     @property
     def unbounded(self) -> set[str]:
         free = [name for name in self._free if name not in self._held]
-        return probes.growing_with(self.form.equations, self._visited, free)
+        return diagnosis.growing_with(self.form.equations, self._visited, free)
 
     @property
     def chances(self) -> set[str]:
-        return probes.counting_events(self.form.equations)
+        return diagnosis.counting_events(self.form.equations)
 
     def signs_of_memory(self, state: State) -> State:
         """A free variable shows only through the drifts."""
@@ -111,13 +119,13 @@ class Sampled(Stepped):
                 "confines what it measures; ask for a distance such as x - at(x, 0)"
                 for name in sorted(self.unbounded)
             ]
-        elif not self.form.starts and (drifting := probes.drift_at_rest(self, setting)):
+        elif not self.form.starts and (drifting := diagnosis.drift_at_rest(self, setting)):
             problem = f"{drifting} drifts at the initial controls, which should be a steady state"
             found.append(f"model: {problem}; use a smaller model.dt, or smooth what is abrupt")
         return found
 
     def why_not_finite(self, setting: Setting, protocol: Table) -> str | None:
-        return probes.first_failure(self, setting, protocol)
+        return diagnosis.first_failure(self, setting, protocol)
 
     def names_at(self, state: State) -> dict[str, Any]:
         """The value of every name, in arrays that broadcast."""

@@ -6,10 +6,10 @@ from typing import Any
 
 import sympy
 
-from sims._equations import spec
-from sims._equations.overflow import without_overflow
-from sims._equations.spec import Equations
-from sims._equations.symbols import Expr, call, symbolic, text_of, tree_of
+from sims._equations.language import spec
+from sims._equations.language.spec import Equations
+from sims._equations.symbolic.overflow import without_overflow
+from sims._equations.symbolic.symbols import Expr, call, symbolic, text_of, tree_of
 from sims._expressions import Tree
 
 TIME = sympy.Symbol(spec.TIME)

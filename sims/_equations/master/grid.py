@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sims._equations.spec import Equations
+from sims._equations.language.spec import Equations
 from sims._expressions import Tree, evaluate, names_in, number, rewritten
 
 _WIDEST_BAND = 16  # beyond it, iterating is cheaper than factoring

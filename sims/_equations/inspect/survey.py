@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sims._equations.spec import TIME, Equations
-from sims._equations.start import Draw
-from sims._equations.system import System
+from sims._equations.inspect.start import Draw
+from sims._equations.language.spec import TIME, Equations
+from sims._equations.symbolic.system import System
 from sims._expressions import evaluate, names_in
 from sims._model import Setting, State
 

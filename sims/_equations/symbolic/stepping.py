@@ -7,9 +7,9 @@ are of second order in dt, as long as no noise depends on a variable.
 
 import sympy
 
-from sims._equations import spec
-from sims._equations.derive import HEAT_FLOW, TIME, Motion, is_driven
-from sims._equations.symbols import Expr, call
+from sims._equations.language import spec
+from sims._equations.symbolic.derive import HEAT_FLOW, TIME, Motion, is_driven
+from sims._equations.symbolic.symbols import Expr, call
 
 Values = dict[Expr, Expr]
 H = sympy.Symbol("#h")

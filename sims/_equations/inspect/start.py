@@ -7,9 +7,15 @@ from functools import partial
 import numpy as np
 from scipy.linalg import matrix_balance, solve_continuous_lyapunov
 
-from sims._equations.boltzmann import MOST_DIMENSIONS, Boltzmann, Line, Space, UnconfinedError
-from sims._equations.spec import Equations
-from sims._equations.system import System
+from sims._equations.inspect.boltzmann import (
+    MOST_DIMENSIONS,
+    Boltzmann,
+    Line,
+    Space,
+    UnconfinedError,
+)
+from sims._equations.language.spec import Equations
+from sims._equations.symbolic.system import System
 from sims._expressions import Tree, degree, evaluate, names_in, number
 from sims._model import State
 

@@ -3,8 +3,8 @@
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from sims._equations.displacements import with_true_displacements
-from sims._equations.spec import (
+from sims._equations.language.displacements import with_true_displacements
+from sims._equations.language.spec import (
     ALL_PROCESS_WORK,
     DURATION,
     HEAT_FLOW,
@@ -15,7 +15,7 @@ from sims._equations.spec import (
     Process,
     Spec,
 )
-from sims._equations.tables import Fit, fitted
+from sims._equations.language.tables import Fit, fitted
 from sims._expressions import (
     FUNCTIONS,
     Tree,

@@ -1,0 +1,1 @@
+"""Many particles, on the engine in `sims._kernels.crowd`."""

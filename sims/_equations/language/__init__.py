@@ -1,0 +1,1 @@
+"""From a config's keys to parse trees, with every name checked."""

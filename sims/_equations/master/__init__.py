@@ -1,0 +1,1 @@
+"""One coordinate or some flips, solved through their master equation."""

@@ -1,0 +1,1 @@
+"""Linear equations, solved through their first two moments."""
