@@ -15,14 +15,12 @@ from sims._kernels import (
     LANES,
     add_work,
     aligned,
-    close_moments,
     moment_generators,
     new_streams,
-    relax_moments,
     require_whole_lanes,
     trap_work,
 )
-from sims._kernels.linear import Linear
+from sims._kernels.linear import MOMENTS, Linear
 from sims._model import Gradient, Setting, State, Table
 
 
@@ -57,38 +55,29 @@ def _coefficients(kappa: np.ndarray, speed: np.ndarray) -> tuple[np.ndarray | fl
 class SingleExact(_Single, Linear):
     """x = ⟨r²⟩ and y = ⟨r·e⟩ close:  x′ = −2κx + 2λy + 4,  y′ = −(κ + 1) y + λ."""
 
-    batch: ClassVar = 256
     measurements: ClassVar = ()
 
     method: Literal["langevin", "exact"] = "exact"
 
     def start(self, controls: np.ndarray, count: int, rng: np.random.Generator) -> State:
-        kappa, speed = np.tile(controls[:, None], count)
-        y = speed / (kappa + 1)
-        totals = {"stiffness": kappa, "work": np.zeros(count), "history": np.zeros((count, 0, 3))}
-        return {"x": (speed * y + 2) / kappa, "y": y, **totals}
+        totals = {"stiffness": controls[:1], "work": np.zeros(1), "history": np.zeros((1, 0, 3))}
+        return {MOMENTS: self.first_moments(controls)[None], **totals}
 
     def advance(
         self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator
     ) -> None:
         kappa, speed = controls[:, 0], controls[:, 1]
-        x, _ = relax_moments(state, durations, *_coefficients(kappa, speed))
-        add_work(state, kappa, x[:-1])
+        moments, _ = self.propagate(state, durations, controls)
+        add_work(state, kappa, moments[..., :1])
         rows = np.stack(np.broadcast_arrays(durations, kappa[..., 0].T, speed[..., 0].T), axis=-1)
         state["history"] = np.concatenate([state["history"], rows[:, None]], axis=2)
 
-    def close_cycle(self, state: State, durations: np.ndarray, controls: np.ndarray) -> None:
-        close_moments(self, state, durations, controls)
-
-    def memory(self, setting: Setting) -> float:
-        return 0
-
     def mean_r2(self, state: State) -> np.ndarray:
-        return state["x"]
+        return state[MOMENTS][..., 0]
 
     def tally(self, state: State) -> np.ndarray:
         if not self._distances:
-            return np.zeros((len(state["x"]), 0))
+            return np.zeros((len(state["work"]), 0))
         after = self._distances.solver.after
         return np.array([after(np.ascontiguousarray(history[0])) for history in state["history"]])
 
@@ -102,10 +91,14 @@ class SingleExact(_Single, Linear):
         kappa, speed = controls[..., 0], controls[..., 1]
         return moment_generators(kappa, 1, *_coefficients(kappa, speed))
 
-    def first_moments(self, setting: Setting) -> tuple[np.ndarray, np.ndarray]:
-        kappa, speed = setting.initial
+    def first_moments(self, initial: np.ndarray) -> np.ndarray:
+        kappa, speed = initial
         y = speed / (kappa + 1)
-        return np.array([(speed * y + 2) / kappa, y, 1]), np.array([0, 0, 1])
+        return np.array([(speed * y + 2) / kappa, y, 1])
+
+    @property
+    def normaliser(self) -> np.ndarray:
+        return np.array([0, 0, 1])
 
     def read_out(
         self,

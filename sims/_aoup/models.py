@@ -14,14 +14,11 @@ from pydantic import Field
 
 from sims._kernels import (
     add_work,
-    close_moments,
     moment_generators,
-    ordered_sum,
-    relax_moments,
     require_confinement,
     trap_work,
 )
-from sims._kernels.linear import Linear
+from sims._kernels.linear import MOMENTS, Linear
 from sims._model import Cyclic, Setting, State, Table
 
 
@@ -42,12 +39,6 @@ class _Aoup(Cyclic):
     def steady_moments(self, alpha: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         y = self.active_diffusion / (1 + self.mobility * self.persistence_time * alpha)
         return (y + self.diffusion) / (self.mobility * alpha), y
-
-    def slice_heat(
-        self, alpha: np.ndarray, duration: np.ndarray, x_change: np.ndarray, y_integral: np.ndarray
-    ) -> np.ndarray:
-        upkeep = self.active_diffusion / (self.persistence_time * self.mobility)
-        return upkeep * duration - alpha * (x_change / 2 + y_integral)
 
     def observe(self, state: State) -> State:
         return {"work": state["work"], "heat": state["heat"]}
@@ -79,31 +70,22 @@ def _no_totals(alpha: float, count: int) -> State:
 
 
 class AoupExact(_Aoup, Linear):
-    batch: ClassVar = 256
+    """Its moments are (x, y, 1)."""
 
     method: Literal["langevin", "exact"] = "exact"
 
     def start(self, controls: np.ndarray, count: int, rng: np.random.Generator) -> State:
-        x, y = self.steady_moments(np.full(count, controls[0]))
-        return {"x": x, "y": y, **_no_totals(controls[0], count)}
+        return {MOMENTS: self.first_moments(controls)[None], **_no_totals(controls[0], 1)}
 
     def advance(
         self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator
     ) -> None:
-        alpha = controls[:, 0]
-        x, y_integral = relax_moments(state, durations, *self._coefficients(alpha))
-        add_work(state, alpha, x[:-1])
-        heat = self.slice_heat(alpha, durations[:, None, None], np.diff(x, axis=0), y_integral)
-        state["heat"] = state["heat"] + ordered_sum(heat)
-
-    def close_cycle(self, state: State, durations: np.ndarray, controls: np.ndarray) -> None:
-        close_moments(self, state, durations, controls)
-
-    def memory(self, setting: Setting) -> float:
-        return 0
+        moments, totals = self.propagate(state, durations, controls)
+        add_work(state, controls[:, 0], moments[..., :1])
+        state["heat"] = state["heat"] + totals[:, 1:]
 
     def tally(self, state: State) -> np.ndarray:
-        return np.hstack([state["x"], state["y"]])
+        return state[MOMENTS][:, 0, :2]
 
     def _coefficients(self, alpha: np.ndarray) -> tuple[np.ndarray | float, ...]:
         """x′ = −2μα x + 2y + 2D,  y′ = −(1/τ + μα) y + D₁/τ."""
@@ -119,8 +101,12 @@ class AoupExact(_Aoup, Linear):
         matrices[..., 4, 2] += self.active_diffusion / (self.persistence_time * self.mobility)
         return matrices
 
-    def first_moments(self, setting: Setting) -> tuple[np.ndarray, np.ndarray]:
-        return np.array([*self.steady_moments(setting.initial[0]), 1]), np.array([0, 0, 1])
+    def first_moments(self, initial: np.ndarray) -> np.ndarray:
+        return np.array([*self.steady_moments(initial[0]), 1])
+
+    @property
+    def normaliser(self) -> np.ndarray:
+        return np.array([0, 0, 1])
 
     def read_out(
         self,
@@ -171,9 +157,15 @@ class AoupLangevin(_Aoup):
                 after = memory * v + v_spread * v_noise
                 push = (v + after) * h / 2 + math.sqrt(2 * self.diffusion * h) * r_noise
                 r, v = ((1 - pull) * r + push) / (1 + pull), after
-            state["heat"] += self.slice_heat(alpha, duration, r**2 - r2, (rv_sum + r * v / 2) * h)
+            state["heat"] += self._slice_heat(alpha, duration, r**2 - r2, (rv_sum + r * v / 2) * h)
         state["r"] = r
         state["v"] = np.broadcast_to(v, r.shape)
+
+    def _slice_heat(
+        self, alpha: np.ndarray, duration: np.ndarray, x_change: np.ndarray, y_integral: np.ndarray
+    ) -> np.ndarray:
+        upkeep = self.active_diffusion / (self.persistence_time * self.mobility)
+        return upkeep * duration - alpha * (x_change / 2 + y_integral)
 
     def measure(self, state: State) -> State:
         return {"r2": state["r"] ** 2}

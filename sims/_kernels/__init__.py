@@ -19,10 +19,8 @@ from sims._kernels.lanes import (
 from sims._kernels.noise import NORMALS, cos_sin, diffuse_angle, draw, new_streams
 from sims._kernels.trap import (
     add_work,
-    close_moments,
     moment_generators,
     ordered_sum,
-    relax_moments,
     require_confinement,
     trap_work,
 )

@@ -11,13 +11,16 @@ that backwards, and on each slice
 
 import math
 from abc import abstractmethod
+from collections.abc import Callable, Iterator
 from itertools import pairwise
+from typing import ClassVar
 
 import numpy as np
 
 from sims._kernels.compile import inline, kernel
-from sims._model import Differentiable, Gradient, Setting, State
+from sims._model import Cyclic, Differentiable, Gradient, Setting, State
 
+MOMENTS = "#moments"
 _NUDGE = 1e-5  # of a control's range, for the derivative of P
 _SMALL_NORM = 0.25  # below which Taylor's series is summed
 
@@ -108,16 +111,54 @@ def _nudged(points: np.ndarray, steps: np.ndarray) -> np.ndarray:
     return points[..., None, :] + np.concatenate([0 * offsets[:1], offsets, -offsets])
 
 
-class Linear(Differentiable):
-    """A model whose moments close."""
+def _distinct_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each row of (…, columns) once, and the place (…) of every row among those."""
+    as_bytes = np.ascontiguousarray(rows).view(f"V{8 * rows.shape[-1]}").ravel()  # sorts quickly
+    _, first, which = np.unique(as_bytes, return_index=True, return_inverse=True)
+    return rows.reshape(len(as_bytes), -1)[first], which.reshape(rows.shape[:-1])
+
+
+def slice_propagators(
+    generators: Callable[[np.ndarray], np.ndarray],
+    durations: np.ndarray,
+    path: np.ndarray,
+    moments: int,
+) -> Iterator[np.ndarray]:
+    """Each slice's P for every protocol, for controls (slices, protocols, controls)."""
+    rows = np.dstack([np.broadcast_to(durations[:, None], path.shape[:2]), path])
+    distinct, which = _distinct_rows(rows)  # protocols share most of their slices
+    found = exponentials(generators(distinct[:, 1:]) * distinct[:, :1, None], moments)
+    return (found[chosen] for chosen in which)
+
+
+def _closing(cycle: np.ndarray, anchor: np.ndarray, normaliser: np.ndarray) -> np.ndarray:
+    """The matrices that take any `anchor` moments to those with z = cycle z. NaN if unstable.
+
+    The normalisation is kept, so a cycle has the eigenvalue 1. Subtracting the anchor turns that
+    into 0. The cycle is stable if all the others are smaller than 1.
+    """
+    damped = np.nan_to_num(cycle - np.outer(anchor, normaliser), nan=2, posinf=2, neginf=2)
+    is_stable = np.abs(np.linalg.eigvals(damped)).max(axis=-1)[..., None, None] < 1 - 1e-9
+    return np.where(is_stable, np.linalg.inv(np.eye(len(anchor)) - damped * is_stable), np.nan)
+
+
+class Linear(Differentiable, Cyclic):
+    """A model whose moments close. Its state holds them as MOMENTS, (protocols, 1, moments)."""
+
+    batch: ClassVar = 256
 
     @abstractmethod
     def generators(self, controls: np.ndarray) -> np.ndarray:
         """G for controls (…, controls)."""
 
     @abstractmethod
-    def first_moments(self, setting: Setting) -> tuple[np.ndarray, np.ndarray]:
-        """Those of the initial steady state, and the row whose product with any moments is 1."""
+    def first_moments(self, initial: np.ndarray) -> np.ndarray:
+        """Those of the steady state at the initial controls."""
+
+    @property
+    @abstractmethod
+    def normaliser(self) -> np.ndarray:
+        """The row whose product with any moments is 1."""
 
     @abstractmethod
     def read_out(
@@ -129,6 +170,42 @@ class Linear(Differentiable):
     ) -> State:
         """The means, for rows of the first moments, the last z, the controls at both ends, and the
         time between them."""
+
+    def propagators(
+        self, state: State, durations: np.ndarray, path: np.ndarray
+    ) -> Iterator[np.ndarray]:
+        return slice_propagators(self.generators, durations, path, state[MOMENTS].shape[-1])
+
+    def propagate(
+        self, state: State, durations: np.ndarray, controls: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Moves the state's moments. Returns those at the start of each slice, (slices, protocols,
+        moments), and what the running totals have gained, (protocols, totals)."""
+        z = state[MOMENTS][:, 0]
+        size = z.shape[-1]
+        course, gains = [], np.zeros(())
+        for propagator in self.propagators(state, durations, controls[..., 0].swapaxes(1, 2)):
+            course.append(z)
+            moved = (propagator[..., :size] * z[:, None]).sum(axis=-1)
+            z = moved[:, :size]
+            gains = gains + moved[:, size:]
+        state[MOMENTS] = z[:, None]
+        return np.array(course), gains
+
+    def memory(self, setting: Setting) -> float:
+        return 0
+
+    def at_start_of_period(self, state: State) -> np.ndarray:
+        """The matrix that acts on the moments as a period begins."""
+        return np.eye(state[MOMENTS].shape[-1])
+
+    def close_cycle(self, state: State, durations: np.ndarray, controls: np.ndarray) -> None:
+        size = state[MOMENTS].shape[-1]
+        cycle = self.at_start_of_period(state)
+        for propagator in self.propagators(state, durations, controls[..., 0].swapaxes(1, 2)):
+            cycle = propagator[:, :size, :size] @ cycle
+        anchor = state[MOMENTS][0, 0]
+        state[MOMENTS] = (_closing(cycle, anchor, self.normaliser) @ anchor)[:, None]
 
     def _read_out_with_gradient(
         self,
@@ -159,7 +236,7 @@ class Linear(Differentiable):
     def gradient(
         self, setting: Setting, lengths: np.ndarray, controls: np.ndarray
     ) -> tuple[dict[str, float], dict[str, Gradient]]:
-        start, normaliser = self.first_moments(setting)
+        start = self.first_moments(setting.initial)
         moments = len(start)
         count = controls.shape[1]
         nudges = _NUDGE * (setting.upper - setting.lower)
@@ -168,12 +245,8 @@ class Linear(Differentiable):
         propagators = exponentials(generators * lengths[:, None, None, None], moments)
         unmoved, totals = propagators[:, 0], generators.shape[-1] - moments
         if setting.periodic:
-            # The start solves z = Φ z. Taking the normalisation out of Φ makes that regular.
             cycle = forwards(unmoved[:, :moments, :moments], np.eye(moments))[-1]
-            damped = np.nan_to_num(cycle - np.outer(start, normaliser), nan=2, posinf=2, neginf=2)
-            if not np.abs(np.linalg.eigvals(damped)).max() < 1 - 1e-9:
-                damped, start = 0 * damped, np.nan * start
-            closing = np.linalg.inv(np.eye(moments) - damped)
+            closing = _closing(cycle, start, self.normaliser)
             start = closing @ start
         z = forwards(unmoved, np.append(start, np.zeros(totals))[:, None])[..., 0]
         means, (of_start, of_end, of_final, of_span) = self._read_out_with_gradient(

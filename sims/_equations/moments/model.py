@@ -15,7 +15,8 @@ the controls leaves w as it is, and does the work ⟨U_after − U_before⟩.
 """
 
 from collections.abc import Iterator
-from typing import Any, ClassVar, Literal
+from functools import partial
+from typing import Any, Literal
 
 import numpy as np
 
@@ -27,7 +28,8 @@ from sims._equations.language.spec import ALL_PROCESS_WORK, DURATION, TIME, Equa
 from sims._equations.moments.probes import Probes
 from sims._equations.symbolic.system import System
 from sims._expressions import Tree, degree, evaluate, names_in
-from sims._kernels.linear import Linear, exponentials
+from sims._kernels import ordered_sum
+from sims._kernels.linear import MOMENTS, Linear, exponentials, slice_propagators
 from sims._model import Setting, State
 
 _MOST_VARIABLES = 8
@@ -64,16 +66,7 @@ def _relative_entropy(
     return float(ratio.trace() - len(mean) - np.linalg.slogdet(ratio)[1] + offset) / 2
 
 
-def _distinct_rows(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each row of (…, columns) once, and the place (…) of every row among those."""
-    as_bytes = np.ascontiguousarray(rows).view(f"V{8 * rows.shape[-1]}").ravel()  # sorts quickly
-    _, first, which = np.unique(as_bytes, return_index=True, return_inverse=True)
-    return rows.reshape(len(as_bytes), -1)[first], which.reshape(rows.shape[:-1])
-
-
 class Exact(Stepped, Linear):
-    batch: ClassVar = 256
-
     method: Literal["langevin", "exact"] = "exact"
 
     _probes: Probes
@@ -124,7 +117,7 @@ class Exact(Stepped, Linear):
         return found
 
     def _mean(self, tree: Tree, state: State) -> np.ndarray:
-        return (self._at_probes(tree, state["#controls"], state) * state["#weights"]).sum(axis=-1)
+        return (self._at_probes(tree, state["#controls"], state) * state[MOMENTS]).sum(axis=-1)
 
     def _copying(self, state: State, snapshot: str) -> np.ndarray:
         """The matrix on the weights that sets a snapshot to its expression."""
@@ -134,18 +127,15 @@ class Exact(Stepped, Linear):
     def _record(self, state: State, snapshot: str) -> None:
         if snapshot in self._probes.points:
             copying = self._copying(state, snapshot)
-            state["#weights"] = (copying * state["#weights"][..., None, :]).sum(axis=-1)
+            state[MOMENTS] = (copying * state[MOMENTS][..., None, :]).sum(axis=-1)
         else:
             tree = self.form.equations.snapshots[snapshot][0]
             state[snapshot] = self._mean(tree, state | self._energy_totals(state))
 
     def start(self, controls: np.ndarray, count: int, rng: np.random.Generator) -> State:
-        state = self._new_state(controls, 1) | {"#weights": self._first_weights[None]}
+        state = self._new_state(controls, 1) | {MOMENTS: self._first_weights[None]}
         self.reset_totals(state)
         return state
-
-    def memory(self, setting: Setting) -> float:
-        return 0
 
     def _generators(self, controls: np.ndarray, clock: State) -> np.ndarray:
         """The matrices G of d(weights, running totals)/dt = G (weights, running totals)."""
@@ -186,21 +176,18 @@ class Exact(Stepped, Linear):
                 product = propagator @ product
         return product
 
-    def _slices(
-        self, clock: State, durations: np.ndarray, path: np.ndarray
+    def propagators(
+        self, state: State, durations: np.ndarray, path: np.ndarray
     ) -> Iterator[np.ndarray]:
-        """Each slice's propagators, for controls (slices, protocols, controls)."""
-        if self._changes_with_time:
-            for controls, begins, duration in zip(path, clock[TIME][:, 0], durations, strict=True):
-                yield self._through_driven_slice(
-                    controls, clock | {TIME: np.array(begins)}, duration
-                )
-            return
-        rows = np.dstack([np.broadcast_to(durations[:, None], path.shape[:2]), path])
-        distinct, which = _distinct_rows(rows)  # protocols share most of their slices
-        generators = self._generators(distinct[:, 1:], {DURATION: clock[DURATION]})
-        propagators = exponentials(generators * distinct[:, :1, None], len(self._probes))
-        yield from (propagators[chosen] for chosen in which)
+        clock = self._clock(state, durations)
+        if not self._changes_with_time:
+            generators = partial(self._generators, clock={DURATION: clock[DURATION]})
+            return slice_propagators(generators, durations, path, len(self._probes))
+        slices = zip(path, clock[TIME][:, 0], durations, strict=True)
+        return (
+            self._through_driven_slice(controls, clock | {TIME: np.array(begins)}, duration)
+            for controls, begins, duration in slices
+        )
 
     def _clock(self, state: State, durations: np.ndarray) -> State:
         """The clock, with the time (slices, 1) at which each slice begins."""
@@ -208,40 +195,24 @@ class Exact(Stepped, Linear):
         elapsed = np.cumsum(durations) - durations
         return clock | {TIME: clock[TIME] + clock[RUNNING] * elapsed[:, None]}
 
-    def close_cycle(self, state: State, durations: np.ndarray, controls: np.ndarray) -> None:
-        """Solves w = M w for the period's propagator M. An unstable cycle gets NaN."""
-        size = len(self._probes)
-        path = controls[..., 0].swapaxes(1, 2)
-        cycle = np.eye(size)
+    def at_start_of_period(self, state: State) -> np.ndarray:
+        """Snapshots are taken anew, or a cycle would never forget."""
+        matrix = super().at_start_of_period(state)
         for snapshot in sorted(self.form.equations.snapshots.keys() & self._probes.points.keys()):
-            cycle = self._copying(state, snapshot)[:, 0] @ cycle  # or it would never forget
-        for propagator in self._slices(self._clock(state, durations), durations, path):
-            cycle = propagator[:, :size, :size] @ cycle
-        # The weights keep their sum, so M has the eigenvalue 1. Subtracting any weights from each
-        # column turns it into 0. The cycle is stable if all the others are smaller than 1.
-        damped = np.nan_to_num(cycle - self._first_weights[:, None], nan=2, posinf=2, neginf=2)
-        stable = np.abs(np.linalg.eigvals(damped)).max(axis=1) < 1 - 1e-9
-        closed = np.linalg.solve(np.eye(size) - damped * stable[:, None, None], self._first_weights)
-        state["#weights"] = np.where(stable[:, None], closed, np.nan)[:, None]
+            matrix = self._copying(state, snapshot)[:, 0] @ matrix
+        return matrix
 
     def _move(
         self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator
     ) -> None:
         path = controls[..., 0].swapaxes(1, 2)
-        size = len(self._probes)
         clock = self._clock(state, durations)
         potential = self.form.system.potential
         before = np.concatenate([state["#controls"].swapaxes(0, 1), path[:-1]])
         jumps = self._at_probes(potential, path, clock) - self._at_probes(potential, before, clock)
-        weights = state["#weights"][:, 0]
-        work, totals = 0, 0
-        for jump, propagator in zip(jumps, self._slices(clock, durations, path), strict=True):
-            work = work + (jump * weights).sum(axis=-1)
-            moved = (propagator[..., :size] * weights[:, None]).sum(axis=-1)
-            weights = moved[:, :size]
-            totals = totals + moved[:, size:]
-        state |= {"#weights": weights[:, None], "#controls": path[-1][:, None]}
-        gains = [work, *np.transpose(totals)]
+        weights, totals = self.propagate(state, durations, controls)
+        state["#controls"] = path[-1][:, None]
+        gains = [ordered_sum((jumps * weights).sum(axis=-1)), *totals.T]
         for name, gain in zip(["work", *self.form.system.rates], gains, strict=True):
             state[name] = state[name] + np.reshape(gain, (-1, 1))
 
@@ -280,8 +251,12 @@ class Exact(Stepped, Linear):
         matrices[..., -1:, :size] = -potential[..., None, :] @ inner[..., :size, :size]
         return matrices
 
-    def first_moments(self, setting: Setting) -> tuple[np.ndarray, np.ndarray]:
-        return self._first_weights, np.ones(len(self._probes))
+    def first_moments(self, initial: np.ndarray) -> np.ndarray:
+        return self._first_weights
+
+    @property
+    def normaliser(self) -> np.ndarray:
+        return np.ones(len(self._probes))
 
     def read_out(
         self,
@@ -293,8 +268,8 @@ class Exact(Stepped, Linear):
         """The observables, from the weights and totals at both ends of a protocol."""
         system = self.form.system
         size = len(self._probes)
-        first = {"#weights": before, "#controls": ends[0]}
-        last = {"#weights": after[:, :size], "#controls": ends[1], "#energy": self._energy(first)}
+        first = {MOMENTS: before, "#controls": ends[0]}
+        last = {MOMENTS: after[:, :size], "#controls": ends[1], "#energy": self._energy(first)}
         last |= {TIME: span, DURATION: span - self._setting.hold}
         last |= zip(system.rates, after[:, size:].T, strict=False)
         stored = self._mean(system.potential, last) - self._mean(system.potential, first)

@@ -50,7 +50,7 @@ class Sampled(Stepped):
         return too_large or warning
 
     def _generated(self, walls: bool) -> dict[str, Any]:
-        """The fields of its `Code`. With `walls`, no step ends where the equations are undefined."""
+        """The fields of its `Code`. With `walls`, no step ends where the equations do not hold."""
         from sims._equations.particle.source import particle_code
 
         return particle_code(self.form.equations, walls)
