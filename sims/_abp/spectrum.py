@@ -17,7 +17,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.special import jv, roots_legendre
 
-from sims._kernels import inline, kernel
+from sims._kernels import allocating, inline, kernel
 from sims._model import Setting
 
 _TOLERANCE = 1e-5  # of the largest neglected mode or wave number
@@ -35,7 +35,7 @@ def _slope(phi: np.ndarray, k: np.ndarray, drive: float, out: np.ndarray) -> Non
             out[n, j] = drive / 2 * k[j] * (phi[n - 1, j] - phi[n + 1, j]) - n * n * phi[n, j]
 
 
-@inline
+@allocating
 def _runge_kutta_step(
     phi: np.ndarray, k: np.ndarray, drive: float, growth: float, h: float, room: np.ndarray
 ) -> None:

@@ -4,7 +4,7 @@ Formulas on lanes look scalar, and compile to packed instructions.
 """
 
 from sims._kernels.cache import digest, keep, recall
-from sims._kernels.compile import inline, kernel
+from sims._kernels.compile import allocating, inline, kernel
 from sims._kernels.lanes import (
     LANES,
     Lanes,

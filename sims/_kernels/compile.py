@@ -56,5 +56,11 @@ def kernel(function: Callable[..., Any], source: str | None = None) -> Callable[
 
 
 def inline(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile a function that only kernels call."""
-    return numba.njit(forceinline=True, no_cpython_wrapper=True, **OPTIONS)(function)
+    """Compile a function that only kernels call, and that makes no array. It counts no references
+    either, which would be atomic operations in the innermost loops."""
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, _nrt=False, **OPTIONS)(function)
+
+
+def allocating(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Like `inline`, for a function that makes or returns arrays."""
+    return numba.njit(forceinline=True, no_cpython_wrapper=True, _nrt=True, **OPTIONS)(function)

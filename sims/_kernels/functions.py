@@ -9,11 +9,11 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from numba import types
 from numba.extending import overload
 
 from sims._kernels.compile import OPTIONS, inline
 from sims._kernels.lanes import (
-    FLOATS,
     Lanes,
     absolute,
     any_less,
@@ -54,7 +54,7 @@ def _quick(name: str, low: float, high: float) -> Callable[[Any], Any]:
 
         @overload(function, strict=False, jit_options={"forceinline": True, **OPTIONS})
         def _(x: Any) -> Any:
-            return in_float32 if x == FLOATS else lambda x: slow(x)
+            return in_float32 if x.element == types.float32 else lambda x: slow(x)
 
         return function
 

@@ -1,9 +1,10 @@
-"""A numba type that holds one number for each of eight replicas.
+"""A numba type that holds one number for each of eight replicas, or of sixteen.
 
 Arithmetic on it is written like scalar arithmetic and always compiles to packed instructions:
 LLVM maps the vector to AVX2, AVX-512 or NEON. Plain numbers are copied to every lane.
 An array of such values is a C-contiguous float32, float64 or uint32 array of shape
-(rows, fields, LANES). Where float32 meets float64, the result is float64.
+(rows, fields, 8). Sixteen lanes have the shape (rows, fields, 2, 8), since numba's types know an
+array's axes but not their lengths. Where float32 meets float64, the result is float64.
 To write a kernel you need the names below, not their bodies.
 """
 
@@ -12,22 +13,37 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
-from numba import types
+from llvmlite import binding, ir
+from numba import config, types
 from numba.core import cgutils
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 8
+_CACHE_LINE = 64  # bytes
 Lanes = Any  # a vector of floats or of 32-bit words; it exists only inside kernels
 
 
-def aligned(array: np.ndarray, dtype: type = np.float32) -> np.ndarray:
+def widest_lanes() -> int:
+    """As many float32 as one instruction takes on the CPU that kernels are compiled for."""
+    features = config.CPU_FEATURES
+    if features is None:
+        features = binding.get_host_cpu_features().flatten()
+    return 2 * LANES if "+avx512f" in features else LANES
+
+
+def aligned(array: np.ndarray, dtype: Any = np.float32) -> np.ndarray:
     """A copy in which no vector straddles two cache lines. numpy does not promise that."""
-    room: np.ndarray = np.empty(array.size + LANES, dtype)
-    first = -room.ctypes.data // room.itemsize % LANES
+    room: np.ndarray = np.empty(array.size + _CACHE_LINE, dtype)
+    first = -room.ctypes.data % _CACHE_LINE // room.itemsize
     copy = room[first : first + array.size].reshape(array.shape)
     copy[...] = array
     return copy
+
+
+def as_lanes(array: np.ndarray, dtype: Any) -> np.ndarray:
+    """An array (…, rows, fields, 8 or 16) as a kernel takes it."""
+    copy = aligned(array, dtype)
+    return copy if array.shape[-1] == LANES else copy.reshape(*array.shape[:-1], 2, LANES)
 
 
 def require_whole_lanes(count: int) -> None:
@@ -36,49 +52,53 @@ def require_whole_lanes(count: int) -> None:
         raise ValueError(f"a kernel takes trajectories in groups of {LANES}, and not {count}")
 
 
-class _Vector(types.Type):
-    def __init__(self, element: Any) -> None:
+class Vector(types.Type):
+    def __init__(self, element: Any, width: int) -> None:
         self.element = element
-        super().__init__(f"{element}x{LANES}")
+        self.width = width
+        super().__init__(f"{element}x{width}")
 
 
-@register_model(_Vector)
+@register_model(Vector)
 class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, vector: _Vector) -> None:
+    def __init__(self, manager: Any, vector: Vector) -> None:
         element = manager.lookup(vector.element).get_value_type()
-        super().__init__(manager, vector, ir.VectorType(element, LANES))
+        super().__init__(manager, vector, ir.VectorType(element, vector.width))
 
 
-FLOATS = _Vector(types.float32)
-DOUBLES = _Vector(types.float64)
-_WORDS = _Vector(types.uint32)
-_FLOATS_IR = ir.VectorType(ir.FloatType(), LANES)
-_WORDS_IR = ir.VectorType(ir.IntType(32), LANES)
+def _like(vector: Any, element: Any) -> Any:
+    """LLVM's type for as many lanes of another element."""
+    return ir.VectorType(element, vector.type.count)
 
 
-def _spread(context: Any, builder: Any, value: Any, given: Any, vector: _Vector) -> Any:
+def _spread(context: Any, builder: Any, value: Any, given: Any, vector: Vector) -> Any:
     wanted = context.get_value_type(vector)
     if given == vector:
         return value
-    if isinstance(given, _Vector):
-        convert = builder.fpext if vector == DOUBLES else builder.fptrunc
+    if isinstance(given, Vector):
+        convert = builder.fpext if vector.element == types.float64 else builder.fptrunc
         return convert(value, wanted)
     element = context.cast(builder, value, given, vector.element)
     first = builder.insert_element(wanted(None), element, ir.IntType(32)(0))
-    return builder.shuffle_vector(first, wanted(None), _WORDS_IR(None))
+    return builder.shuffle_vector(first, wanted(None), _like(first, ir.IntType(32))(None))
 
 
 def _instruction(emit: Callable[..., Any], takes: Any = None, gives: Any = None) -> Any:
-    """A function of lanes whose code is `emit(builder, *arguments)`; by default on reals."""
+    """A function of lanes whose code is `emit(builder, *arguments)`. `takes` and `gives` are the
+    types of one lane, which are reals by default."""
 
     def typer(_: Any, *given: Any) -> Any:
-        vector = takes or (DOUBLES if DOUBLES in given else FLOATS)
+        vectors = [each for each in given if isinstance(each, Vector)]
+        is_double = any(each.element == types.float64 for each in vectors)
+        width = vectors[0].width if vectors else LANES
+        vector = Vector(takes or (types.float64 if is_double else types.float32), width)
+        result = gives if gives == types.boolean else Vector(gives or vector.element, width)
 
         def generate(context: Any, builder: Any, signature: Any, packed: Any) -> Any:
             values = zip(cgutils.unpack_tuple(builder, packed[0]), signature.args[0], strict=True)
             return emit(builder, *(_spread(context, builder, *each, vector) for each in values))
 
-        return (gives or vector)(types.StarArgTuple.from_types(given)), generate
+        return result(types.StarArgTuple.from_types(given)), generate
 
     return intrinsic(typer)
 
@@ -89,27 +109,29 @@ def _operator(symbol: Any, on_reals: str | None, on_words: str | None) -> None:
 
     @type_callable(symbol)
     def _(context: Any) -> Any:
-        def result_type(a: Any, b: Any) -> _Vector | None:
-            allowed = [DOUBLES, FLOATS] * bool(on_reals) + [_WORDS] * bool(on_words)
-            return next((vector for vector in allowed if vector in (a, b)), None)
+        def result_type(a: Any, b: Any) -> Vector | None:
+            allowed = [types.float64, types.float32] * bool(on_reals)
+            allowed += [types.uint32] * bool(on_words)
+            vectors = {each.element: each for each in (a, b) if isinstance(each, Vector)}
+            return next((vectors[each] for each in allowed if each in vectors), None)
 
         return result_type
 
-    @lower_builtin(symbol, _Vector, _Vector)
-    @lower_builtin(symbol, _Vector, types.Number)
-    @lower_builtin(symbol, types.Number, _Vector)
+    @lower_builtin(symbol, Vector, Vector)
+    @lower_builtin(symbol, Vector, types.Number)
+    @lower_builtin(symbol, types.Number, Vector)
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         vector = signature.return_type
         typed = zip(arguments, signature.args, strict=True)
         a, b = (_spread(context, builder, *each, vector) for each in typed)
-        if vector == _WORDS:
+        if vector.element == types.uint32:
             return getattr(builder, str(on_words))(a, b)
         return getattr(builder, str(on_reals))(a, b, flags=["contract"])
 
 
 _operator(operator.add, "fadd", "add")
 _operator(operator.sub, "fsub", "sub")
-_operator(operator.mul, "fmul", None)
+_operator(operator.mul, "fmul", "mul")
 _operator(operator.truediv, "fdiv", None)
 _operator(operator.xor, None, "xor")
 _operator(operator.or_, None, "or_")
@@ -125,7 +147,7 @@ def _call(ll: Any, name: str, *values: Any) -> Any:
 
 def _llvm(name: str) -> Any:
     return _instruction(
-        lambda ll, a: _call(ll, f"llvm.{name}.v{LANES}{a.type.element.intrinsic_name}", a)
+        lambda ll, a: _call(ll, f"llvm.{name}.v{a.type.count}{a.type.element.intrinsic_name}", a)
     )
 
 
@@ -133,8 +155,9 @@ def one_by_one(name: str) -> Any:
     """The C library's function of this name, on each lane in turn. It is right, and slow."""
 
     def emit(ll: Any, *vectors: Any) -> Any:
-        result, suffix = vectors[0], "f" * (vectors[0].type == _FLOATS_IR)
-        for lane in map(ir.IntType(32), range(LANES)):
+        result = vectors[0]
+        suffix = "f" if result.type.element == ir.FloatType() else ""
+        for lane in map(ir.IntType(32), range(result.type.count)):
             value = _call(ll, name + suffix, *(ll.extract_element(each, lane) for each in vectors))
             result = ll.insert_element(result, value, lane)
         return result
@@ -143,7 +166,7 @@ def one_by_one(name: str) -> Any:
 
 
 def _any_less(ll: Any, a: Any, b: Any) -> Any:
-    mask = ir.IntType(LANES)
+    mask = ir.IntType(a.type.count)
     return ll.icmp_unsigned("!=", ll.bitcast(ll.fcmp_ordered("<", a, b), mask), mask(0))
 
 
@@ -162,36 +185,43 @@ if_less = _instruction(lambda ll, a, b, yes, no: ll.select(ll.fcmp_ordered("<", 
 # Both give their second argument if either is NaN.
 minimum = _instruction(lambda ll, a, b: ll.select(ll.fcmp_ordered("<", a, b), a, b))
 maximum = _instruction(lambda ll, a, b: ll.select(ll.fcmp_ordered(">", a, b), a, b))
-bits_of = _instruction(lambda ll, a: ll.bitcast(a, _WORDS_IR), FLOATS, _WORDS)
-from_bits = _instruction(lambda ll, a: ll.bitcast(a, _FLOATS_IR), _WORDS, FLOATS)
-signed_value = _instruction(lambda ll, a: ll.sitofp(a, _FLOATS_IR), _WORDS, FLOATS)
+bits_of = _instruction(
+    lambda ll, a: ll.bitcast(a, _like(a, ir.IntType(32))), types.float32, types.uint32
+)
+from_bits = _instruction(
+    lambda ll, a: ll.bitcast(a, _like(a, ir.FloatType())), types.uint32, types.float32
+)
+signed_value = _instruction(
+    lambda ll, a: ll.sitofp(a, _like(a, ir.FloatType())), types.uint32, types.float32
+)
 
 
-def _address(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-    kind = signature.args[0]
-    array = context.make_array(kind)(context, builder, arguments[0])
-    index = [*arguments[1:3], context.get_constant(types.intp, 0)]
-    shape = [
-        *cgutils.unpack_tuple(builder, array.shape)[:2],
-        context.get_constant(types.intp, LANES),
-    ]
-    first = cgutils.get_item_pointer2(context, builder, array.data, shape, None, "C", index)
-    return builder.bitcast(first, context.get_value_type(_Vector(kind.dtype)).as_pointer())
+def _vector_in(array: Any) -> Vector:
+    if array.ndim not in (3, 4) or array.layout != "C" or array.dtype.bitwidth < 32:
+        raise TypeError(f"{array} holds no lanes")
+    return Vector(array.dtype, LANES * (array.ndim - 2))
 
 
-def _holds_lanes(array: Any) -> bool:
-    return array.ndim == 3 and array.layout == "C" and array.dtype.bitwidth >= 32
+def _address(context: Any, builder: Any, signature: Any, arguments: Any, further: int = 0) -> Any:
+    """That of array[row, field + further], which are the first three arguments."""
+    array = context.make_array(signature.args[0])(context, builder, arguments[0])
+    row, field = arguments[1:3]
+    place = builder.add(builder.mul(row, builder.extract_value(array.shape, 1)), field)
+    vector = context.get_value_type(_vector_in(signature.args[0]))
+    first = builder.bitcast(array.data, ir.PointerType(vector))
+    return builder.gep(first, [builder.add(place, place.type(further))], source_etype=vector)
+
+
+def _load(context: Any, builder: Any, signature: Any, arguments: Any, further: int = 0) -> Any:
+    vector = context.get_value_type(_vector_in(signature.args[0]))
+    address = _address(context, builder, signature, arguments, further)
+    return builder.load(address, align=4, typ=vector)
 
 
 @intrinsic
 def load(_: Any, array: Any, row: Any, field: Any) -> Any:
     """array[row, field, :]"""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_address(context, builder, signature, arguments), align=4)
-
-    if _holds_lanes(array):
-        return _Vector(array.dtype)(array, types.intp, types.intp), generate
+    return _vector_in(array)(array, types.intp, types.intp), _load
 
 
 @intrinsic
@@ -199,8 +229,63 @@ def store(_: Any, array: Any, row: Any, field: Any, value: Any) -> Any:
     """array[row, field, :] = value"""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        lanes = _spread(context, builder, arguments[3], value, _Vector(array.dtype))
+        lanes = _spread(context, builder, arguments[3], value, _vector_in(array))
         builder.store(lanes, _address(context, builder, signature, arguments), align=4)
 
-    if _holds_lanes(array):
-        return types.void(array, types.intp, types.intp, value), generate
+    return types.void(array, types.intp, types.intp, value), generate
+
+
+# A tuple of lanes is a position or a force, in any number of dimensions.
+
+
+@intrinsic
+def load_tuple(_: Any, array: Any, row: Any, field: Any, like: Any) -> Any:
+    """As many fields as `like` has entries, from this one on."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        entries = [_load(context, builder, signature, arguments, k) for k in range(len(like))]
+        return context.make_tuple(builder, signature.return_type, entries)
+
+    result = types.UniTuple(_vector_in(array), len(like))
+    return result(array, types.intp, types.intp, like), generate
+
+
+@intrinsic
+def store_tuple(_: Any, array: Any, row: Any, field: Any, values: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        for k, value in enumerate(cgutils.unpack_tuple(builder, arguments[3])):
+            lanes = _spread(context, builder, value, values[k], _vector_in(array))
+            builder.store(lanes, _address(context, builder, signature, arguments, k), align=4)
+
+    return types.void(array, types.intp, types.intp, values), generate
+
+
+def _entry_by_entry(name: str) -> Any:
+    """LLVM's instruction on the entries of two tuples. The result has the type of the first."""
+
+    def typer(_: Any, a: Any, b: Any) -> Any:
+        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            left, right = (cgutils.unpack_tuple(builder, each) for each in arguments)
+            right = [_spread(context, builder, right[k], b[k], a[k]) for k in range(len(a))]
+            pairs = zip(left, right, strict=True)
+            entries = [getattr(builder, name)(*each, flags=["contract"]) for each in pairs]
+            return context.make_tuple(builder, a, entries)
+
+        return a(a, b), generate
+
+    return intrinsic(typer)
+
+
+plus, minus = map(_entry_by_entry, ("fadd", "fsub"))
+
+
+@intrinsic
+def require_fields(_: Any, array: Any, count: Any) -> Any:
+    """Promises the length of an array's second axis, which saves a multiplication in each
+    address."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        shape = context.make_array(array)(context, builder, arguments[0]).shape
+        builder.assume(builder.icmp_signed("==", builder.extract_value(shape, 1), arguments[1]))
+
+    return types.void(array, types.intp), generate

@@ -2,8 +2,7 @@
 
 Each lane of each row has a stream of its own: xoshiro128+ (Blackman and Vigna), seeded with
 128 bits from the block's numpy generator. Box and Muller's method makes the numbers Gaussian,
-with tails out to 6.5 standard deviations. Crowds take very many small steps, so their kicks only
-have a Gaussian's first five moments, which is all that a step of second order can tell.
+with tails out to 6.5 standard deviations.
 """
 
 import math
@@ -22,7 +21,6 @@ from sims._kernels.lanes import (
     load,
     nearest_integer,
     signed_value,
-    spread,
     sqrt,
     store,
 )
@@ -49,9 +47,9 @@ _SIN_OVER_TURNS = _fit(lambda turns: 2 * np.pi * np.sinc(2 * turns))
 def cos_sin(turns: Lanes) -> tuple[Lanes, Lanes]:
     """The cosine and the sine of the angle 2π turns, |turns| ≤ ½, to about 1e-6."""
     square = turns * turns
-    cos = spread(_COS[0])
-    sin = spread(_SIN_OVER_TURNS[0])
-    for k in range(1, len(_COS)):
+    cos = _COS[0] * square + _COS[1]
+    sin = _SIN_OVER_TURNS[0] * square + _SIN_OVER_TURNS[1]
+    for k in range(2, len(_COS)):
         cos, sin = cos * square + _COS[k], sin * square + _SIN_OVER_TURNS[k]
     return cos, sin * turns
 
@@ -117,40 +115,3 @@ def draw(streams: np.ndarray, normals: np.ndarray, count: int) -> None:
             cos, sin = cos_sin(signed_value(bits_of(load(normals, i, k + 1))) * 2.0**-32)
             store(normals, i, k, radius * cos)
             store(normals, i, k + 1, radius * sin)
-
-
-def _cubic() -> tuple[float, float]:
-    """The a and b for which u (a + b u²), with u uniform in [−1, 1], has variance 1 and fourth
-    moment 3."""
-    ratio = Polynomial([0, 1])  # a / b
-    second = ratio**2 / 3 + 2 * ratio / 5 + 1 / 7
-    fourth = sum(math.comb(4, k) * ratio ** (4 - k) / (5 + 2 * k) for k in range(5))
-    roots = (fourth - 3 * second**2).roots()
-    best = roots[np.isreal(roots)].real.max()
-    return best / math.sqrt(second(best)), 1 / math.sqrt(second(best))
-
-
-_LINEAR, _CUBIC = _cubic()
-
-
-@inline
-def _kick(bits: Lanes) -> Lanes:
-    """A random kick from the 16 high bits of a word whose others are 0."""
-    u = signed_value(bits | 0x8000)
-    return u * (_LINEAR * 2.0**-31 + _CUBIC * 2.0**-93 * (u * u))
-
-
-@inline
-def draw_kicks(streams: np.ndarray, noise: np.ndarray, kicks: int, uniforms: int) -> None:
-    """Fill each row with pairs of kicks, and then with pairs of numbers in [0, 1]."""
-    for i in range(len(streams)):
-        state = load(streams, i, 0), load(streams, i, 1), load(streams, i, 2), load(streams, i, 3)
-        for k in range(kicks):
-            word, state = _next_word(state)
-            store(noise, i, 2 * k, _kick(word & 0xFFFF0000))
-            store(noise, i, 2 * k + 1, _kick(word << 16))
-        for k in range(2 * kicks, 2 * (kicks + uniforms)):
-            word, state = _next_word(state)
-            store(noise, i, k, signed_value(word >> 1) * 2.0**-31)
-        for k in range(4):
-            store(streams, i, k, state[k])
