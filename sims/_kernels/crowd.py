@@ -1,4 +1,4 @@
-"""The engine of every crowd: eight replicas of N particles in a plane. Forces are callbacks.
+"""The engine of every crowd: replicas of N particles, one in each lane. Forces are callbacks.
 
 The step is that of Grønbech-Jensen and Farago (Mol. Phys. 111, 983, 2013):
 
@@ -8,212 +8,167 @@ With a = 0 it is Leimkuhler and Matthews's, which costs what Euler's does, and i
 in a steady state. A momentum a makes the longest stable step (1 + a) / (1 − a) times as long, and
 keeps Boltzmann's weights. Its price is a small mass: the motion lags by dt (1 + a) / (2 (1 − a)).
 
-A model gives four inline functions. `c` is what its `constants` has read for the slice.
+A row of the `body` holds a particle's position, and then whatever else the model keeps. A row of
+`sums` holds what the particle gathers from its neighbours, and one more row is the whole crowd's.
+A model gives five inline functions. `c` is what its `constants` has read for the slice.
 
-    constants(table, s)                                  → c
-    tally(c, body, near)                                 → sums at the start of a slice
-    interact(c, force, body, near)                         adds the forces between particles
-    drive(c, body, force, noise, i, turn, step, totals)  → move and carry along x and y, and totals
+    constants(table, s)                          → c
+    before_tally(c, body, sums, near)              fills in the sums that `tally` needs
+    tally(c, body, sums, i)                      → particle i's part of the sums at a slice's start
+    interact(c, step, body, sums, near)            fills in the sums that `drive` needs
+    drive(c, step, body, sums, noise, i, row, totals)  → particle i's move, and the new totals
 
-The carry is the part of the next move that is already known, and the engine keeps it. `drive` also
-moves particle i's other variables. Its n-th random number is noise[i, 2 n + turn].
+`drive` also moves the particle's other variables. Its random numbers are noise[row].
 """
 
-import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
-from sims._kernels.compile import inline
+from sims._kernels.compile import allocating, inline
+from sims._kernels.kicks import draw_kicks, join_kicks
 from sims._kernels.lanes import (
-    LANES,
-    Lanes,
-    absolute,
-    aligned,
     any_less,
-    floor,
-    load,
+    load_tuple,
     maximum,
+    minus,
+    plus,
+    require_fields,
     store,
+    store_tuple,
 )
-from sims._kernels.neighbours import Box, list_pairs, reorder, separation, side_of, spatial_order
-from sims._kernels.noise import draw_kicks
+from sims._kernels.neighbours import Near, Space, renew_list, room_for_lists, separation, squared
 
-# A particle's fields: position, carry, its own number, and then the model's.
-X, Y, CARRY_X, CARRY_Y, LABEL, OWN = range(6)
-SKIN = 0.45  # of the neighbour list, in diameters
-_LAG = 0.005  # in units of the time of the slow motions; it biases the work by 0.05%
-_COARSE = 3  # times the usual step, which biases the work by 0.4%
-_COARSE_WITHOUT_MOMENTUM = 2  # no more is stable
+_TILE = 64  # rows whose noise is drawn together
 _LISTS_PER_SORT = 32
 Callback = Callable[..., Any]
-Near = tuple[np.ndarray, int, Box]  # the listed pairs, their number, and the box
-
-
-def momentum_for(dt: float, plain_step: float) -> float:
-    """The least with which dt is as stable as `plain_step` is without any."""
-    return (dt - plain_step) / (dt + plain_step) if dt > plain_step else 0
-
-
-def lengthened_step(plain_step: float, rate: float) -> float:
-    """The longest whose lag, dt² / (2 plain_step), motions of this rate do not feel."""
-    return max(math.sqrt(2 * plain_step * _LAG / rate), plain_step)
-
-
-def coarseness_for(has_momentum: bool) -> float:
-    """By how much a search, or the first part of a settling, may lengthen a chosen dt."""
-    return _COARSE if has_momentum else _COARSE_WITHOUT_MOMENTUM
-
-
-def to_lanes(fields: list[np.ndarray], real: type = np.float32) -> np.ndarray:
-    """A body from arrays (LANES, N), which are its fields but for the label."""
-    if len(fields[0]) != LANES:
-        raise ValueError(f"a crowd's kernel takes {LANES} trajectories, and not {len(fields[0])}")
-    labels = np.broadcast_to(np.arange(fields[0].shape[1]), fields[0].shape)
-    return aligned(np.array([*fields[:LABEL], labels, *fields[LABEL:]]).transpose(2, 0, 1), real)
-
-
-def from_lanes(body: np.ndarray) -> np.ndarray:
-    """Those arrays again, with the particles in their first order."""
-    fields = np.empty((body.shape[1] - 1, LANES, len(body)), body.dtype)
-    labels = body[:, LABEL].T.astype(int)
-    fields[:, np.arange(LANES)[:, None], labels] = np.delete(body, LABEL, axis=1).transpose(1, 2, 0)
-    return fields
 
 
 @inline
-def add_pair_forces(
-    push: Callback, c: Any, force: np.ndarray, field: int, body: np.ndarray, near: Near
+def add_up_pairs(
+    term: Callback, c: Any, body: np.ndarray, sums: np.ndarray, field: int, near: Near
 ) -> None:
-    """`push(c, r²)` is the force over r. It goes to `field` and the next.
+    """The one way in which particles see each other. For each pair within reach,
 
-    A pair is one long chain of dependent operations, so each turn does a part of three pairs.
+        term(c, body, sums, i, j, d, r²) → what i gets, and what j gets,       d = r_j − r_i
+
+    gives two tuples, which are added to their sums from `field` on. A pair is one long chain of
+    dependent operations, so each turn does a part of three pairs.
     """
-    pairs, count, box = near
-    dx, dy, r2 = separation(body, pairs, 0, box)
-    strength = push(c, r2)
-    ahead = separation(body, pairs, 1, box)
-    for k in range(count):
-        further = separation(body, pairs, k + 2, box)
-        along_x, along_y = strength * dx, strength * dy
-        dx, dy, r2 = ahead
-        strength = push(c, r2)
-        ahead = further
+    pairs, count = near[0], near[1]
+    require_fields(pairs, 4)
+    d, r2 = separation(body, near, 0)
+    shares = term(c, body, sums, pairs[0, 0], pairs[0, 1], d, r2)
+    d, r2 = separation(body, near, 1)
+    for k in range(np.uint64(count)):  # unsigned, so that numba skips its test for k < 0
+        following = k + np.uint64(1)
+        further = separation(body, near, following + np.uint64(1))
+        for_i, for_j = shares
+        shares = term(c, body, sums, pairs[following, 0], pairs[following, 1], d, r2)
+        d, r2 = further
         i, j = pairs[k, 0], pairs[k, 1]
-        store(force, i, field, load(force, i, field) + along_x)
-        store(force, i, field + 1, load(force, i, field + 1) + along_y)
-        store(force, j, field, load(force, j, field) - along_x)
-        store(force, j, field + 1, load(force, j, field + 1) - along_y)
+        store_tuple(sums, i, field, plus(load_tuple(sums, i, field, for_i), for_i))
+        store_tuple(sums, j, field, plus(load_tuple(sums, j, field, for_j), for_j))
 
 
-@inline
-def sum_over_pairs(term: Callback, c: Any, body: np.ndarray, near: Near) -> Lanes:
-    pairs, count, box = near
-    total = 0 * load(body, 0, X)
-    for k in range(count):
-        total = total + term(c, separation(body, pairs, k, box)[2])
-    return total
-
-
-@inline
-def _strays(body: np.ndarray, box: Box) -> bool:
-    """Whether a particle is too far outside the box for the neighbour list."""
-    if box is None:
-        return False
-    for axis in range(2):
-        side = side_of(box, axis)
-        farthest = 0 * load(body, 0, X)
-        for i in range(len(body)):
-            farthest = maximum(absolute(load(body, i, axis) - 0.5 * side), farthest)
-        if any_less((0.5 + 1 / 8) * side, farthest):
-            return True
-    return False
-
-
-@inline
-def _sort(body: np.ndarray, streams: np.ndarray, noise: np.ndarray, box: Box) -> None:
-    if box is not None:
-        for i in range(len(body)):
-            for axis in range(2):
-                r = load(body, i, axis)
-                side = side_of(box, axis)
-                store(body, i, axis, r - side * floor(r / side))
-    order = spatial_order(body)
-    reorder(body, order)
-    reorder(streams.view(np.float32), order)
-    reorder(noise, order)
-
-
-@inline
-def _move(body: np.ndarray, i: int, axis: int, move: Lanes, carry: Lanes) -> Lanes:
-    moved = load(body, i, axis) + move
-    store(body, i, axis, moved)
-    store(body, i, CARRY_X + axis, carry)
-    return moved
-
-
-@inline
+@allocating
 def run_crowd(
     constants: Callback,
+    before_tally: Callback,
     tally: Callback,
     interact: Callback,
     drive: Callback,
-    no_totals: tuple[Lanes, ...],
-    sizes: tuple[int, int, int, int],
+    space: Space,
+    sizes: tuple[int, int, int, int, int, int],
+    no_totals: Any,
     body: np.ndarray,
-    streams: np.ndarray,
+    marks: np.ndarray,
     table: np.ndarray,
     steps: np.ndarray,
+    images: np.ndarray,
     reach: tuple[float, float],
-    box: Box,
+    clock: tuple[int, int],
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Move `body` (N, fields, LANES) through the slices. Rows get reordered, with their streams.
+    """Move `body` through the slices. Its rows get reordered, with their `marks`.
 
-    `sizes` counts the tallies, the forces, and the kicks and uniform numbers of a step.
-    `reach` is the cutoff and the skin. Returns the tallies and the totals of each slice.
+    `sizes` counts the fields of the body, of the tally's sums and of the drive's, then the tallies,
+    and a step's kicks and uniform numbers. `reach` is the list's radius and its skin. `clock` is
+    where the noise begins, and 2 if a step is to take the noise of two.
+    Returns each slice's tallies and totals.
     """
-    n = len(body)
-    tallied, forces, kicks, uniforms = sizes
-    cutoff, skin = reach
-    force = np.zeros((n, forces, LANES), body.dtype)
-    listed = np.empty((n, 2, LANES), body.dtype)
-    noise = np.zeros((n, 2 * (kicks + uniforms), LANES), np.float32)
-    tallies = np.empty((len(steps), tallied, LANES))
-    totals = np.zeros((len(steps), len(no_totals), LANES))
-    pairs = np.empty((0, 3), np.uint32)
-    count = 0
-    lists, turn, stale = 0, 0, True
+    n, lanes = len(body), body.shape[2:]
+    own, tally_fields, fields, tallied, kicks, uniforms = sizes
+    require_fields(body, own)
+    require_fields(marks, 2)
+    require_fields(images, len(space))
+    radius, skin = reach
+    now, ticks = clock
+    tally_sums = np.empty((n + 1, tally_fields, *lanes), body.dtype)
+    sums = np.zeros((n + 1, fields, *lanes), body.dtype)
+    listed = np.empty((n, len(space), *lanes), body.dtype)
+    noise = np.empty((_TILE, kicks + uniforms, *lanes), np.float32)
+    tallies = np.zeros((len(steps), tallied, *lanes))
+    totals = np.zeros((len(steps), len(no_totals), *lanes))
+    bounds, lists = room_for_lists(listed)
+    count, made, stale = 0, 0, True
     for s in range(len(steps)):
         c = constants(table, s)
         for step in range(-1, steps[s]):  # the first only tallies
             if stale:
-                if lists % _LISTS_PER_SORT == 0 or _strays(body, box):
-                    _sort(body, streams, noise, box)
-                pairs, count = list_pairs(body, cutoff + skin, box, pairs)
-                for i in range(n):
-                    store(listed, i, X, load(body, i, X))
-                    store(listed, i, Y, load(body, i, Y))
-                lists, stale = lists + 1, False
-            if step < 0:
-                for k, each in enumerate(tally(c, body, (pairs, count, box))):
-                    store(tallies, s, k, each)
-                continue
-            if turn == 0:
-                draw_kicks(streams, noise, kicks, uniforms)
-            interact(c, force, body, (pairs, count, box))
-            gained, farthest = no_totals, no_totals[0]
-            for i in range(n):
-                move_x, carry_x, move_y, carry_y, gained = drive(
-                    c, body, force, noise, i, turn, step, gained
+                is_due = made % _LISTS_PER_SORT == 0
+                lists, count = renew_list(
+                    body, marks, listed, radius, images, space, bounds, lists, is_due
                 )
-                dx = _move(body, i, X, move_x, carry_x) - load(listed, i, X)
-                dy = _move(body, i, Y, move_y, carry_y) - load(listed, i, Y)
-                farthest = maximum(dx * dx + dy * dy, farthest)
-                for k in range(forces):
-                    store(force, i, k, 0)
-            for k in range(len(gained)):
-                store(totals, s, k, load(totals, s, k) + gained[k])
-            turn = 1 - turn
+                made, stale = made + 1, False
+            near = lists[0], count, images, space
+            if step < 0:
+                tally_sums[:] = 0
+                before_tally(c, body, tally_sums, near)
+                for i in range(n):
+                    parts = tally(c, body, tally_sums, i)
+                    store_tuple(tallies, s, 0, plus(load_tuple(tallies, s, 0, parts), parts))
+                continue
+            interact(c, step, body, sums, near)
+            farthest = no_totals[0]
+            for top in range(0, n, _TILE):
+                rows = range(top, min(top + _TILE, n))
+                draw_kicks(marks, rows, now, (kicks, uniforms), noise)
+                if ticks == 2:
+                    join_kicks(marks, rows, now + 1, (kicks, uniforms), noise)
+                gained = no_totals
+                for i in rows:
+                    move, gained = drive(c, step, body, sums, noise, i, i - top, gained)
+                    position = plus(load_tuple(body, i, 0, space), move)
+                    store_tuple(body, i, 0, position)
+                    gone = squared(minus(position, load_tuple(listed, i, 0, space)))
+                    farthest = maximum(gone, farthest)
+                    for k in range(fields):
+                        store(sums, i, k, 0)
+                store_tuple(totals, s, 0, plus(load_tuple(totals, s, 0, gained), gained))
+            now += ticks
             stale = any_less((skin / 2) ** 2, farthest)
     return tallies, totals
+
+
+@allocating
+def look_at_crowd(
+    constants: Callback,
+    gather: Callback,
+    space: Space,
+    fields: int,
+    body: np.ndarray,
+    marks: np.ndarray,
+    table: np.ndarray,
+    images: np.ndarray,
+    radius: float,
+) -> np.ndarray:
+    """The sums that `gather(c, body, sums, near)` fills in. The rows get reordered."""
+    n, lanes = len(body), body.shape[2:]
+    sums = np.zeros((n + 1, fields, *lanes), body.dtype)
+    listed = np.empty((n, len(space), *lanes), body.dtype)
+    bounds, lists = room_for_lists(listed)
+    must_sort = np.bool_(True)
+    lists, count = renew_list(body, marks, listed, radius, images, space, bounds, lists, must_sort)
+    gather(constants(table, 0), body, sums, (lists[0], count, images, space))
+    return sums

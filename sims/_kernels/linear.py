@@ -17,8 +17,9 @@ from typing import ClassVar
 
 import numpy as np
 
+from sims._abilities import Differentiable, Gradient, Timed
 from sims._kernels.compile import inline, kernel
-from sims._model import Cyclic, Differentiable, Gradient, Setting, State
+from sims._model import Model, Setting, State
 
 MOMENTS = "#moments"
 _NUDGE = 1e-5  # of a control's range, for the derivative of P
@@ -142,10 +143,11 @@ def _closing(cycle: np.ndarray, anchor: np.ndarray, normaliser: np.ndarray) -> n
     return np.where(is_stable, np.linalg.inv(np.eye(len(anchor)) - damped * is_stable), np.nan)
 
 
-class Linear(Differentiable, Cyclic):
+class Linear(Model, Differentiable, Timed):
     """A model whose moments close. Its state holds them as MOMENTS, (protocols, 1, moments)."""
 
     batch: ClassVar = 256
+    resets_totals: ClassVar = True
 
     @abstractmethod
     def generators(self, controls: np.ndarray) -> np.ndarray:
@@ -191,6 +193,9 @@ class Linear(Differentiable, Cyclic):
             gains = gains + moved[:, size:]
         state[MOMENTS] = z[:, None]
         return np.array(course), gains
+
+    def can_differentiate(self, setting: Setting) -> bool:
+        return True
 
     def memory(self, setting: Setting) -> float:
         return 0

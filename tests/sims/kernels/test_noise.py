@@ -4,8 +4,9 @@ import pytest
 from scipy import stats
 
 from ga_mpi._scoring.seeds import Purpose, generator
+from sims._kernels.kicks import draw_kicks, join_kicks, new_keys
 from sims._kernels.lanes import LANES, load, store
-from sims._kernels.noise import NORMALS, cos_sin, draw, draw_kicks, new_streams
+from sims._kernels.noise import NORMALS, cos_sin, draw, new_streams
 
 
 @numba.njit
@@ -82,13 +83,38 @@ def test_cosine_and_sine():
     assert np.abs(table[:, 1] + 1j * table[:, 2] - exact).max() < 3e-6
 
 
-def test_kicks_have_a_gaussians_first_five_moments_and_are_independent():
-    noise = np.empty((20_000, 8, 8), np.float32)
-    numba.njit(draw_kicks.py_func)(new_streams(np.random.default_rng(0), len(noise)), noise, 3, 1)
-    kicks = noise[:, :6].astype(float).swapaxes(0, 1).reshape(6, -1)
-    for power, moment in enumerate([0, 1, 0, 3, 0], 1):
-        samples = kicks**power
-        assert abs(samples.mean() - moment) < 4 * samples.std() / np.sqrt(samples.size)
-    for samples in (kicks, kicks**2):
-        assert np.abs(np.corrcoef(samples) - np.eye(6)).max() < 4 / np.sqrt(kicks.shape[1])
-    assert abs(noise[:, 6:].mean() - 0.5) < 0.002
+@numba.njit
+def _kicks(keys, noise, joined):
+    for step in range(len(noise)):
+        draw_kicks(keys, range(len(keys)), 2 * step, (4, 1), noise[step])
+        if joined:
+            join_kicks(keys, range(len(keys)), 2 * step + 1, (4, 1), noise[step])
+
+
+def kicks(steps, rows, joined=False):
+    """(steps, rows, four kicks and a uniform number, lanes)"""
+    keys = new_keys(np.random.default_rng(0), rows * LANES).reshape(rows, 1, LANES)
+    noise = np.empty((steps, rows, 5, LANES), np.float32)
+    _kicks(keys, noise, joined)
+    return noise.astype(float)
+
+
+@pytest.mark.parametrize("joined", [False, True])
+def test_kicks_have_a_gaussians_first_five_moments(joined):
+    noise = kicks(2000, 100, joined)
+    for k in range(4):
+        for power, moment in enumerate([0, 1, 0, 3, 0], 1):
+            samples = noise[:, :, k] ** power
+            assert abs(samples.mean() - moment) < 4 * samples.std() / np.sqrt(samples.size)
+    assert stats.kstest(noise[:, :, 4].ravel(), "uniform").pvalue > 1e-3
+
+
+def test_kicks_are_independent_among_particles_axes_and_steps():
+    assert_independent(kicks(200_000, 1).reshape(200_000, -1))
+    assert_independent(kicks(60_000, 1)[:, 0].transpose(2, 0, 1).reshape(-1, 15))
+
+
+def test_the_kicks_of_a_large_crowd_add_up_like_independent_ones():
+    """Slight correlations between all pairs of particles would show in their sum."""
+    sums = kicks(1000, 2000)[:, :, :4].sum(axis=(1, 3)) / np.sqrt(2000 * LANES)
+    assert abs(sums.var() - 1) < 3.5 * np.sqrt(2 / sums.size)
