@@ -9,6 +9,7 @@ from typing import ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
+from sims._abilities import Checkable
 from sims._kernels import (
     LANES,
     aligned,
@@ -23,7 +24,7 @@ from sims._kernels import (
 )
 from sims._kernels.lanes import less
 from sims._kernels.noise import draw_uniform
-from sims._model import Discrete, Setting, State
+from sims._model import Model, Setting, State
 
 _NEIGHBOUR_SUMS = np.arange(-4.0, 5, 2)
 _TO_POLYNOMIAL = np.linalg.inv(np.vander(_NEIGHBOUR_SUMS))  # five values are a quartic's
@@ -79,12 +80,13 @@ def _energy(state: State) -> np.ndarray:
     return -state["bonds"] - state["h"] * state["total"]
 
 
-class Ising(Discrete):
+class Ising(Model, Checkable):
     """E = −Σ s_i s_j − h Σ s_i. All spins start down, which is the steady state for a low T."""
 
     controls: ClassVar = ("T", "h")
     observables: ClassVar = ("entropy_production", "magnetization")
     measurements: ClassVar = ("magnetization",)
+    takes_steps: ClassVar = False
     block: ClassVar = 64
     batch: ClassVar = 16
 

@@ -11,8 +11,8 @@ The variance v = σ² obeys v′ = 2 − 2κv, and adds −2 ∫ s² v dt and s�
 
 import numpy as np
 
+from sims._abilities import Gradient
 from sims._abp.spectrum import SpectralSolver, adjoint_products, modes_at_every_step
-from sims._model import Gradient
 
 
 def _integrals(h: np.ndarray, values: list[np.ndarray], rates: list[np.ndarray]) -> np.ndarray:

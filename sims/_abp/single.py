@@ -1,14 +1,16 @@
 """One active Brownian particle: exactly, or by sampling."""
 
 import math
+from abc import abstractmethod
 from typing import ClassVar, Literal
 
 import numpy as np
 
+from sims._abilities import Checkable, Gradient, Timed
 from sims._abp.adjoint import History
 from sims._abp.analytic import analytic_protocol
 from sims._abp.distances import Distances
-from sims._abp.shared import Abp
+from sims._abp.shared import Abp, require_sense
 from sims._abp.single_kernel import STIFFNESS, WORK, X, Y, advance_single
 from sims._abp.spectrum import SpectralSolver
 from sims._kernels import (
@@ -21,16 +23,17 @@ from sims._kernels import (
     trap_work,
 )
 from sims._kernels.linear import MOMENTS, Linear
-from sims._model import Gradient, Setting, State, Table
+from sims._model import Setting, State, Table
 
 
-class _Single(Abp):
+class _Single(Abp, Timed, Checkable):
     distances: ClassVar = ("delta", "total_variation", "radial_mse")
+    resets_totals: ClassVar = True
 
     _distances: Distances | None = None
 
     def prepare(self, setting: Setting) -> str | None:
-        super().prepare(setting)
+        require_sense(setting)
         if setting.periodic:  # it has no final state to be distant from
             return None
         try:
@@ -43,6 +46,13 @@ class _Single(Abp):
             return f"{reason}{', '.join(self.distances)} are left out"
         return None
 
+    @abstractmethod
+    def mean_r2(self, state: State) -> np.ndarray: ...
+
+    def observe(self, state: State) -> State:
+        work = state["work"].astype(float)
+        return {"work": work, "work_per_particle": work, "r2": self.mean_r2(state)}
+
     def baselines(self, setting: Setting) -> dict[str, Table]:
         table = analytic_protocol(setting)
         return {"analytic": table} if table else {}
@@ -52,7 +62,7 @@ def _coefficients(kappa: np.ndarray, speed: np.ndarray) -> tuple[np.ndarray | fl
     return 2 * kappa, 2 * speed, 4, kappa + 1, speed
 
 
-class SingleExact(_Single, Linear):
+class SingleExact(Linear, _Single):
     """x = ⟨r²⟩ and y = ⟨r·e⟩ close:  x′ = −2κx + 2λy + 4,  y′ = −(κ + 1) y + λ."""
 
     measurements: ClassVar = ()
@@ -83,9 +93,6 @@ class SingleExact(_Single, Linear):
 
     def compare(self, mean_tally: np.ndarray, final: np.ndarray) -> State:
         return self._distances.of_spectra(mean_tally, final) if self._distances else {}
-
-    def snapshot(self, state: State) -> State:
-        return {}
 
     def generators(self, controls: np.ndarray) -> np.ndarray:
         kappa, speed = controls[..., 0], controls[..., 1]
@@ -140,6 +147,28 @@ def _to_lanes(array: np.ndarray) -> np.ndarray:
 
 
 class SingleLangevin(_Single):
+    """Its state has `position` (…, 1, 2) and `turns`, the angle over 2π."""
+
+    shares_path: ClassVar = True
+
+    def memory(self, setting: Setting) -> float:
+        """Three rotational times, or six of r² in a middling trap."""
+        return max(3, 3 / max(setting.lower[0], setting.initial[0] / 4))
+
+    def mean_r2(self, state: State) -> np.ndarray:
+        return np.einsum("pcnd->pc", np.square(state["position"], dtype=float))
+
+    def measure(self, state: State) -> State:
+        position = state["position"]
+        angle = np.float32(2 * np.pi) * state["turns"]
+        along = position[..., 0] * np.cos(angle) + position[..., 1] * np.sin(angle)
+        return {"r2": self.mean_r2(state), "r_dot_e": along.mean(axis=-1, dtype=float)}
+
+    def snapshot(self, state: State) -> State:
+        angle = 2 * np.pi * state["turns"]
+        seen = {"position": state["position"], "stiffness": state["stiffness"], "angle": angle}
+        return seen | {"diameter": np.broadcast_to(self.sigma, angle.shape)}
+
     def prepare(self, setting: Setting) -> str | None:
         fastest = max(setting.upper[0], 7)
         unresolved = super().prepare(setting)
@@ -158,13 +187,14 @@ class SingleLangevin(_Single):
             # Long steps do for the distant past. Each is short against 1/κ and the angle's 1.
             durations = np.array([7, 3]) / kappa
             steps = np.ceil(durations * max(kappa, 4) / [0.1, 0.02]).astype(np.int64)
-            self._move(state, durations, steps, np.tile(controls[:, None, None], (2, 1, 1, 1)), rng)
+            held = np.tile(controls[:, None, None], (2, 1, 1, 1))
+            self._move(state, durations, steps, held, rng, merges=False)
         return {name: array[0] for name, array in state.items()}
 
     def advance(
         self, state: State, durations: np.ndarray, controls: np.ndarray, rng: np.random.Generator
     ) -> None:
-        self._move(state, durations, self.steps(durations), controls, rng)
+        self._move(state, durations, self.steps(durations), controls, rng, self._finer is False)
 
     def _move(
         self,
@@ -173,6 +203,7 @@ class SingleLangevin(_Single):
         steps: np.ndarray,
         controls: np.ndarray,
         rng: np.random.Generator,
+        merges: bool,
     ) -> None:
         position, (protocols, count) = state["position"], state["work"].shape
         require_whole_lanes(count)
@@ -187,7 +218,7 @@ class SingleLangevin(_Single):
         drive = np.broadcast_to(controls, (*controls.shape[:3], max(controls.shape[3], LANES)))
         drive = _to_lanes(drive.transpose(0, 2, 1, 3))
         streams = new_streams(rng, len(body))
-        advance_single(body, turns, streams, drive, durations, steps)
+        advance_single(body, turns, streams, drive, durations, steps, merges)
         for field, view in views.items():
             view[:] = body[:, field::4].transpose(1, 0, 2).reshape(protocols, count)
         state["turns"][:] = turns.reshape(count, 1)

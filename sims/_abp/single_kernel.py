@@ -24,10 +24,12 @@ def advance_single(
     controls: np.ndarray,
     durations: np.ndarray,
     steps: np.ndarray,
+    merges: bool,
 ) -> None:
     """Move `body` (rows, 4 × protocols, LANES) and `turns` (rows, 1, LANES).
 
-    `controls` is (rows or 1, slices × protocols × (κ, λ), LANES).
+    `controls` is (rows or 1, slices × protocols × (κ, λ), LANES). A draw has two steps' noise.
+    If it `merges`, one step takes both, and so follows the path of a run with half the step.
     """
     protocols = body.shape[1] // 4
     normals = np.empty((TILE, NORMALS, LANES), np.float32)
@@ -60,6 +62,10 @@ def advance_single(
             for _ in range(steps[s]):
                 if first == 0:
                     draw(streams[top : top + rows], normals[:rows], NORMALS)
+                for i in range(rows if merges else 0):
+                    for k in range(3):
+                        halves = load(normals, i, k) + load(normals, i, 3 + k)
+                        store(normals, i, k, halves * math.sqrt(0.5))
                 for i in range(rows):
                     row = top + i
                     angle = diffuse_angle(load(turns, row, 0), h, load(normals, i, first + 2))
@@ -77,4 +83,4 @@ def advance_single(
                             r = load(body, row, 4 * p + axis)
                             dr = swim * both[axis] + shake * noise[axis] - pull * r
                             store(body, row, 4 * p + axis, r + dr)
-                first = 3 - first
+                first = 0 if merges else 3 - first

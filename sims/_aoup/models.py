@@ -12,6 +12,7 @@ from typing import ClassVar, Literal
 import numpy as np
 from pydantic import Field
 
+from sims._abilities import Checkable, Timed
 from sims._kernels import (
     add_work,
     moment_generators,
@@ -19,10 +20,11 @@ from sims._kernels import (
     trap_work,
 )
 from sims._kernels.linear import MOMENTS, Linear
-from sims._model import Cyclic, Setting, State, Table
+from sims._model import Model, Setting, State, Table
 
 
-class _Aoup(Cyclic):
+class _Aoup(Model, Timed, Checkable):
+    resets_totals: ClassVar = True
     controls: ClassVar = ("alpha",)
     observables: ClassVar = ("work", "heat")
     distances: ClassVar = ("delta",)
@@ -69,7 +71,7 @@ def _no_totals(alpha: float, count: int) -> State:
     }
 
 
-class AoupExact(_Aoup, Linear):
+class AoupExact(Linear, _Aoup):
     """Its moments are (x, y, 1)."""
 
     method: Literal["langevin", "exact"] = "exact"
@@ -123,6 +125,17 @@ class AoupLangevin(_Aoup):
     """v moves exactly and r by the trapezoidal rule, so the error is of second order in dt."""
 
     measurements: ClassVar = ("r2",)
+    shares_path: ClassVar = True
+
+    def memory(self, setting: Setting) -> float:
+        """Six relaxation times of v, or of r² in a middling trap."""
+        stiffness = max(setting.lower[0], setting.initial[0] / 4)
+        return max(3 * self.persistence_time, 3 / (self.mobility * stiffness))
+
+    def _noise(self, count: int, rng: np.random.Generator) -> np.ndarray:
+        """A coarse step on a shared path takes that of two fine ones."""
+        draws = 2 if self._finer is False else 1
+        return np.asarray(rng.standard_normal((draws, 2, count)).sum(axis=0) / math.sqrt(draws))
 
     def prepare(self, setting: Setting) -> str | None:
         super().prepare(setting)
@@ -153,7 +166,7 @@ class AoupLangevin(_Aoup):
             rv_sum = -r * v / 2
             for _ in range(steps):
                 rv_sum += r * v
-                v_noise, r_noise = rng.standard_normal((2, len(v)))
+                v_noise, r_noise = self._noise(len(v), rng)
                 after = memory * v + v_spread * v_noise
                 push = (v + after) * h / 2 + math.sqrt(2 * self.diffusion * h) * r_noise
                 r, v = ((1 - pull) * r + push) / (1 + pull), after

@@ -5,18 +5,19 @@ from typing import Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import PrivateAttr
 
+from sims._abilities import Differentiable, Gradient, Gridded
 from sims._equations.base import FromEquations
 from sims._equations.inspect.start import Start, start_of
 from sims._equations.inspect.survey import EACH, SETTINGS
 from sims._equations.inspect.time_step import steps_for_drives
-from sims._equations.language.spec import DURATION, TIME, Equations
+from sims._equations.language.spec import DURATION, TIME, Equations, Spec
 from sims._equations.master.extent import Extent, extent_of_line, extent_of_ring
 from sims._equations.master.grid import Grid
 from sims._equations.master.path_sums import size_of
 from sims._equations.master.solution import Solution, pieces_of
 from sims._expressions import Tree, evaluate, names_in, number
 from sims._kernels.markov import Chain, forward, steady_state
-from sims._model import VARIANCE, Gradient, Gridded, Setting, State, UnsolvableError
+from sims._model import VARIANCE, Setting, State, UnsolvableError
 
 MOST_STATES = 4096
 _MOST_ENTRIES = 3e7  # of steps × states × moves in one solve, which sets its memory
@@ -29,13 +30,16 @@ _AT_EDGE = 1e-6  # a steady state with more in the grid's last cells does not fi
 def has_master_equation(equations: Equations) -> bool:
     overdamped = all("mass" not in entry for entry in equations.coordinates.values())
     flips = all("flip_rate" in entry for entry in equations.processes.values())
-    return len(equations.coordinates) <= 1 and overdamped and flips
+    return len(equations.coordinates) <= 1 and overdamped and flips and not equations.space
 
 
-class MasterEquation(FromEquations, Gridded):
+class MasterEquation(FromEquations, Spec, Gridded, Differentiable):
     """A state only lists the slices so far. They are solved together when it is observed."""
 
     batch: ClassVar = 8
+    has_grid: ClassVar = True
+    takes_steps: ClassVar = False
+    exact_to: ClassVar = 1e-3  # the error is of second order, so the finer grid is off by a third
 
     method: Literal["langevin", "exact"] = "exact"
 
@@ -272,6 +276,9 @@ class MasterEquation(FromEquations, Gridded):
         if goal & set(self.distances):
             means |= {name: each[0] for name, each in self._distances(solution, final).items()}
         return {name: mean for name, mean in means.items() if name in names or name in goal}
+
+    def can_differentiate(self, setting: Setting) -> bool:
+        return True
 
     def gradient(
         self, setting: Setting, lengths: np.ndarray, controls: np.ndarray

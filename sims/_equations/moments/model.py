@@ -24,7 +24,7 @@ from sims._equations.base import RUNNING, Stepped, shared
 from sims._equations.inspect.checks import jumps_with
 from sims._equations.inspect.start import gaussian, is_linear
 from sims._equations.inspect.time_step import usual_step
-from sims._equations.language.spec import ALL_PROCESS_WORK, DURATION, TIME, Equations
+from sims._equations.language.spec import ALL_PROCESS_WORK, DURATION, TIME, Equations, Spec
 from sims._equations.moments.probes import Probes
 from sims._equations.symbolic.system import System
 from sims._expressions import Tree, degree, evaluate, names_in
@@ -66,7 +66,7 @@ def _relative_entropy(
     return float(ratio.trace() - len(mean) - np.linalg.slogdet(ratio)[1] + offset) / 2
 
 
-class Exact(Stepped, Linear):
+class Exact(Stepped, Spec, Linear):
     method: Literal["langevin", "exact"] = "exact"
 
     _probes: Probes
