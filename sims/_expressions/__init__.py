@@ -2,6 +2,7 @@
 
 from sims._expressions.parser import (
     WORKED_OUT,
+    Counts,
     Number,
     order_of_definitions,
     parse,

@@ -12,6 +12,7 @@ from pydantic import BeforeValidator
 
 from sims._expressions.trees import FUNCTIONS, OPERATIONS, Tree, evaluate, names_in, number
 
+Counts = int | tuple[int, ...]  # of the arguments that a function may take
 MOST_CHARACTERS, MOST_DEPTH, MOST_NODES, MOST_POWER = 2000, 40, 400, 200
 _NUMBER = r"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?"
 _TOKEN = re.compile(rf"{_NUMBER}|[^\W\d]\w*|\*\*|[<>=!]=|\S")
@@ -40,13 +41,15 @@ class _Parser:
         text: str,
         meaning: Callable[[str], Tree],
         names: Collection[str],
-        calls: Mapping[str, int],
+        calls: Mapping[str, Counts],
+        unlisted: Collection[str],
     ):
         self._text = text
         self._meaning = meaning
-        self._names = names
-        self._spelt = {_canonical(name): name for name in names}
-        self._calls = _ARGUMENTS | dict(calls)
+        self._listed = names
+        self._names = {*names, *unlisted}
+        self._spelt = {_canonical(name): name for name in (*unlisted, *names)}
+        self._calls: Mapping[str, Counts] = {**_ARGUMENTS, **calls}
         self._tokens = [(found[0], found.start()) for found in _TOKEN.finditer(text)]
         self._tokens.append(("", len(text)))
         self._next = 0
@@ -100,8 +103,11 @@ class _Parser:
         while self._take(","):
             arguments.append(self._expression(0, depth))
         self._end(")")
-        if len(arguments) != self._calls[name]:
-            self._refuse(f"{name} takes {self._calls[name]} in its brackets; give so many", at)
+        taken = self._calls[name]
+        counts = taken if isinstance(taken, tuple) else (taken,)
+        if len(arguments) not in counts:
+            words = " or ".join(map(str, counts))
+            self._refuse(f"{name} takes {words} in its brackets; give so many", at)
         if name in _LOGARITHMS:
             natural = self._node(at, "log", *arguments)
             return self._node(at, "/", natural, number(math.log(_LOGARITHMS[name])))
@@ -128,7 +134,7 @@ class _Parser:
         if _canonical(token) in self._spelt:
             return self._meaning(self._spelt[_canonical(token)])
         if token not in ("pi", "π"):
-            self._refuse(f"unknown name {token}; {_name_hint(token, self._names)}", at)
+            self._refuse(f"unknown name {token}; {_name_hint(token, self._listed)}", at)
         return number(math.pi)
 
     def _expression(self, binding: int, depth: int) -> Tree:
@@ -193,15 +199,16 @@ def plain_text(text: str) -> str:
 def parse(
     text: str | float,
     names: Collection[str],
-    calls: Mapping[str, int] = {},
+    calls: Mapping[str, Counts] = {},
     meaning: Callable[[str], Tree] = lambda name: ("name", name),
+    unlisted: Collection[str] = (),
 ) -> Tree:
-    """`calls` are further functions, with their numbers of arguments. Raises ValueError."""
+    """`calls` are further functions. `unlisted` are names that no hint lists. Raises ValueError."""
     if not isinstance(text, str):
         return number(text)
     if len(text) > MOST_CHARACTERS:
         raise ValueError(f"is longer than the limit of {MOST_CHARACTERS} characters; shorten it")
-    return _Parser(plain_text(text), meaning, names, calls).whole()
+    return _Parser(plain_text(text), meaning, names, calls, unlisted).whole()
 
 
 def order_of_definitions(unexpanded: dict[str, Tree], section: str) -> list[str]:

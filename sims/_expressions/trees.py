@@ -35,6 +35,11 @@ def _comparison(compare: Callable[..., Any]) -> Callable[..., Any]:
     return lambda a, b: compare(a, b).astype(np.result_type(a, b, np.float32))
 
 
+def _over_particles(reduce: Callable[..., Any]) -> Callable[[Any], Any]:
+    """A crowd's particles are the last axis."""
+    return lambda values: reduce(values, axis=-1, keepdims=True) if np.ndim(values) else values
+
+
 _OF_NUMPY = "sin cos tan asin acos atan atan2 sinh cosh tanh exp expm1 log sqrt abs sign floor"
 FUNCTIONS: dict[str, Callable[..., Any]] = {name: getattr(np, name) for name in _OF_NUMPY.split()}
 FUNCTIONS |= {
@@ -52,6 +57,8 @@ OPERATIONS: dict[str, Callable[..., Any]] = FUNCTIONS | {
     "<": _comparison(np.less),
     "<=": _comparison(np.less_equal),
     "==": _comparison(np.equal),
+    "mean": _over_particles(np.mean),
+    "highest": _over_particles(np.max),
 }
 
 

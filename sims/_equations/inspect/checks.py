@@ -115,13 +115,15 @@ def require_continuity(equations: Equations, visited: State) -> None:
 
 
 def require_periodic(equations: Equations, visited: State, axis: str, side: float) -> None:
-    where = "in the box" if axis in equations.plane else "on the ring"
+    where = "in the box" if axis in equations.box else "on the ring"
     anywhere = np.random.default_rng(0).uniform(0, side, len(visited[axis]))
-    for key, tree in equations.by_key().items():
+    moving = [equations.gathered[name] for name in equations.gathered_in(*equations.trees)]
+    means = [("mean(...)", each.term) for each in moving if each.kind == "mean"]
+    for key, tree in [*equations.by_key().items(), *means]:
         here = evaluate(tree, visited | {axis: anywhere})
         there = evaluate(tree, visited | {axis: anywhere + side})
         if np.nanquantile(np.abs(there - here), 0.99) > 1e-3 * np.ptp(np.nan_to_num(here)):
-            fix = f"write it with terms such as cos(2*pi*{axis}/{side:g}), and a tilt as a force"
+            fix = f"write a distance as nearest({axis} - c), and a tilt as a force"
             raise ValueError(f"model.{key}: is not periodic {where} along {axis}; {fix}")
 
 

@@ -23,6 +23,11 @@ def _spread(values: np.ndarray | float, at: State) -> np.ndarray:
     return values + np.zeros(len(next(iter(at.values()))))
 
 
+def _is_direction(equations: Equations, name: str) -> bool:
+    """A line along one of its components would leave the sphere."""
+    return any(name in components for components in equations.directions)
+
+
 def _temperature(equations: Equations, name: str) -> Tree:
     """A process does not feel the potential."""
     return (
@@ -93,7 +98,11 @@ def resolving_step(equations: Equations, system: System, visited: State, dt: flo
     steps = [dt]
     for x, entry in equations.coordinates.items():
         length = _move(equations, system, x, visited, dt)
-        if not length or not np.any(evaluate(entry["temperature"], visited)):
+        if (
+            not length
+            or _is_direction(equations, x)
+            or not np.any(evaluate(entry["temperature"], visited))
+        ):
             continue
         at = _segments(system, visited, x, length)
         worst = np.zeros(_HALVINGS + 2)
@@ -160,7 +169,8 @@ def has_walls(equations: Equations, system: System, visited: State, dt: float) -
     """
     found = False
     for name in sorted(system.drift.keys() & {*equations.coordinates, *equations.processes}):
-        if not (length := _move(equations, system, name, visited, dt)):
+        length = _move(equations, system, name, visited, dt)
+        if not length or _is_direction(equations, name):
             continue
         found |= _has_wall(equations, system, visited, name, length)
         if name in equations.coordinates:

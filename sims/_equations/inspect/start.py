@@ -156,6 +156,9 @@ def _guess(
     for group, boltzmann in weights.items():
         state |= zip(group, boltzmann.draw(count, rng), strict=True)
     state |= {name: _drawn(tree, values, count, rng) for name, tree in starts.items()}
+    for components in equations.directions:
+        length = np.linalg.norm([state[name] for name in components], axis=0)
+        state |= {name: state[name] / length for name in components}
     for name, entry in equations.coordinates.items():
         if "mass" in entry:
             variance = evaluate(("/", entry["temperature"], entry["mass"]), values | state)

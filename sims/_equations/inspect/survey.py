@@ -119,7 +119,7 @@ def free_variables(equations: Equations, system: System, visited: State) -> list
     at = {name: values[:EACH] for name, values in visited.items()}
     free = []
     for name in (*equations.coordinates, *equations.processes):
-        if name not in system.drift or (equations.box and name in equations.plane):
+        if name not in system.drift or name in equations.box:
             continue
         push = system.drift.get(f"{name}_dot", system.drift[name])
         far = (np.abs(visited[name]).max() or 1) * np.geomspace(1e3, 1e4, 20)[:, None]

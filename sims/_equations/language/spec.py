@@ -1,10 +1,12 @@
 """The keys of `model.kind: equations`, and their expressions as trees."""
 
+import re
+from abc import abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple, Self
 
-from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema
+from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema, model_validator
 
 from sims._expressions import Number, Tree, names_in
 from sims._model import Model
@@ -12,11 +14,14 @@ from sims._model import Model
 Expression = float | str
 # A config names a file, which has been read by the time that a model is made.
 Rows = Annotated[list[tuple[float, float]], WithJsonSchema({"type": ["string", "array"]})]
-MOST_VARIABLES = 16
+MOST_VARIABLES, MOST_PARTICLES = 16, 100_000
 # Names that begin with # are ours, so that none can clash with a user's.
 TIME, DURATION, HEAT_FLOW = "#t", "#duration", "#heat flow"
 FORCES_WORK, PROCESS_WORK, TIME_WORK = "#work of forces", "#work of processes", "#work of time"
-ALL_PROCESS_WORK = "#process_work"  # of a whole crowd, where the three above are a particle's
+ALL_PROCESS_WORK = "#process_work"  # as an observable may name it
+SPECIES = "#species"  # a particle's, as its place in the order of their names
+PAIR_ENERGY = "pair_energy"
+DISTANCE = "#r"
 
 
 def first_law(work: Any, by_forces: Any, by_processes: Any, stored: Any) -> Any:
@@ -30,6 +35,27 @@ def first_law(work: Any, by_forces: Any, by_processes: Any, stored: Any) -> Any:
 def unwrapped(position: str) -> str:
     """The name of a position in a box that is followed across the edges."""
     return f"#unwrapped {position}"
+
+
+def apart(axis: str) -> str:
+    """The name of r_j − r_i along an axis."""
+    return f"#d {axis}"
+
+
+def of_particle(name: str, side: str) -> str:
+    """The name of a value of a pair's particle i or j."""
+    return f"{name} #{side}"
+
+
+def as_written(text: str) -> str:
+    """Our names in it, as a user would write them."""
+    text = re.sub(r"(?<=\w) #([ij])\b", r"_\1", text)
+    return text.replace(apart(""), "d").replace("#", "")
+
+
+def plain_names(*trees: Tree) -> set[str]:
+    """The names in these trees, whichever particle of a pair they belong to."""
+    return {name.removesuffix(" #i").removesuffix(" #j") for name in names_in(*trees)}
 
 
 def driven(flip: str) -> str:
@@ -62,7 +88,38 @@ class Pair(_Entry):
     cutoff: Expression
 
 
-class Spec(Model):
+class Neighbours(_Entry):
+    sum: Expression
+    within: Expression
+
+
+class Direction(_Entry):
+    diffusion: Expression | None = None
+    friction: Expression | None = None
+
+
+class Species(_Entry):
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, Expression] = Field(init=False)
+
+    count: int = Field(ge=1, le=MOST_PARTICLES)
+
+
+class Parametrised(Model):
+    """The keys that every model with equations has, even if those are built in."""
+
+    settle_for: Number | None = Field(default=None, ge=0, alias="settle")
+    particles: int = Field(default=1, ge=1, le=MOST_PARTICLES)
+
+    @abstractmethod
+    def parameter_values(self) -> dict[str, float]: ...
+
+    def species_counts(self) -> list[int]:
+        """In the order of their names."""
+        return [self.particles]
+
+
+class Spec(Parametrised):
     parameters: dict[str, Number] = Field(default={}, max_length=100)
     definitions: dict[str, Expression] = Field(default={}, max_length=30)
     potential: Expression = 0
@@ -71,17 +128,47 @@ class Spec(Model):
     processes: dict[str, Process] = Field(default={}, max_length=MOST_VARIABLES)
     observed: dict[str, Expression] = Field(default={}, alias="observables", max_length=30)
     measured: dict[str, Expression] = Field(default={}, alias="measurements", max_length=30)
-    settle_for: Number | None = Field(default=None, ge=0, alias="settle")
     tables: dict[str, Rows] | None = Field(default=None, max_length=4)
     resolution: float | None = Field(default=None, ge=0.25, le=16)
-    particles: int = Field(default=1, ge=1, le=100_000)
     pair: Pair | None = None
-    box: list[Expression] | None = None
+    box: list[Expression | None] | None = None
+    space: list[str] | None = Field(default=None, min_length=1, max_length=3)
+    species: dict[str, Species] | None = Field(default=None, min_length=1, max_length=8)
+    neighbours: dict[str, Neighbours] | None = Field(default=None, max_length=16)
+    directions: dict[str, Direction] | None = Field(default=None, max_length=4)
+
+    @model_validator(mode="after")
+    def _count_particles(self) -> Self:
+        if self.species:
+            total = sum(self.species_counts())
+            if "particles" in self.model_fields_set and self.particles != total:
+                problem = f"particles is {self.particles}, but the species count {total}"
+                raise ValueError(f"{problem}; leave particles out")
+            if total > MOST_PARTICLES:
+                raise ValueError(f"the species count over {MOST_PARTICLES}; use fewer")
+            self.particles = total
+        return self
+
+    def parameter_values(self) -> dict[str, float]:
+        return self.parameters
+
+    def species_counts(self) -> list[int]:
+        if not self.species:
+            return [self.particles]
+        return [self.species[name].count for name in sorted(self.species)]
 
     @property
-    def axes(self) -> tuple[str, ...]:
-        """The coordinates that pictures show, and that are a crowd's plane."""
-        return ("x", "y") if {"x", "y"} <= self.coordinates.keys() else (*self.coordinates,)[:2]
+    def is_crowd(self) -> bool:
+        keys = self.pair, self.box, self.species, self.neighbours
+        return self.particles > 1 or any(keys)
+
+
+class Gathered(NamedTuple):
+    """A number that a particle gets from the others."""
+
+    kind: str  # sum or cluster, over its neighbours; mean or highest, over the crowd
+    term: Tree
+    within: Tree = ("number", 0.0)
 
 
 @dataclass(frozen=True)
@@ -98,15 +185,31 @@ class Equations:
     integrands: dict[str, Tree]
     snapshots: dict[str, tuple[Tree, Tree]]  # f and its time
     measurements: dict[str, Tree]
-    pair: dict[str, Tree]  # a crowd's potential and cutoff
-    plane: tuple[str, ...]  # and the coordinates of its positions
-    box: tuple[Tree, ...]  # and the sides of its box
+    directions: tuple[tuple[str, ...], ...]  # the components of each unit vector
+    # A crowd's.
+    space: tuple[str, ...]  # the coordinates of a position
+    box: dict[str, Tree]  # the sides along those that are periodic
+    pair: dict[str, Tree]  # the potential and its cutoff
+    species: tuple[str, ...]
+    gathered: dict[str, Gathered]  # each after those that it uses
 
     @property
     def trees(self) -> list[Tree]:
         """Those of the motion."""
         entries = [*self.coordinates.values(), *self.processes.values(), self.pair]
-        return [self.potential, *(tree for entry in entries for tree in entry.values())]
+        own = [self.potential, *(tree for entry in entries for tree in entry.values())]
+        return [*own, *self.trees_of(self.gathered_in(*own))]
+
+    def gathered_in(self, *trees: Tree) -> list[str]:
+        """What these need from the other particles, directly or not, and in order."""
+        needed = plain_names(*trees)
+        for name in reversed(self.gathered):
+            if name in needed:
+                needed |= plain_names(self.gathered[name].term)
+        return [name for name in self.gathered if name in needed]
+
+    def trees_of(self, gathered: list[str]) -> list[Tree]:
+        return [tree for name in gathered for tree in self.gathered[name][1:]]
 
     @property
     def rings(self) -> dict[str, Tree]:

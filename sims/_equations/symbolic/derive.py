@@ -30,6 +30,7 @@ class Motion:
     damping: dict[Expr, Expr]  # friction over mass, for each velocity
     kinetic: Expr
     integrands: dict[Expr, Expr]  # of the observables, by the name of their integral
+    directions: list[list[Expr]]  # the components of each unit vector
 
     @property
     def variables(self) -> list[Expr]:
@@ -93,7 +94,9 @@ def is_driven(flip: Expr) -> Expr:
 
 def _motion(equations: Equations, read: Callable[[Tree], Expr]) -> Motion:
     integrands = {sympy.Symbol(name): read(tree) for name, tree in equations.integrands.items()}
-    motion = Motion(read(equations.potential), {}, {}, {}, {}, {}, {}, {}, sympy.S.Zero, integrands)
+    directions = [[*map(sympy.Symbol, components)] for components in equations.directions]
+    potential, no_energy = read(equations.potential), sympy.S.Zero
+    motion = Motion(potential, {}, {}, {}, {}, {}, {}, {}, no_energy, integrands, directions)
     for name, entry in equations.coordinates.items():
         x = sympy.Symbol(name)
         given = {part: read(tree) for part, tree in entry.items()}
@@ -139,7 +142,11 @@ def _in_words(equations: Equations) -> list[str]:
         potential, cutoff = (text_of(symbolic(equations.pair[k])) for k in ("potential", "cutoff"))
         shifted = f"V(r) − V({cutoff}) to U, with V = {potential}"
         lines.append(f"Each pair closer than {cutoff} adds {shifted}")
-    return [line.replace("#", "") for line in lines]
+    for name in equations.gathered_in(*equations.trees):
+        kind, term, within = equations.gathered[name]
+        line = f"{name} is the {kind} of {text_of(symbolic(term))}"
+        lines.append(f"{line} within {text_of(symbolic(within))}" if kind == "sum" else line)
+    return [spec.as_written(line) for line in lines]
 
 
 def _trees(expressions: dict[Expr, Expr]) -> dict[str, Tree]:

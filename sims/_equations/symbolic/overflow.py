@@ -10,6 +10,7 @@ from collections.abc import Collection
 
 from sims._expressions import Tree, names_in, number, rewritten
 
+LARGEST_SPLIT_POWER = 12  # (σ/r)¹² needs no square root once it is taken apart
 _ZERO = number(0)
 
 

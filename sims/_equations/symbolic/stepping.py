@@ -87,7 +87,18 @@ def one_step(motion: Motion, walls: bool) -> Values:
     changes = {y: change(y, (first[y] + pushes[y].xreplace(middle | guess)) / 2) for y in pushes}
     changes = {y: call("whole", each) for y, each in changes.items()}
     changes |= {x: call("whole", H * v + H / 2 * changes[v]) for x, v in motion.velocity.items()}
+    for components in motion.directions:
+        changes |= _on_sphere(motion, components, changes)
     return changes | {y: guess[y] - y for y in motion.flip_rate}
+
+
+def _on_sphere(motion: Motion, components: list[Expr], changes: Values) -> Values:
+    """A unit vector's changes, such that it keeps its length. Kicks of variance σ² leave
+    ⟨cos⟩ = 1 − σ², and the factor on them makes that exp(−σ²) to second order."""
+    factor = 1 - motion.noise[components[0]] ** 2 * H / 4
+    moved = {y: call("whole", y + factor * changes[y]) for y in components}
+    shrink = call("whole", 1 / sympy.sqrt(sum(each**2 for each in moved.values())))
+    return {y: call("whole", moved[y] * shrink - y) for y in components}
 
 
 def stopped_at_walls(motion: Motion, changes: Values, steered: set[Expr]) -> Values:

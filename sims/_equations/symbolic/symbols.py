@@ -11,10 +11,10 @@ from typing import Any
 import sympy
 from sympy.printing.str import StrPrinter
 
+from sims._equations.symbolic.overflow import LARGEST_SPLIT_POWER
 from sims._expressions import COMPARISONS, FUNCTIONS, Tree, number
 
 Expr = Any
-_LARGEST_SPLIT_POWER = 12  # (σ/r)¹² needs no square root once it is taken apart
 _DERIVATIVES: dict[str, Callable[..., list[Expr]]] = {
     "sin": lambda x: [call("cos", x)],
     "cos": lambda x: [-call("sin", x)],
@@ -61,7 +61,7 @@ def call(name: str, *arguments: Expr) -> Expr:
 def _power(base: Expr, exponent: Expr) -> Expr:
     """SymPy takes the power of a product apart. The parts of (σ/r)⁵⁰ overflow, the derivative of
     (x/a)^2.5 becomes 0/0, and (x²)^1.25 becomes a function that we do not know."""
-    harmless = exponent.is_Integer and abs(exponent) <= _LARGEST_SPLIT_POWER
+    harmless = exponent.is_Integer and abs(exponent) <= LARGEST_SPLIT_POWER
     is_product = base.is_Mul or base.is_Pow
     return (call("whole", base) if is_product and not harmless else base) ** exponent
 

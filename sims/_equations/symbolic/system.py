@@ -13,7 +13,18 @@ from typing import Any
 import numpy as np
 
 from sims._expressions import Tree
-from sims._kernels import crowd, digest, functions, keep, kernel, lanes, noise, paths, recall
+from sims._kernels import (
+    clusters,
+    crowd,
+    digest,
+    functions,
+    keep,
+    kernel,
+    lanes,
+    noise,
+    paths,
+    recall,
+)
 
 TILE, CHUNK = 8, 16  # rows that move together, and steps whose noise is drawn together
 _CODE = digest([path.read_bytes() for path in sorted(Path(__file__).parents[1].rglob("*.py"))])
@@ -49,7 +60,7 @@ class System:
 
 @dataclass(frozen=True)
 class Code:
-    """A generated kernel."""
+    """One particle's kernel."""
 
     own: list[str]  # its fields for each protocol
     common: list[str]  # and for all
@@ -85,11 +96,11 @@ def compiled(source: str) -> Callable[..., Any]:
     # numba names machine code by the module, so each source has its own.
     module = ModuleType(f"_ga_mpi_kernel_{digest(source)}")
     sys.modules[module.__name__] = module
-    for part in (lanes, noise, functions, crowd, paths):
+    for part in (lanes, noise, functions, crowd, clusters, paths):
         vars(module).update({key: each for key, each in vars(part).items() if key[0] != "_"})
     vars(module).update(np=np, nan=np.nan, inf=np.inf, TILE=TILE, CHUNK=CHUNK)
     exec(source, vars(module))
-    return kernel(module.advance, source + _CODE)
+    return kernel(module.advance, f"{source}{TILE, CHUNK}")
 
 
 def block(lines: list[str], depth: int) -> str:
