@@ -27,9 +27,9 @@ def builtin_model(
 
         return AoupExact if exact else AoupLangevin
     if str(parameters.get("particles", 1)) not in ("1", "1.0"):
-        from sims._abp.crowd import Crowd
+        from sims._abp.crowd import AbpCrowd
 
-        return Crowd
+        return AbpCrowd
     from sims._abp.single import SingleExact, SingleLangevin
 
     return SingleExact if exact else SingleLangevin

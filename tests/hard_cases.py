@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from support import CASES
 
 import ga_mpi
 from sims._expressions import evaluate, parse
@@ -52,3 +53,16 @@ def equilibrium_work(potential, before, after):
 
     x = np.linspace(-8, 8, 16_001)
     return np.average(energy(x, after) - energy(x, before), weights=np.exp(-energy(x, before)))
+
+
+def case(name, changes=None, protocol="linear"):
+    return ga_mpi.evaluate(ga_mpi.load_config(CASES / f"{name}.yaml", changes), protocol)
+
+
+def assert_meets(report, **expected):
+    """Each is a value with its error. Within 3.5 combined errors and 0.3%, and without warnings."""
+    for name, (right, known_to) in expected.items():
+        mean, error = report["observables"][name].values()
+        assert abs(mean - right) <= 3.5 * np.hypot(error, known_to) + 0.003 * abs(right), name
+        assert error < max(0.05 * abs(right), 2 * known_to), name
+    assert not report["warnings"]

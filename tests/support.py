@@ -10,6 +10,7 @@ import numpy as np
 import ga_mpi
 
 ROOT = Path(__file__).parent.parent
+CASES = ROOT / "tests/cases"
 BIN = Path(sys.executable).parent
 TINY = {"search.population": 8, "search.generations": 3, "evaluation.trajectories": 16}
 TINY_CROWD = TINY | {"model.particles": 5, "model.trajectories": 20, "protocol.duration": 0.1}

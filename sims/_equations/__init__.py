@@ -4,4 +4,6 @@
 Each other folder holds one kind of model.
 """
 
-from sims._equations.models import equations_model
+from sims._equations.crowd.body import Kernel
+from sims._equations.crowd.model import Crowd
+from sims._equations.models import equations_model, form_of, spec_of

@@ -2,10 +2,11 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import numpy as np
 
+from sims._abilities import Checkable, Explained, Timed
 from sims._equations.inspect import checks
 from sims._equations.inspect.start import Start, start_of
 from sims._equations.inspect.survey import EACH, first_states, settings_within, survey
@@ -18,14 +19,14 @@ from sims._equations.language.spec import (
     TIME,
     TIME_WORK,
     Equations,
-    Spec,
+    Parametrised,
     driven,
     first_law,
 )
 from sims._equations.language.tables import Fit
 from sims._equations.symbolic.system import System
-from sims._expressions import Tree, degree, evaluate, names_in
-from sims._model import Cyclic, Explained, Setting, State
+from sims._expressions import Tree, degree, evaluate, names_in, number
+from sims._model import Setting, State
 
 RUNNING = "#running"  # 1 once the protocol has begun, and 0 while the start settles
 _SAME_TIME = 1e-9  # of the duration
@@ -40,6 +41,7 @@ class Form:
     starts: dict[str, Tree]
     axes: tuple[str, ...]
     looked_up: list[tuple[Fit, Tree]]  # each use of a table, with its argument
+    doubt: str | None = None  # on how the config was read
 
 
 def shared(array: np.ndarray) -> float:
@@ -47,8 +49,10 @@ def shared(array: np.ndarray) -> float:
     return float(array.flat[0])
 
 
-class FromEquations(Spec, Explained, Cyclic):
+class FromEquations(Parametrised, Explained, Timed, Checkable):
     form: ClassVar[Form]
+    resets_totals: ClassVar = True
+    names_duration: ClassVar = True
 
     _setting: Setting
     _constants: dict[str, float]
@@ -68,13 +72,13 @@ class FromEquations(Spec, Explained, Cyclic):
     def prepare(self, setting: Setting) -> str | None:
         equations, system = self.form.equations, self.form.system
         self._setting = setting
-        self._constants = self.parameters | {TIME: 0.0, DURATION: setting.duration}
+        self._constants = self.parameter_values() | {TIME: 0.0, DURATION: setting.duration}
         checks.require_signs(equations, self.values(settings_within(setting)))
         self._start = self._start_in(setting, self.form.starts)
         self.settle_for = self._start.settle or self.settle_for
-        first = first_states(equations, self._constants, self._start.draw, setting)
-        for x, period in equations.rings.items():
-            checks.require_periodic(equations, first, x, evaluate(period, self.parameters))
+        first = self._first_states(setting)
+        for x, period in (equations.rings | equations.box).items():
+            checks.require_periodic(equations, first, x, evaluate(period, self._constants))
         checks.require_signs(equations, first)
         checks.require_finite_start(equations, system, first)
         self._visited = survey(system, first, setting.duration)
@@ -87,7 +91,10 @@ class FromEquations(Spec, Explained, Cyclic):
             self._constants[driven(flip)] = float(does_work)
             self._visited[driven(flip)] = np.full_like(self._visited[flip], does_work)
         self._require_times_to_fit(setting)
-        return self._unused_name()
+        return self.form.doubt or self._unused_name()
+
+    def _first_states(self, setting: Setting) -> State:
+        return first_states(self.form.equations, self._constants, self._start.draw, setting)
 
     def _require_continuity(self) -> None:
         checks.require_continuity(self.form.equations, self._visited)
@@ -112,9 +119,10 @@ class FromEquations(Spec, Explained, Cyclic):
 
     def _unused_name(self) -> str | None:
         equations = self.form.equations
-        used = names_in(*equations.trees, *equations.box, *self.form.starts.values())
-        used |= names_in(*equations.observed, *equations.measurements.values())
-        if unused := sorted(self.parameters.keys() - used - self._setting.goal):
+        trees = [*equations.trees, *equations.box.values(), *self.form.starts.values()]
+        trees += [*equations.observed, *equations.measurements.values()]
+        used = names_in(*trees, *equations.trees_of(equations.gathered_in(*trees)))
+        if unused := sorted({*equations.parameters} - used - self._setting.goal):
             return f"model.parameters.{unused[0]}: no equation uses it; check its spelling"
         return None
 
@@ -136,6 +144,21 @@ class FromEquations(Spec, Explained, Cyclic):
             if any(degree(part, {HEAT_FLOW: 1}) > 1 for part in equations.written_out(tree))
         ]
 
+    def counts_events(self, observable: str) -> bool:
+        """Whether it has a comparison of anything random."""
+        equations = self.form.equations
+        certain = {*equations.controls, *equations.parameters, TIME, DURATION}
+        parts = equations.written_out(equations.observables.get(observable, number(0)))
+        return any(checks.jumps_with(part, names_in(part) - certain) for part in parts)
+
+    def has_heavy_tails(self, observable: str) -> bool:
+        """A divergence shows in the energies too."""
+        return observable in self.form.equations.observables
+
+    @property
+    def settles_for(self) -> float:
+        return 0
+
     def potential_at(self, position: np.ndarray, controls: np.ndarray) -> np.ndarray | None:
         at = self.values(controls) | dict(zip(self.form.axes, position, strict=True))
         if not names_in(self.form.system.potential) <= at.keys() - {TIME}:
@@ -146,16 +169,7 @@ class FromEquations(Spec, Explained, Cyclic):
 class Stepped(FromEquations):
     """One that moves a state along, and keeps its running totals in it."""
 
-    _finer: bool | None = None  # on a shared path
-
-    def on_shared_path(self, finer: bool) -> Self:
-        copy = self.model_copy()
-        copy._finer = finer  # noqa: SLF001
-        return copy
-
-    def steps(self, durations: np.ndarray) -> np.ndarray:
-        steps = super().steps(durations)
-        return 2 * steps + (steps > 0) if self._finer else steps
+    shares_path: ClassVar = True
 
     @abstractmethod
     def _mean(self, tree: Tree, state: State) -> np.ndarray:
@@ -173,10 +187,6 @@ class Stepped(FromEquations):
 
     def _energy(self, state: State) -> np.ndarray:
         return self._mean(self.form.system.energy, state)
-
-    def _total(self, state: State, name: str) -> np.ndarray:
-        """A running total, for the whole system."""
-        return state[name]
 
     def _new_state(self, controls: np.ndarray, count: int) -> State:
         clock = {TIME: 0, DURATION: self._setting.duration, RUNNING: 0}
@@ -233,11 +243,10 @@ class Stepped(FromEquations):
             self._record(state, name)
 
     def _energy_totals(self, state: State) -> State:
-        work = state["work"] + self._total(state, TIME_WORK)
-        process_work = self._total(state, PROCESS_WORK)
+        work = state["work"] + state[TIME_WORK]
         stored = self._energy(state) - state["#energy"]
-        heat = first_law(work, self._total(state, FORCES_WORK), process_work, stored)
-        return {"work": work, "heat": heat, ALL_PROCESS_WORK: process_work}
+        heat = first_law(work, state[FORCES_WORK], state[PROCESS_WORK], stored)
+        return {"work": work, "heat": heat, ALL_PROCESS_WORK: state[PROCESS_WORK]}
 
     def observe(self, state: State) -> State:
         totals = self._energy_totals(state)

@@ -1,306 +1,230 @@
-"""A crowd's equations as the four functions that `sims._kernels.crowd` runs.
+"""A crowd's equations as the functions that `sims._kernels.crowd` runs."""
 
-Positions take the engine's step. With a mass, a velocity is kicked and meets its bath between two
-half drifts (BAOAB, with the velocity half a step ahead). All else steps as for one particle.
-"""
-
-from dataclasses import replace
 from typing import Any
 
 import sympy
 
-from sims._equations.crowd.packing import with_real_powers
-from sims._equations.language.spec import Equations, unwrapped
-from sims._equations.symbolic.derive import TIME, Motion, motion_of
-from sims._equations.symbolic.overflow import without_overflow
+from sims._equations.crowd.gathering import R2, Gathering, Item, on_side, without_side
+from sims._equations.crowd.stepping import Step, last_change
+from sims._equations.language.spec import PAIR_ENERGY, SPECIES, Equations, apart
+from sims._equations.symbolic.derive import Motion
 from sims._equations.symbolic.program import Program
-from sims._equations.symbolic.stepping import (
-    PROCESS_WORK,
-    STEP,
-    TICK,
-    TIME_WORK,
-    H,
-    Values,
-    bath_kick,
-    before,
-    change_through,
-    noise_of,
-    one_step,
-    pushes_of,
-    stopped_at_walls,
-    through_processes,
-    within_slice,
-)
-from sims._equations.symbolic.symbols import Expr, call, symbolic, tree_of
+from sims._equations.symbolic.stepping import STEP, H, Values, before, noise_of, within_slice
+from sims._equations.symbolic.symbols import Expr, tree_of
 from sims._equations.symbolic.system import block
-from sims._kernels.crowd import CARRY_X, OWN
 
-R = sympy.Symbol("r")
-R2 = sympy.Symbol("#r2", positive=True)
-CORE = sympy.Symbol("#core")
-MOMENTUM = sympy.Symbol("#momentum")
-_KERNEL = """
-@inline
-def constants(table, s):
-    return ({constants},)
-{pair_terms}
-@inline
-def tally(c, body, near):
-    {tallies} = 0 * load(body, 0, 0)
-    for i in range(len(body)):
-{tally}
-    return ({tallied},)
-
-@inline
-def interact(c, force, body, near):
-{interact}
-
-@inline
-def drive(c, body, force, noise, i, turn, step, totals):
-{drive}
-
-def advance(body, streams, table, steps, reach, box):
-    zero = 0 * load(body, 0, 0)
+_MOST_FEATURES = 4
+_ADVANCE = """
+def advance(body, marks, table, steps, images, reach, clock):
+    zero = 0 * load(images, 0, 0)
     return run_crowd(
-        constants, tally, interact, drive, ({zeros}), {sizes},
-        body, streams, table, steps, reach, box,
+        constants, before_tally, tally, interact, drive, {space}, {sizes}, ({zeros}),
+        body, marks, table, steps, images, reach, clock,
     )
 """
+_LOOK = """
+def advance(body, marks, table, images, radius):
+    return look_at_crowd(constants, gather, {space}, {fields}, body, marks, table, images, radius)
+"""
+_WITH_STEP = "c = (*c, 0 * c[0] + step)"
 
 
-def _pair_force(x: Expr, control: Expr | None = None) -> Expr:
-    """The force of all pairs on a particle along x, or its derivative by a control."""
-    return sympy.Symbol(f"#pair {x} {control}")
+def _tuple(entries: list[str]) -> str:
+    return f"({', '.join(entries)},)"
 
 
-def _carry(x: Expr) -> Expr:
-    return sympy.Symbol(f"#carry {x}")
+class _Module:
+    """Generated functions that share the fields of a particle and the coefficients."""
 
+    def __init__(self, equations: Equations, gathering: Gathering, fields: list[Expr]) -> None:
+        self._gathering, self.fields = gathering, fields
+        controls = [*map(sympy.Symbol, equations.controls)]
+        self._controls = [*controls, *map(before, controls)]
+        self._apart = [sympy.Symbol(apart(x)) for x in equations.space]
+        self.space = f"({'np.int64(0), ' * len(equations.space)})"
+        self._coefficients: list[Expr] = [H]
+        self._ranges: list[Expr] = []
+        self._functions: list[str] = []
 
-def _pair(equations: Equations) -> tuple[Expr, Expr]:
-    """As functions of r²: the energy, which is 0 at the cutoff, and the capped force over r."""
-    potential = symbolic(without_overflow(with_real_powers(equations.pair["potential"]), ["r"]))
-    cutoff = symbolic(equations.pair["cutoff"])
-    energy = (potential - potential.xreplace({R: cutoff})).xreplace({R: sympy.sqrt(R2)})
-    push = sympy.expand_mul(-potential.diff(R) / R, deep=False).xreplace({R: sympy.sqrt(R2)})
-    terms = sympy.Add.make_args(push)
-    powers = [term.as_coeff_exponent(R2)[1] for term in terms]
-    shared = R2 ** max((k for k in powers if k.is_number), default=0)  # saves a multiplication
-    push = shared * call("whole", sympy.Add(*(term / shared for term in terms)))
-    capped = push.xreplace({R2: call("max", CORE**2, R2)})
-    return call("if_less", R2, cutoff**2, energy, 0), call("if_less", R2, cutoff**2, capped, 0)
+    def define(self, name: str, arguments: str, lines: list[str]) -> None:
+        self._functions.append(f"@inline\ndef {name}({arguments}):\n{block(lines, 1)}\n")
 
-
-def _step(motion: Motion, plane: list[Expr], walls: bool) -> tuple[Values, Values]:
-    """Each variable's change in a step, and each position's carry."""
-    placed = {*plane, *(motion.velocity.get(x) for x in plane)}
-    rest = replace(
-        motion,
-        drift={y: f for y, f in motion.drift.items() if y not in placed},
-        velocity={x: v for x, v in motion.velocity.items() if x not in placed},
-    )
-    changes = one_step(rest, walls)
-    pushes = pushes_of(motion, walls)
-    kicks = {}
-    # A force that depends on the velocities, such as a magnetic one, gets the midpoint rule.
-    halfway = {v: call("whole", v + H / 2 * pushes[v]) for v in motion.damping if v in placed}
-    for x in plane:
-        if (v := motion.velocity.get(x)) is None:
-            kick = motion.noise[x] * sympy.sqrt(H) / 2 * noise_of(x)
-            kicks[x] = call("whole", (1 - MOMENTUM) * kick)
-            drift = call("whole", (1 - MOMENTUM) * H * pushes[x])
-            changes[x] = call("whole", drift + kicks[x] + _carry(x))
-            continue
-        damping = motion.damping[v]
-        kicked = call("whole", v + H * pushes[v].xreplace(halfway))
-        bathed = call("exp", -damping * H) * kicked + motion.noise[v] * bath_kick(v, damping)
-        changes[x] = call("whole", H / 2 * (kicked + bathed))
-        changes[v] = bathed - v
-    if walls:
-        changes = stopped_at_walls(motion, changes, set(changes))
-    carries = {x: kicks[x] + MOMENTUM * changes[x] if x in kicks else sympy.S.Zero for x in plane}
-    return changes, carries
-
-
-def _work_of_forces(motion: Motion, changes: Values) -> Expr:
-    """force ∘ dx in one step. A velocity is that of the step, so a magnetic force does no work."""
-    during = {v: changes[x] / H for x, v in motion.velocity.items()}
-    moved = {x: x + changes[x] for x in motion.force}
-    terms = [
-        (force.xreplace(during) + force.xreplace(during | moved)) / 2 * changes[x]
-        for x, force in motion.force.items()
-    ]
-    return sympy.Add(*terms)
-
-
-def _gains(equations: Equations, motion: Motion, changes: Values) -> Values:
-    """What one step adds to each of a particle's running totals."""
-    sides = dict(zip(map(sympy.Symbol, equations.plane), equations.box, strict=False))
-    wrapped = {x: x - symbolic(L) * call("floor", x / symbolic(L)) for x, L in sides.items()}
-    gains = {name: H * each.xreplace(wrapped) for name, each in motion.integrands.items()}
-    # A position feels a process, or the time, only from the next step on.
-    after = {y: call("whole", y + change) for y, change in changes.items()} | {TIME: TIME + TICK}
-    gains[PROCESS_WORK] = through_processes(motion, motion.potential, after, sympy.S.Zero)
-    gains[TIME_WORK] = change_through(motion.potential, [TIME], after, sympy.S.Zero)
-    if equations.snapshots:
-        gains |= {sympy.Symbol(unwrapped(x.name)): changes[x] for x in sides}
-    return {name: gain for name, gain in gains.items() if gain != 0}
-
-
-def _baseline_features(motion: Motion, plane: list[Expr], controls: list[Expr]) -> list[Expr]:
-    """How fast each control can change what a jump of each control costs."""
-    found = [
-        sympy.Add(*(motion.potential.diff(u, x) * motion.force[x].diff(w) for x in plane))
-        for u in controls
-        for w in controls
-    ]
-    return [each for each in dict.fromkeys(found) if each != 0][:4]
-
-
-def _with_pair_forces(motion: Motion, equations: Equations) -> Motion:
-    drift = dict(motion.drift)
-    for name in equations.plane:
-        x = sympy.Symbol(name)
-        if x in motion.velocity:
-            mass = symbolic(equations.coordinates[name]["mass"])
-            drift[motion.velocity[x]] += _pair_force(x) / mass
-        else:
-            drift[x] += _pair_force(x) * motion.mobility[x]
-    return replace(motion, drift=drift)
-
-
-def _jump_terms(potential: Expr, controls: list[Expr]) -> list[Expr]:
-    """The work of a jump, and ∂U/∂u for each control after the jump and before it."""
-    earlier = {u: before(u) for u in controls}
-    work = potential - potential.xreplace(earlier)
-    derivatives = [potential.diff(u) for u in controls]
-    return [work, *derivatives, *(each.xreplace(earlier) for each in derivatives)]
-
-
-class _Writer:
-    """Writes the four callbacks. They share the layout of a particle and the coefficients."""
-
-    def __init__(self, equations: Equations, walls: bool) -> None:
-        self.plane = [*map(sympy.Symbol, equations.plane)]
-        self.controls = [*map(sympy.Symbol, equations.controls)]
-        self.motion = _with_pair_forces(motion_of(equations), equations)
-        self.noisy = [y for y, noise in self.motion.noise.items() if noise != 0]
-        self.features = _baseline_features(self.motion, self.plane, self.controls)
-
-        self.pair_energy, push = _pair(equations)
-        self.pushes = {None: push} | {u: push.diff(u) for u in self.controls if push.has(u)}
-
-        self.steps, self.carries = _step(self.motion, self.plane, walls)
-        # The engine moves the positions. Everything else is a field that `drive` stores.
-        self.changes = {y: change for y, change in self.steps.items() if y not in self.plane}
-        self.changes |= _gains(equations, self.motion, self.steps)
-        self.fields = {y: OWN + k for k, y in enumerate(self.changes)}
-        self.engine_fields = {x: k for k, x in enumerate(self.plane)}
-        self.engine_fields |= {_carry(x): CARRY_X + k for k, x in enumerate(self.plane)}
-
-        self.coefficients: list[Expr] = []
-        self.pair_functions: list[str] = []
-
-    def _loads(self) -> dict[Expr, str]:
-        """The code that reads each symbol within the kernel."""
-        places = self.engine_fields | self.fields
-        loads = {y: f"load(body, i, {k})" for y, k in places.items()}
-        for k, y in enumerate([*self.noisy, *self.motion.flip_rate]):
-            loads[noise_of(y)] = f"load(noise, i, {2 * k} + turn)"
-        for k, force in enumerate(_pair_force(x, u) for u in self.pushes for x in self.plane):
-            loads[force] = f"load(force, i, {k})"
-        return loads | {R2: "r2", STEP: "spread(step)"}
-
-    def _code(self, expressions: list[Expr]) -> tuple[list[str], list[str]]:
+    def code(
+        self, expressions: list[Expr], sums: list[Expr], more: dict[Expr, str] | None = None
+    ) -> tuple[list[str], list[str]]:
         """Lines that compute the expressions, and the names of the results."""
-        controls = [*self.controls, *map(before, self.controls)]
-        program = Program(self.coefficients, controls, self._loads())
+        places = {y: ("body", k) for k, y in enumerate(self.fields)}
+        places |= {y: ("sums", k) for k, y in enumerate(sums)}
+        loads = {R2: "r2", STEP: "c[-1]"} | {d: f"d[{k}]" for k, d in enumerate(self._apart)}
+        for y, (array, k) in places.items():
+            is_crowds = y in sums and self._gathering.items[y].kind in ("mean", "highest")
+            loads[y] = f"load({array}, {'len(body)' if is_crowds else 'i'}, {k})"
+            loads |= {on_side(y, side): f"load({array}, {side}, {k})" for side in "ij"}
+        program = Program(self._coefficients, self._controls, loads | (more or {}))
         names = [program.value(each) for each in expressions]
         reads = [f"c{k} = c[{k}]" for k in program.own.coefficients]
         return [*reads, *program.own.lines], names
 
-    def _pair_function(self, expr: Expr) -> str:
-        """Writes a function of r², and returns its name."""
-        lines, (result,) = self._code([expr])
-        name = f"pair_{len(self.pair_functions)}"
-        body = block([*lines, f"return {result}"], 1)
-        self.pair_functions.append(f"\n@inline\ndef {name}(c, r2):\n{body}\n")
-        return name
+    def _over_pairs(self, terms: list[Expr], sums: list[Expr], first: int) -> str:
+        lines, names = self.code([*terms, *map(self._gathering.swapped, terms)], sums)
+        shares = f"{_tuple(names[: len(terms)])}, {_tuple(names[len(terms) :])}"
+        name = f"term_{len(self._functions)}"
+        self.define(name, "c, body, sums, i, j, d, r2", [*lines, f"return {shares}"])
+        return f"add_up_pairs({name}, c, body, sums, {first}, near)"
 
-    def _score(self, u: Expr) -> Expr:
-        """Σ ∂f/∂u ΔW / √(2D) in one step, over the noisy variables. See `sims._model.Trace`."""
-        plane = self.plane if u in self.pushes else []
-        terms = []
-        for y in self.noisy:
-            drift = self.motion.drift[y]
-            through_pairs = sum(drift.diff(_pair_force(x)) * _pair_force(x, u) for x in plane)
-            derivative = drift.diff(u) + through_pairs
-            terms.append(derivative * sympy.sqrt(H) / self.motion.noise[y] * noise_of(y))
-        return sympy.Add(*terms)
+    def _over_particles(self, items: list[Item], sums: list[Expr], first: int) -> list[str]:
+        lines, names = self.code([item.term for item in items], sums)
+        begin, end = [], []
+        for k, (item, name) in enumerate(zip(items, names, strict=True), first):
+            if item.kind == "own":
+                lines.append(f"store(sums, i, {k}, {name})")
+            elif item.kind == "mean":
+                begin.append(f"t{k} = 0 * c[0]")
+                lines.append(f"t{k} = t{k} + {name}")
+                end.append(f"store(sums, len(body), {k}, t{k} / len(body))")
+            else:
+                begin.append(f"t{k} = 0 * c[0] - inf")
+                lines.append(f"t{k} = maximum(t{k}, {name})")
+                end.append(f"store(sums, len(body), {k}, t{k})")
+        return [*begin, "for i in range(len(body)):", *block(lines, 1).splitlines(), *end]
 
-    def totals(self) -> list[Expr]:
-        """What a step adds up: the forces' work, each control's score, and the features' noise."""
-        found = [_work_of_forces(self.motion, self.steps), *map(self._score, self.controls)]
-        processes = [y for y in self.noisy if y not in self.plane]
-        for feature in self.features:
-            noise = sympy.Add(*(feature.diff(y) * noise_of(y) for y in processes))
-            if noise != 0:
-                found.append(noise)
-        return found
-
-    def drive(self, totals: list[Expr]) -> list[str]:
-        moves = [part for x in self.plane for part in (self.steps[x], self.carries[x])]
-        new_fields = [y + change for y, change in self.changes.items()]
-        lines, names = self._code([within_slice(each) for each in (*moves, *totals, *new_fields)])
-        results = iter(names)
-        moved = ", ".join(next(results) for _ in moves)
-        added = ", ".join(f"totals[{k}] + {next(results)}" for k in range(len(totals)))
-        stores = [f"store(body, i, {k}, {next(results)})" for k in self.fields.values()]
-        return [*lines, *stores, f"return {moved}, ({added},)"]
-
-    def tally(self) -> tuple[list[str], list[str]]:
-        """The lines for one particle, and the sums that are returned: the jump's work, the pair
-        energy, ∂U/∂u after and before the jump, and the features."""
-        work, *derivatives = _jump_terms(self.motion.potential, self.controls)
-        lines, names = self._code([work, 0, *derivatives, *self.features])
-        lines += [f"t{k} = t{k} + {name}" for k, name in enumerate(names)]
-        sums = [f"t{k}" for k in range(len(names))]
-        work, *derivatives = _jump_terms(self.pair_energy, self.controls)
-        for k, term in enumerate([work, self.pair_energy, *derivatives]):
-            if term != 0:
-                sums[k] += f" + sum_over_pairs({self._pair_function(term)}, c, body, near)"
+    def gather(self, expressions: list[Expr], in_step: bool) -> tuple[list[str], list[Expr]]:
+        """Lines that fill in all that the expressions need from others, and the fields of that."""
+        lines: list[str] = []
+        sums: list[Expr] = []
+        for items in self._gathering.passes(expressions):
+            if in_step:
+                items = {s: i._replace(term=within_slice(i.term)) for s, i in items.items()}
+            self._ranges += [item.within for item in items.values() if item.within != 0]
+            clusters = [symbol for symbol, item in items.items() if item.kind == "cluster"]
+            others = [symbol for symbol in items if symbol not in clusters]
+            if others and items[others[0]].kind == "sum":
+                lines.append(self._over_pairs([items[s].term for s in others], sums, len(sums)))
+            elif others:
+                lines += self._over_particles([items[s] for s in others], sums, len(sums))
+            sums += others
+            for symbol in clusters:
+                before_it, (reach,) = self.code([items[symbol].term], sums)
+                arguments = f"body, sums, {len(sums)}, 0 * c[0] + {reach}, near"
+                lines += [*before_it, f"count_clusters({arguments})"]
+                sums.append(symbol)
         return lines, sums
 
-    def interact(self) -> list[str]:
-        return [
-            f"add_pair_forces({self._pair_function(push)}, c, force, {2 * k}, body, near)"
-            for k, push in enumerate(self.pushes.values())
-        ]
+    def finished(self, entry: str) -> dict[str, Any]:
+        """The fields of a `Kernel`."""
+        like = _tuple(["0"] * len(self._coefficients))
+        self.define("constants", "table, s", [f"return load_tuple(table, s, 0, {like})"])
+        source = "\n".join([*self._functions, entry])
+        if "count_clusters" in source:  # it needs room to work in
+            source = source.replace("@inline", "@allocating")
+        return {
+            "source": source,
+            "fields": [y.name for y in self.fields],
+            "coefficients": [*map(tree_of, self._coefficients)],
+            "ranges": [*dict.fromkeys(map(tree_of, self._ranges))],
+        }
 
 
-def crowd_code(equations: Equations, walls: bool) -> dict[str, Any]:
-    """The fields of a `Code`."""
-    writer = _Writer(equations, walls)
-    totals = writer.totals()
-    drive = writer.drive(totals)
-    tally, sums = writer.tally()
-    interact = writer.interact()
-    constants = [f"load(table, s, {k})" for k in range(len(writer.coefficients))]
-    sizes = len(sums), 2 * len(writer.pushes), len(writer.noisy), len(writer.motion.flip_rate)
-    source = _KERNEL.format(
-        constants=", ".join(constants),
-        pair_terms="".join(writer.pair_functions),
-        tallies=" = ".join(f"t{k}" for k in range(len(sums))),
-        tally=block(tally, 2),
-        tallied=", ".join(sums),
-        interact=block(interact, 1),
-        drive=block(drive, 1),
-        zeros="zero, " * len(totals),
-        sizes=sizes,
-    )
-    return {
-        "own": [str(y) for y in (*writer.engine_fields, *writer.fields)],
-        "common": [],
-        "sources": [source],
-        "coefficients": [*map(tree_of, writer.coefficients)],
-    }
+def _baseline_features(motion: Motion, controls: list[Expr]) -> list[Expr]:
+    """How fast each control can change what a jump of each control costs."""
+    found = [
+        sympy.Add(*(motion.potential.diff(u, x) * f.diff(w) for x, f in motion.force.items()))
+        for u in controls
+        for w in controls
+    ]
+    return [each for each in dict.fromkeys(found) if each != 0][:_MOST_FEATURES]
+
+
+def _noise_sums(motion: Motion, gathering: Gathering, controls: list[Expr]) -> dict[str, Expr]:
+    """Each control's score Σ ∂f/∂u ΔW / √(2D), and the features' noise. See `Trace`."""
+    noisy = [y for y, noise in motion.noise.items() if noise != 0]
+    sums = {}
+    for u in controls:
+        slopes = {y: gathering.by_control(motion.drift[y], u) for y in noisy}
+        terms = [slopes[y] * sympy.sqrt(H) / motion.noise[y] * noise_of(y) for y in noisy]
+        sums[f"score {u}"] = sympy.Add(*terms)
+    for k, feature in enumerate(_baseline_features(motion, controls)):
+        terms = [feature.diff(y) * noise_of(y) for y in noisy if y in motion.processes]
+        sums[f"noise {k}"] = sympy.Add(*terms)
+    return sums
+
+
+def _tallies(
+    step: Step, gathering: Gathering, controls: list[Expr], traced: bool
+) -> dict[str, Expr]:
+    """The work of a jump and what the last step owes. For a trace, also ∂U/∂u after the jump and
+    before it, and the features."""
+    earlier = {u: before(u) for u in controls}
+    pair = sympy.Symbol(PAIR_ENERGY)
+    energy = step.motion.potential + (pair if pair in gathering.items else 0)
+    found = {"work": energy - gathering.replaced(energy, earlier)}
+    found |= {name.name: gathering.replaced(owed, earlier) for name, owed in step.owed.items()}
+    for u in controls if traced else ():
+        found[f"after {u}"] = gathering.by_control(energy, u)
+        found[f"before {u}"] = gathering.replaced(found[f"after {u}"], earlier)
+    features = _baseline_features(step.motion, controls) if traced else []
+    found |= {f"feature {k}": feature for k, feature in enumerate(features)}
+    return {name: each for name, each in found.items() if each != 0 or name == "work"}
+
+
+def _needed_from_last_step(step: Step, gathering: Gathering) -> Values:
+    """The last changes that the owed work is in terms of, with their new values."""
+    terms = [*step.owed.values()]
+    terms += [item.term for items in gathering.passes(terms) for item in items.values()]
+    used = {without_side(each) for term in terms for each in term.free_symbols}
+    return {last_change(y): change for y, change in step.changes.items() if last_change(y) in used}
+
+
+def _species(equations: Equations) -> list[Expr]:
+    return [sympy.Symbol(SPECIES)] if equations.species else []
+
+
+def advance_code(equations: Equations, walls: bool, traced: bool) -> dict[str, Any]:
+    """The fields of the `Kernel` that moves a crowd. `traced` adds what gradients need."""
+    gathering = Gathering(equations)
+    step = Step(equations, gathering, walls)
+    space, controls = ([*map(sympy.Symbol, each)] for each in (equations.space, equations.controls))
+    last = _needed_from_last_step(step, gathering)
+    stored = {y: y + change for y, change in (step.changes | step.gains).items() if y not in space}
+    stored |= step.carries | last
+    module = _Module(equations, gathering, [*space, *stored, *_species(equations)])
+
+    tallies = _tallies(step, gathering, controls, traced)
+    lines, tally_sums = module.gather([*tallies.values()], in_step=False)
+    module.define("before_tally", "c, body, sums, near", lines)
+    lines, names = module.code([*tallies.values()], tally_sums)
+    lines += [f"store(body, i, {module.fields.index(y)}, 0)" for y in last]  # nothing is owed now
+    module.define("tally", "c, body, sums, i", [*lines, f"return {_tuple(names)}"])
+
+    totals = {name.name: each + step.owed.get(name, 0) for name, each in step.totals.items()}
+    totals |= _noise_sums(step.motion, gathering, controls) if traced else {}
+    totals = {name: each for name, each in totals.items() if each != 0} or {"nothing": 0}
+    results = [*(step.changes[x] for x in space), *totals.values(), *stored.values()]
+    lines, sums = module.gather(results, in_step=True)
+    module.define("interact", "c, step, body, sums, near", [_WITH_STEP, *lines])
+
+    kicked = [y for y, noise in step.motion.noise.items() if noise != 0]
+    random = enumerate([*kicked, *step.motion.flip_rate])
+    loads = {noise_of(y): f"load(noise, row, {k})" for k, y in random}
+    lines, names = module.code([*map(within_slice, results)], sums, loads)
+    moves, gained = names[: len(space)], names[len(space) : len(space) + len(totals)]
+    new_fields = enumerate(names[len(space) + len(totals) :], len(space))
+    lines += [f"store(body, i, {k}, {name})" for k, name in new_fields]
+    lines.append(f"return {_tuple(moves)}, plus(totals, {_tuple(gained)})")
+    module.define("drive", "c, step, body, sums, noise, i, row, totals", [_WITH_STEP, *lines])
+
+    fields = len(module.fields), len(tally_sums), len(sums)
+    sizes = *fields, len(tallies), len(kicked), len(step.motion.flip_rate)
+    entry = _ADVANCE.format(space=module.space, sizes=sizes, zeros="zero, " * len(totals))
+    return module.finished(entry) | {"tallies": [*tallies], "totals": [*totals]}
+
+
+def look_code(equations: Equations, variables: list[str], names: list[str]) -> dict[str, Any]:
+    """The fields of the `Kernel` that finds these gathered values, which are among its totals."""
+    others = [name for name in variables if name not in equations.space]
+    fields = [*map(sympy.Symbol, [*equations.space, *others]), *_species(equations)]
+    module = _Module(equations, Gathering(equations), fields)
+    lines, sums = module.gather([*map(sympy.Symbol, names)], in_step=False)
+    module.define("gather", "c, body, sums, near", lines)
+    entry = _LOOK.format(space=module.space, fields=len(sums))
+    return module.finished(entry) | {"tallies": [], "totals": [each.name for each in sums]}

@@ -6,18 +6,14 @@ import re
 import numba
 import numpy as np
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 from support import protocol_of, score
 
 import ga_mpi
 from ga_mpi._config import load_plan
 from ga_mpi._scoring.playing import copies, steady_state
-from sims._abp.crowd_kernel import CUTOFF, advance_crowd, pair_constants, step_constants, wca
-from sims._kernels.crowd import add_pair_forces, from_lanes, to_lanes
-from sims._kernels.neighbours import list_pairs, reorder, spatial_order
-from sims._kernels.noise import new_streams
+from sims._abp.crowd_kernel import advance
 
+CUTOFF = 2 ** (1 / 6)
 TIMES, VALUES = [0, 0.25, 0.5, 0.9, 1], [[7, 11], [5, 11], [3, 11], [1, 0]]
 
 
@@ -117,64 +113,13 @@ def test_two_passive_particles_follow_boltzmann():
     assert abs(mean - expected) < 3.5 * stderr
 
 
-@numba.njit
-def listed_forces(body, sigma, constants):
-    reorder(body, spatial_order(body))
-    pairs, count = list_pairs(body, CUTOFF * sigma, None, np.empty((0, 3), np.uint32))
-    force = np.zeros((len(body), 2, 8), np.float32)
-    add_pair_forces(wca, constants, force, 0, body, (pairs, count, None))
-    return force
-
-
-def all_pairs(position, sigma, epsilon, core):
-    apart = position[:, None] - position[None].astype(float)
-    r = np.maximum(np.linalg.norm(apart, axis=2, keepdims=True), core)
-    push = np.where(r < CUTOFF * sigma, 24 * epsilon * (2 * sigma**12 / r**14 - sigma**6 / r**8), 0)
-    return (push * apart).sum(axis=1)
-
-
-@given(st.integers(2, 400), st.floats(0.5, 2), st.floats(0.3, 3), st.integers(0, 1000))
-def test_the_neighbour_list_gives_the_forces_of_all_pairs(particles, sigma, spread, seed):
-    body = (
-        np.random.default_rng(seed)
-        .normal(0, spread * sigma * np.sqrt(particles) / 3, (particles, 2, 8))
-        .astype(np.float32)
-    )
-    before, potential = np.sort(body, axis=0), (sigma, 0.7, 0.8 * sigma)
-    force = listed_forces(body, sigma, (0.0,) * 6 + pair_constants(*potential))
-    np.testing.assert_array_equal(np.sort(body, axis=0), before)
-    np.testing.assert_allclose(force, all_pairs(body, *potential), rtol=1e-3, atol=0.02)
-
-
-def test_no_pair_is_missed_while_the_particles_move():
-    """Calls of one step make a new list each time, and get the same noise if two make one draw."""
-    model, rng = crowd(60).model, np.random.default_rng(1)
-    start = steady_state(model, np.array([2.0, 11]), 8, rng)
-    position = np.moveaxis(start["position"], -1, 0)
-    body, streams, ends = (
-        to_lanes([*position, *0 * position, start["turns"]]),
-        new_streams(rng, 60),
-        [],
-    )
-    constants = [7, 11, *step_constants(1e-4, 0.3), *pair_constants(1, 1, 0.77)]
-    table = np.tile(np.float32(constants)[:, None], (1, 1, 8))
-    for calls, steps in ((1, 300), (150, 2)):
-        moved, own_streams = body.copy(), streams.copy()
-        for _ in range(calls):
-            advance_crowd(moved, own_streams, table, np.array([steps]), (CUTOFF, 0.45))
-        ends.append(from_lanes(moved)[:2])
-    assert np.abs(ends[0] - position).max() > 0.6
-    np.testing.assert_allclose(ends[0], ends[1], atol=2e-3)
-
-
 def test_a_close_encounter_does_not_blow_up():
     model, rng = crowd(12).model, np.random.default_rng(2)
     state = copies(model.start(np.array([5.0, 0]), 8, rng), 1)
-    state["position"][0, :, 1] = (
-        state["position"][0, :, 0] + np.float32([0, 1e-6, 1e-3, 0.1, 0.3, 0.5, 0.7, 0.8])[:, None]
-    )
+    for axis in "xy":
+        state[axis][0, :, 1] = state[axis][0, :, 0] + [0, 1e-6, 1e-3, 0.1, 0.3, 0.5, 0.7, 0.8]
     model.advance(state, np.array([0.02]), np.reshape([5.0, 0], (1, 2, 1, 1)), rng)
-    assert np.abs(state["position"]).max() < 4
+    assert np.abs(model.snapshot(state)["position"]).max() < 4
 
 
 def test_float32_does_not_bias_the_smallest_step_far_from_the_centre():
@@ -184,10 +129,13 @@ def test_float32_does_not_bias_the_smallest_step_far_from_the_centre():
         np.random.default_rng(4),
     )
     state = copies(model.start(np.array([5.0, 0]), 8, rng), 1)
-    state["position"][..., 0] += 40
-    position, turns = state["position"].astype(float), state["turns"].copy()
+    model._real, model._images = np.float32, model._images.astype(np.float32)
+    state["x"] += 40
+    position, turns = model.snapshot(state)["position"], state["turns"].copy()
     model.advance(state, np.array([0.03]), np.reshape([2.0, 0], (1, 2, 1, 1)), rng)
-    noise = (state["position"] - position * np.exp(-0.06)) / np.sqrt(-np.expm1(-0.12) / 2)
+    noise = (model.snapshot(state)["position"] - position * np.exp(-0.06)) / np.sqrt(
+        -np.expm1(-0.12) / 2
+    )
     turned = np.angle(np.exp(2j * np.pi * (state["turns"] - turns))) / np.sqrt(0.06)
     for each in (noise[..., 0], noise[..., 1], turned):
         assert abs(each.mean()) < 3.5 / np.sqrt(each.size)
@@ -205,7 +153,7 @@ def test_a_momentum_keeps_boltzmanns_weights():
     """The step is ten times the longest that is stable without one."""
     held = {"protocol.controls": {"kappa": {"fixed": 5}, "lambda": {"fixed": 0}}}
     config = crowd(40, 800, **held, **{"protocol.duration": 0.5})
-    coarse = config.replace({"model.dt": 10 * config.model._plain_step})
+    coarse = config.replace({"model.dt": 10 * config.model._time_step.plain})
     mean, error = score(coarse, "final_jump")["r2"]
     assert abs(mean - 6.302) < 3 * np.hypot(error, 0.002) < 0.025
 
@@ -220,9 +168,11 @@ def test_a_large_crowd_keeps_its_work_at_a_quarter_of_the_step():
         assert abs(usual[name][0] - right[name][0]) < 3.5 * error < 0.004 * abs(right[name][0])
 
 
+@pytest.mark.slow
 def test_the_kernel_holds_packed_instructions():
-    fresh = numba.njit(error_model="numpy")(advance_crowd.py_func)  # a cached one shows no code
-    lanes = np.zeros((2, 9, 8), np.float32)
-    fresh(lanes, np.ones((2, 4, 8), np.uint32), lanes, np.zeros(1, int), (1.0, 0.4))
+    fresh = numba.njit(error_model="numpy")(advance.py_func)  # a cached one shows no code
+    body, table, images = (np.zeros((2, fields, 8), np.float32) for fields in (5, 11, 2))
+    marks = np.ones((2, 2, 8), np.uint32)
+    fresh(body, marks, table, np.zeros(1, int), images[:1], (1.4, 0.4), (0, 1))
     packed = r"(mul|div)ps" if platform.machine() == "x86_64" else r"f(mul|div).*\.4s"
     assert set(re.findall(packed, fresh.inspect_asm(fresh.signatures[0]))) == {"mul", "div"}

@@ -221,7 +221,7 @@ def test_a_stiffer_pair_gets_a_smaller_step():
         for pair in (SOFT, SOFT | {"potential": "500 * (1 - r)^2"}, WCA)
     ]
     for model in stiff:
-        assert soft._plain_step > 4 * model._plain_step
+        assert soft._time_step.plain > 4 * model._time_step.plain
         assert soft.dt > model.dt  # with a momentum, dt follows only the root of the plain step
 
 
@@ -232,9 +232,8 @@ def test_a_stiffer_pair_gets_a_smaller_step():
         ({"potential": "x^2"}, "potential: is not periodic in the box along x"),
         ({"potential": "cos(y)"}, "is not periodic in the box along y"),
         ({"particles": 200}, "particles: do not fit in the box"),
-        ({"box": [9, 9, 9]}, "box: a crowd has two dimensions"),
-        ({"coordinates": SWIMMERS["coordinates"] | {"z": {}}}, "a crowd has two dimensions"),
-        ({"pair": None}, "pair: is needed"),
+        ({"box": [9, 9, 9]}, r"box: has 3 sides, but the space is \[x, y\]"),
+        ({"coordinates": SWIMMERS["coordinates"] | {"z": {}}}, r"the space is \[x, y, z\]"),
         ({"settle": None}, "settle: is needed"),
         ({"pair": {"potential": "-1 / r^2", "cutoff": 2}}, "attracts without limit"),
         ({"pair": {"potential": "x * r", "cutoff": 2}}, "cannot depend on x"),

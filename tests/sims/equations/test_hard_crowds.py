@@ -73,25 +73,21 @@ def test_a_long_cutoff(cutoff):
 
 def test_the_cap_on_a_pair_force_follows_the_step():
     model = ga_mpi.load_config("soft_crowd").model
-    at = model.values(np.ones(2))
     halved = model.model_copy(update={"dt": model.dt / 2})
-    assert model._more_constants(at)["#core"] > 1.5 * halved._more_constants(at)["#core"] > 0
+    assert halved._constants_of_step()["#cap"] > 1.1 * model._constants_of_step()["#cap"] > 0
 
 
 @slow
 def test_hertzian_pairs():
+    """One jump does the work ⟨ΔU⟩, which for two particles is one integral."""
     pair = {"potential": "k * (1 - r/0.9)^2.5", "cutoff": 0.9}
-    content = config(
-        0,
-        (50, 100),
-        coordinates=PLANE,
-        particles=36,
-        box=[5, 5],
-        pair=pair,
-        settle=0.3,
-        trajectories=32,
-    )
-    assert 17.4 < linear(content)["objective"]["mean"] < 55.9
+    model = {"particles": 2, "box": [2, 2], "coordinates": PLANE, "pair": pair, "settle": 0.5}
+    r = np.linspace(0, 0.9, 2001)
+    shape = (1 - r / 0.9) ** 2.5
+    weights = 2 * np.pi * r * np.exp(-5 * shape)
+    work = 7 * np.trapezoid(weights * shape, r) / (4 - np.pi * 0.81 + np.trapezoid(weights, r))
+    content = config(0, (5, 12), 0.01, trajectories=20_000, **model)
+    assert_right(ga_mpi.evaluate(content, "final_jump"), work=work)
 
 
 @slow

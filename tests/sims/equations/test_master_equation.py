@@ -10,10 +10,10 @@ from support import assert_same_run, flags, launch, learn, protocol_of, score
 import ga_mpi
 from analysis._cli import main
 from benchmarks.yardstick_problems import PULLED_WELL, QUARTIC_ERASURE
+from ga_mpi._checks.confirmation import _expected_error
 from ga_mpi._config import load_plan
-from ga_mpi._scoring.block import Wanted
+from ga_mpi._scoring import problem_of
 from ga_mpi._scoring.gradients import ExactGradients
-from ga_mpi._workflows.grids import _expected_error
 from sims._equations.master.model import MasterEquation
 
 WELL = "1.3 * (x^2 - 1)^2 - 2 * c * x"
@@ -130,7 +130,7 @@ KINDS = {
 def test_the_adjoint_agrees_with_differences(kind):
     plan, rng = load_plan(KINDS[kind]), np.random.default_rng(1)
     assert isinstance(plan.model, MasterEquation)
-    gradients = ExactGradients(plan.model, plan.space.setting, Wanted())
+    gradients = ExactGradients(plan.model, problem_of(plan))
     lengths, values = rng.uniform(0.1, 0.15, 5), rng.uniform(0.2, 1.2, (5, 1))
     longer = 1e-6 * (lengths if kind == "clock" else rng.normal(size=5))
     higher = 1e-6 * rng.normal(size=(5, 1))
