@@ -7,7 +7,7 @@ from ga_mpi._config.objective import DURATION, Objective
 from ga_mpi._config.schema import ProtocolSection, Sections
 from ga_mpi._ground import suggest
 from sims import Model
-from sims._model import MOST_STEPS, VARIANCE, Gridded
+from sims._model import MOST_STEPS, VARIANCE
 
 MOST_WEIGHTS, MOST_VALUES = 2000, 5 * 10**7
 
@@ -85,7 +85,7 @@ def check_ends(protocol: ProtocolSection) -> None:
 
 
 def check_goal(objective: Objective, model: Model, mode: Mode, periodic: bool) -> None:
-    has_variances = mode.noisy or isinstance(model, Gridded)
+    has_variances = mode.noisy or mode.on_grid
     if not has_variances and any(name.startswith(VARIANCE) for name in objective.all_names):
         raise ValueError("objective: a variance needs trajectories; use model.method: langevin")
     if periodic and (distances := sorted(objective.all_names & set(model.distances))):

@@ -5,7 +5,7 @@ so a stored config runs again exactly as it first did. Only they may be mended b
 lapses once its key holds another value, since the user has then given one.
 """
 
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import Field
 
@@ -31,6 +31,7 @@ class Chosen(Section):
     resolution: float | None = None
     cycle_settle: float | None = None
     coarseness: float | None = Field(default=None, ge=1)  # by which a search may lengthen dt
+    lanes: Literal[8, 16] | None = None  # of a crowd's kernel, which key its noise
 
     def valid_for(self, content: dict[str, Any]) -> "Chosen":
         """Without the entries that have lapsed."""

@@ -15,7 +15,7 @@ from ga_mpi._config.provenance import file_digests
 from ga_mpi._config.schema import validate
 from ga_mpi._ground import InputError, ReportedError, RunError, suggest
 from sims import Model
-from sims._model import Explained
+from sims._model import is_built_in
 from sims._registry import KINDS, builtin_model
 
 EXTERNAL = "external"
@@ -154,5 +154,5 @@ def experiment(section: dict[str, Any], controls: list[str], observables: list[s
 
 def section_of(model: Model) -> dict[str, Any]:
     """Its keys, with the defaults filled in."""
-    built_in = isinstance(model, Explained)  # a user's class keeps the dump that it has always had
+    built_in = is_built_in(model)  # a user's class keeps the dump that it has always had
     return model.model_dump(mode="json", by_alias=built_in, exclude_none=built_in)

@@ -6,6 +6,8 @@ from typing import Any
 from ga_mpi._config.models import External
 from ga_mpi._config.schema import Sections, validate
 from sims import Model
+from sims._abilities import Gridded
+from sims._model import choices_of
 
 COUNT_MULTIPLE = 8  # models get whole vectors of trajectories
 MOST_GENERATIONS, PATIENCE = 100, 2  # of the memetic search
@@ -48,6 +50,8 @@ def _require_surrogate_to_fit(given: Sections) -> None:
 class Mode:
     noisy: bool
     simulated: bool
+    on_grid: bool
+    lanes: int  # the model's trajectories come in multiples of this
 
     def ensemble(self, trajectories: int) -> int:
         """Without noise, one trajectory stands for all."""
@@ -55,7 +59,7 @@ class Mode:
 
     def padded(self, trajectories: int) -> int:
         """How many the model is given, so that at least `trajectories` come out."""
-        return self.ensemble(-(-trajectories // COUNT_MULTIPLE) * COUNT_MULTIPLE)
+        return self.ensemble(-(-trajectories // self.lanes) * self.lanes)
 
     def _method(self, given: Sections) -> str:
         """Raises ValueError for one that cannot be used."""
@@ -124,4 +128,9 @@ class Mode:
 
 
 def mode_of(model: Model) -> Mode:
-    return Mode(noisy=model.method != "exact", simulated=not isinstance(model, External))
+    return Mode(
+        noisy=model.method != "exact",
+        simulated=not isinstance(model, External),
+        on_grid=Gridded.of(model).has_grid,
+        lanes=choices_of(model).lanes or COUNT_MULTIPLE,
+    )

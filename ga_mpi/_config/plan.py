@@ -21,7 +21,7 @@ from ga_mpi._config.models import (
     experiment,
     section_of,
 )
-from ga_mpi._config.modes import COUNT_MULTIPLE, Mode, mode_of, starts_for
+from ga_mpi._config.modes import Mode, mode_of, starts_for
 from ga_mpi._config.objective import Objective, mentioned, objective_of
 from ga_mpi._config.origin import Origin
 from ga_mpi._config.provenance import made_from
@@ -30,7 +30,8 @@ from ga_mpi._config.tables import with_tables_read
 from ga_mpi._ground import InputError, suggest
 from ga_mpi._protocol import Space
 from sims import Model, Setting
-from sims._model import VARIANCE, Gridded, UnsolvableError, coarseness_of, gives_gradients, prepare
+from sims._abilities import Differentiable
+from sims._model import VARIANCE, Choices, UnsolvableError, choices_of, prepare
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ class SearchPlan:
     noisy: bool
     fewest: int  # trajectories for a mutant
     most: int
+    lanes: int  # trajectories come in multiples of this
     fixed_effort: bool  # whether every score must have `most`
     fresh: int  # trajectories for the result
     gradients: bool  # whether the model gives them
@@ -55,8 +57,8 @@ class SearchPlan:
         """Enough for each of so many protocols to keep a large job busy."""
         if self.fixed_effort:
             return self.most
-        vectors = (self.settings.step_trajectories or 0) // protocols // COUNT_MULTIPLE
-        return max(trajectories, vectors * COUNT_MULTIPLE)
+        vectors = (self.settings.step_trajectories or 0) // protocols // self.lanes
+        return max(trajectories, vectors * self.lanes)
 
 
 @dataclass(frozen=True)
@@ -161,6 +163,7 @@ def _plan_one(origin: Origin, swept: dict[str, Any], model: Model | None = None)
         return replace(sampled, origin=origin)
     chosen = _with_choices_of(model, fields_given, chosen)
     sections = sections.model_copy(update={"chosen": chosen})
+    mode = mode_of(model)  # now with its lanes
     search = _search(sections, model, space, objective)
     if space.free_edges and (
         mode.noisy
@@ -204,7 +207,7 @@ def _model(section: dict[str, Any], given: Sections) -> Model:
     needs_a_density = has_variance or "total_variation" in mentioned(given.objective)
     if needs_a_density and section["kind"] == "equations" and not given.feedback:
         with suppress(ValueError):  # a mistake is named below
-            if isinstance(model := build_model({"resolution": 1} | section, controls), Gridded):
+            if mode_of(model := build_model({"resolution": 1} | section, controls)).on_grid:
                 return model
     if given.feedback or has_variance:  # they need noise
         section = {"method": "langevin"} | section
@@ -227,12 +230,13 @@ def _with_start_located(origin: Origin, start: str) -> dict[str, Any]:
 def _has_gradients(sections: Sections, model: Model, space: Space, objective: Objective) -> bool:
     """Only a prepared model knows. With noise, a network's need values for single trajectories,
     and a model's own are for plain means without feedback."""
+    gives_gradients = Differentiable.of(model).can_differentiate(space.setting)
     if not mode_of(model).noisy:
-        return gives_gradients(model, space.setting)
+        return gives_gradients
     if space.units:
         return not space.setting.goal & set(model.distances)
     plain_means = not any(n.startswith(VARIANCE) or n in model.distances for n in objective.names)
-    return gives_gradients(model, space.setting) and plain_means and not sections.feedback
+    return gives_gradients and plain_means and not sections.feedback
 
 
 def _search(sections: Sections, model: Model, space: Space, objective: Objective) -> SearchPlan:
@@ -248,10 +252,11 @@ def _search(sections: Sections, model: Model, space: Space, objective: Objective
         noisy=mode.noisy,
         fewest=min(mode.padded(most // 16 or 1), most) if plain_means else most,
         most=most,
+        lanes=mode.lanes,
         fixed_effort=not plain_means,
         fresh=sections.evaluation.trajectories,
         gradients=_has_gradients(sections, model, space, objective),
-        on_grid=isinstance(model, Gridded),
+        on_grid=mode.on_grid,
         coarseness=sections.chosen.coarseness or 1,
         seed=sections.seed,
     )
@@ -308,8 +313,9 @@ def _with_choices_of(model: Model, fields_given: set[str], chosen: Chosen) -> Ch
     fields = type(model).model_fields
     new = {fields[name].alias or name: name for name in model.model_fields_set - fields_given}
     choices = {key: getattr(model, new[key]) for key in new.keys() & NUMERICAL_KEYS.keys()}
+    choices["lanes"] = choices_of(model).lanes
     if "dt" in choices:
-        choices["coarseness"] = coarseness_of(model)
+        choices["coarseness"] = choices_of(model).coarseness
     return chosen.model_copy(update=choices)
 
 
@@ -317,7 +323,7 @@ def _prepare(model: Model, setting: Setting, chosen: Chosen, label: str) -> str 
     """A ValueError is the model's refusal. Any other exception is a mistake in its code."""
     with blame(model, InputError):
         try:
-            return prepare(model, setting, chosen.coarseness)
+            return prepare(model, setting, Choices(chosen.coarseness, chosen.lanes))
         except ValueError as error:
             refusal = error
     if isinstance(refusal, UnsolvableError):

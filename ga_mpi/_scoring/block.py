@@ -1,176 +1,220 @@
-"""One block of trajectories under a batch of protocols: the work that ranks do."""
+"""One block of trajectories under a batch of protocols: the work that ranks do.
+
+Each kind of request has one function here. All give sums with a row for each protocol.
+"""
 
 import copy
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ga_mpi._ground import Sums
-from ga_mpi._protocol import Batch
+from ga_mpi._protocol import Batch, Controller
 from ga_mpi._scoring.control_variates import noise_sums
 from ga_mpi._scoring.cycles import Cycling
 from ga_mpi._scoring.exploration import Explorer
 from ga_mpi._scoring.likelihood_ratio import gradient_sums
 from ga_mpi._scoring.playing import begin, controller_for, copies, play, settle_in_cycle, slices_of
+from ga_mpi._scoring.requests import Compare, Differentiate, Explore, Publish, Simulation, Try
 from ga_mpi._scoring.sums import moments, sum_and_scatter
-from sims import Model, State
-from sims._model import VARIANCE, Explained, Gridded, Traceable
+from sims import Model, Setting, State
+from sims._abilities import Checkable, Differentiable, Trace
+from sims._model import VARIANCE
 
 PLACE = "the mean of "  # the name of a variable's mean begins so
+_PIECES = 8  # into which a trial cuts a block, so that even one block tells its error
 
 
-class Wanted(NamedTuple):
-    """What a block is to give beyond the observables."""
+class Problem(NamedTuple):
+    """What all requests of a run share."""
 
-    distances: bool = False
-    whereabouts: bool = False
-    tails: bool = False  # the fourth moments of the observables
-    goal: tuple[str, ...] = ()  # the observables that the next two are for
-    gradients: bool = False
-    nudge: float = 0  # for the gradients of a feedback network, in spans
-    response: np.ndarray | None = None  # to the noise, as far as known, for each protocol
-    control_variates: bool = False  # the sums from which the response is fitted afterwards
-    cycling: Cycling | None = None  # for a periodic protocol
-
-    def of(self, rows: np.ndarray) -> "Wanted":
-        return self if self.response is None else self._replace(response=self.response[rows])
+    setting: Setting
+    goal: tuple[str, ...]  # the observables and variances that the search needs
+    cycling: Cycling | None
 
 
-def _traced(
-    model: Traceable,
-    batch: Batch,
-    state: State,
-    count: int,
-    rng: np.random.Generator,
-    wanted: Wanted,
-) -> Sums:
-    """Advance the state, and return the sums for gradients."""
-    begin(model, batch, state)
-    trace = model.trace(state, *slices_of(batch), rng)
-    outcome = model.observe(state)
-    if wanted.cycling:  # what a change does to the next period, it has had from the last one
-        later = copy.deepcopy(state)
-        begin(model, batch, later)
-        sequel = model.trace(later, *slices_of(batch), rng)
-        then = model.observe(later)
+def has_control_variates(model: Model, setting: Setting, batch: Batch) -> bool:
+    """They would change a variance."""
+    is_traced = model.method != "exact" and Differentiable.of(model).can_differentiate(setting)
+    return is_traced and not batch.feedback and not setting.variances
+
+
+class Block:
+    """Its trajectories, after any cycle has settled. Only the first `count` of them are summed."""
+
+    def __init__(
+        self,
+        model: Model,
+        problem: Problem,
+        batch: Batch,
+        start: State,
+        count: int,
+        rng: np.random.Generator,
+        controller: Controller | None = None,
+    ) -> None:
+        self.model, self.problem, self.batch, self.count, self.rng = (
+            model,
+            problem,
+            batch,
+            count,
+            rng,
+        )
+        self.controller = controller or controller_for(batch)
+        self.state = copies(start, len(batch))
+        cycling = problem.cycling
+        self._before = settle_in_cycle(model, batch, self.state, rng, cycling, self.controller)
+
+    def play(self) -> Sums:
+        """Returns the sums of any readings."""
+        played = play(self.model, self.batch, self.state, self.rng, self.controller)
+        readings = [moments(seen[..., : self.count]) for _, seen in played if seen is not None]
+        return {"readings": np.stack(readings, axis=2)} if readings else {}
+
+    def trace(self, state: State | None = None) -> Trace:
+        """`play`, with a record of each slice."""
+        state = self.state if state is None else state
+        begin(self.model, self.batch, state)
+        return Differentiable.of(self.model).trace(state, *slices_of(self.batch), self.rng)
+
+    def counted(self, arrays: State, piece: slice = slice(None)) -> State:
+        return {name: array[:, : self.count][:, piece] for name, array in arrays.items()}
+
+    def observed(self) -> State:
+        """Less what a cycle had added up before the period that counts."""
+        found = self.model.observe(self.counted(self.state))
+        return found | {
+            name: found[name] - each for name, each in self.counted(self._before).items()
+        }
+
+    def samples(self, observed: State) -> np.ndarray:
+        """(observables, protocols, count)"""
+        return np.array([observed[name] for name in self.model.observables], float)
+
+    def sums(self, observed: State, distances: bool = False, piece: slice = slice(None)) -> Sums:
+        """Those of the observables, and for all `distances` or else for those in the goal."""
+        samples = self.samples(observed)[..., piece]
+        sums = {"count": np.full(len(self.batch), samples.shape[-1])}
+        sums["observables"] = sum_and_scatter(samples)
+        for k, name in enumerate(self.model.observables):
+            if VARIANCE + name in observed:  # a master equation has no scatter, but solves for it
+                sums["observables"][:, 1, k] = observed[VARIANCE + name][:, 0]
+        wanted = {*self.model.distances} if distances else self.problem.setting.goal
+        if wanted & {*self.model.distances} and not self.problem.cycling:
+            sums["tally"] = np.asarray(self.model.tally(self.counted(self.state, piece)), float)
+        return sums
+
+
+def scored(block: Block) -> Sums:
+    readings = block.play()
+    return readings | block.sums(block.observed())
+
+
+def _quietened(block: Block, response: np.ndarray) -> Sums:
+    """Without what the known response to the noise explains."""
+    noise = block.trace().noise[..., : block.count]
+    observed = block.observed()
+    # A cycle's response is for two periods, of which the second is like this one.
+    explained = np.einsum("psko,skpc->opc", response[:, -len(noise) :], noise)
+    for name, part in zip(block.problem.goal, explained, strict=True):
+        observed[name] = observed[name] - part
+    return block.sums(observed)
+
+
+def _differentiated(block: Block, response: np.ndarray | None) -> Sums:
+    trace = block.trace()
+    outcome = block.model.observe(block.state)
+    sums = block.sums(block.observed() if block.problem.cycling else block.counted(outcome))
+    if block.problem.cycling:  # what a change does to the next period, it has had from the last
+        later = copy.deepcopy(block.state)
+        sequel = block.trace(later)
         # A running total already holds the first period. Anything else is added up.
         outcome = {
             name: value if name in trace.cost_so_far else value + outcome[name]
-            for name, value in then.items()
+            for name, value in block.model.observe(later).items()
         }
         trace = trace.followed_by(sequel)
-    return gradient_sums(trace, outcome, wanted.goal, count, wanted.response)
+    return sums | gradient_sums(trace, outcome, block.problem.goal, block.count, response)
 
 
-def _noise_of(model: Traceable, batch: Batch, state: State, rng: np.random.Generator) -> np.ndarray:
-    """Advance the state, and return its noise as (slices, kinds, protocols, count)."""
-    begin(model, batch, state)
-    return model.trace(state, *slices_of(batch), rng).noise
-
-
-def _observed(model: Model, state: State, before: State) -> State:
-    """The observables, less what a cycle had added up before the period that counts."""
-    observed = model.observe(state)
-    count = observed[model.observables[0]].shape[1]
-    return observed | {name: observed[name] - total[:, :count] for name, total in before.items()}
-
-
-def _first(state: State, count: int) -> State:
-    return {name: array[:, :count] for name, array in state.items()}
-
-
-def _explored(
-    model: Model, batch: Batch, start: State, rng: np.random.Generator, wanted: Wanted, usual: State
-) -> Sums:
-    """The sums for a network's gradients, from the nudged twin of the `usual` observables."""
-    assert batch.feedback
-    state = copies(start, len(batch))
-    explorer = Explorer(batch.feedback, wanted.nudge, rng.spawn(1)[0])
-    before = settle_in_cycle(model, batch, state, rng, wanted.cycling, explorer)
-    count = usual[model.observables[0]].shape[1]
-    earlier = dict(state)
-    for _ in play(model, batch, state, rng, explorer):
-        if isinstance(model, Explained) and explorer.last is not None:
-            on = model.jump_costs(earlier, explorer.unnudged, explorer.last)
-            off = model.jump_costs(state, explorer.last, explorer.unnudged)
+def _explored(block: Block, twin: Block, explorer: Explorer) -> Sums:
+    """The sums for a network's gradients, from a twin on the same noise whose outputs are
+    nudged."""
+    readings = block.play()
+    usual = block.observed()
+    model, goal = Differentiable.of(block.model), block.problem.goal
+    earlier = dict(twin.state)
+    for _ in play(twin.model, twin.batch, twin.state, twin.rng, explorer):
+        assert explorer.last is not None
+        if on := model.jump_costs(earlier, explorer.unnudged, explorer.last):
+            off = model.jump_costs(twin.state, explorer.last, explorer.unnudged)
             none = np.zeros_like(explorer.last[0])
-            costs = [on.get(name, none) + off.get(name, none) for name in wanted.goal]
-            explorer.note_cost(np.array(costs)[..., :count])
-        earlier = dict(state)
-    nudged = _observed(model, _first(state, count), before)
+            costs = [on.get(name, none) + off.get(name, none) for name in goal]
+            explorer.note_cost(np.array(costs)[..., : block.count])
+        earlier = dict(twin.state)
+    nudged = twin.observed()
     changes = []
-    for name in wanted.goal:
+    for name in goal:
         own = name.removeprefix(VARIANCE)
-        twins = np.array([nudged[own], usual[own]], float)
+        both = np.array([nudged[own], usual[own]], float)
         if name != own:
-            twins = np.square(twins - twins.mean(axis=2, keepdims=True))
-        changes.append(twins[0] - twins[1])
-    return explorer.gradient_sums(np.array(changes))
+            both = np.square(both - both.mean(axis=2, keepdims=True))
+        changes.append(both[0] - both[1])
+    return readings | block.sums(usual) | explorer.gradient_sums(np.array(changes))
 
 
-def _less_known_noise(observed: State, noise: np.ndarray, wanted: Wanted) -> State:
-    """The observables without what their known response to the noise explains."""
-    if wanted.response is None:
-        return observed
-    # A cycle's response is for two periods, of which the second is like this one.
-    explained = np.einsum("psko,skpc->opc", wanted.response[:, -len(noise) :], noise)
-    parts = zip(wanted.goal, explained, strict=True)
-    return observed | {name: observed[name] - part for name, part in parts}
+def _published(block: Block) -> Sums:
+    """With the fourth moments, and the sums from which control variates are fitted."""
+    if has_control_variates(block.model, block.problem.setting, block.batch):
+        noise = block.trace().noise[..., : block.count]
+        observed = block.observed()
+        sums = noise_sums(noise, block.batch.times[0], block.samples(observed))
+    else:
+        sums = block.play()
+        observed = block.observed()
+    samples = block.samples(observed)
+    squares = np.square(samples - samples.mean(axis=-1, keepdims=True))
+    sums["fourth"] = np.square(squares).sum(axis=-1).T
+    return sums | block.sums(observed, distances=True)
 
 
-def _observable_sums(model: Model, observed: State, samples: np.ndarray, wanted: Wanted) -> Sums:
-    sums = {"observables": sum_and_scatter(samples)}
-    if isinstance(model, Gridded):  # it has no scatter, but solves for the variance
-        for k, name in enumerate(model.observables):
-            if VARIANCE + name in observed:
-                sums["observables"][:, 1, k] = observed[VARIANCE + name][:, 0]
-    if wanted.tails:
-        squares = np.square(samples - samples.mean(axis=-1, keepdims=True))
-        sums["fourth"] = np.square(squares).sum(axis=-1).T
-    return sums
-
-
-def _state_sums(model: Model, state: State, wanted: Wanted) -> Sums:
-    sums = {}
-    if wanted.whereabouts and isinstance(model, Explained):
-        for name, values in model.whereabouts(state).items():
-            sums[PLACE + name] = values.sum(axis=1)
-    if wanted.distances:
-        sums["tally"] = np.asarray(model.tally(state), float)
-    return sums
+def _tried(block: Block) -> Sums:
+    """With a second axis for the block's pieces, and with the trajectories' whereabouts."""
+    block.play()
+    observed = block.observed()
+    places = Checkable.of(block.model).whereabouts(block.counted(block.state))
+    pieces = []
+    for k in range(count := min(_PIECES, block.count)):
+        piece = slice(k, None, count)
+        sums = block.sums(observed, block.model.method == "exact", piece)
+        pieces.append(sums | {PLACE + n: each[:, piece].sum(axis=1) for n, each in places.items()})
+    return {name: np.stack([each[name] for each in pieces], axis=1) for name in pieces[0]}
 
 
 @np.errstate(all="ignore")  # a score that is not finite is counted, not warned of
 def simulate(
-    model: Model, batch: Batch, start: State, count: int, rng: np.random.Generator, wanted: Wanted
+    request: Simulation,
+    model: Model,
+    problem: Problem,
+    start: State,
+    count: int,
+    rng: np.random.Generator,
 ) -> Sums:
-    """Sums over the first `count` trajectories of `start`, with a row for each protocol."""
-    state = copies(start, len(batch))
-    sums = {"count": np.full(len(batch), count)}
-    controller = controller_for(batch)
-    twins_rng = copy.deepcopy(rng) if wanted.gradients and controller else None
-    needs_noise = wanted.control_variates or wanted.response is not None
-    noise = None
+    """The sums that answer a request whose protocols share their times."""
 
-    before = settle_in_cycle(model, batch, state, rng, wanted.cycling, controller)
-    if isinstance(model, Traceable) and wanted.gradients and not controller:
-        sums |= _traced(model, batch, state, count, rng, wanted)
-    elif isinstance(model, Traceable) and needs_noise:
-        noise = _noise_of(model, batch, state, rng)[..., :count]
-    else:
-        played = play(model, batch, state, rng, controller)
-        readings = [moments(seen[..., :count]) for _, seen in played if seen is not None]
-        if readings:
-            sums["readings"] = np.stack(readings, axis=2)
+    def new_block(**more: Any) -> Block:
+        return Block(model, problem, request.batch, start, count, copy.deepcopy(rng), **more)
 
-    state = _first(state, count)
-    observed = _observed(model, state, before)
-    if twins_rng:
-        sums |= _explored(model, batch, start, twins_rng, wanted, observed)
-    if noise is not None:
-        observed = _less_known_noise(observed, noise, wanted)
-    samples = np.array([observed[name] for name in model.observables], float)
-    sums |= _observable_sums(model, observed, samples, wanted)
-    if noise is not None and wanted.control_variates:
-        sums |= noise_sums(noise, batch.times[0], samples)
-    return sums | _state_sums(model, state, wanted)
+    match request:
+        case Compare(response=response) if response is not None:
+            return _quietened(new_block(), response)
+        case Differentiate(response=response):
+            return _differentiated(new_block(), response)
+        case Explore(batch=Batch(feedback=feedback), nudge=nudge) if feedback:
+            explorer = Explorer(feedback, nudge, copy.deepcopy(rng).spawn(1)[0])
+            return _explored(new_block(), new_block(controller=explorer), explorer)
+        case Publish():
+            return _published(new_block())
+        case Try():
+            return _tried(new_block())
+        case _:
+            return scored(new_block())

@@ -28,8 +28,8 @@ def noise_sums(noise: np.ndarray, edges: np.ndarray, samples: np.ndarray) -> Sum
     """
     middles = (edges[1:] + edges[:-1]) / 2
     interval = (INTERVALS * middles / edges[-1]).astype(int)
-    z = np.zeros((INTERVALS, *noise.shape[1:]))
-    np.add.at(z, np.minimum(interval, INTERVALS - 1), noise[: len(interval)])
+    is_in = np.minimum(interval, INTERVALS - 1) == np.arange(INTERVALS)[:, None]
+    z = np.tensordot(is_in.astype(float), noise[: len(interval)], 1)
     while len(z) > 1 and z.shape[0] * z.shape[1] > _MOST_WEIGHTS:
         z = _halved(z, 0)
     return {

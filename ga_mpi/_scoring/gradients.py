@@ -11,10 +11,10 @@ import numpy as np
 from ga_mpi._config import DURATION
 from ga_mpi._ground import Means
 from ga_mpi._protocol import Batch
-from ga_mpi._scoring.block import Wanted, simulate
+from ga_mpi._scoring.block import Block, Problem, scored
 from ga_mpi._scoring.playing import steady_state
 from sims import Model, Setting, State
-from sims._model import Differentiable, Gradient, Gridded, gives_gradients
+from sims._abilities import Differentiable, Gradient, Variation, varied
 
 Derivatives = tuple[dict[str, float], dict[str, Gradient]]
 _NUDGE = 1e-7  # of a range, or of the duration
@@ -28,17 +28,18 @@ class ExactGradients:
     """
 
     model: Model
-    setting: Setting
-    wanted: Wanted
-    _refined: dict[float, Differentiable] = field(default_factory=dict)
+    problem: Problem
+    _on_grids: dict[float, Differentiable] = field(default_factory=dict)
+
+    @property
+    def setting(self) -> Setting:
+        return self.problem.setting
 
     def __call__(self, lengths: np.ndarray, values: np.ndarray, fineness: float = 1) -> Derivatives:
         """`fineness` is that of the grid, if the model has one."""
         with np.errstate(all="ignore"):
-            if isinstance(self.model, Differentiable) and self._has_adjoint:
-                means, gradients = self._by_adjoint(
-                    self._on_grid(self.model, fineness), lengths, values
-                )
+            if self._has_adjoint:
+                means, gradients = self._by_adjoint(self._on_grid(fineness), lengths, values)
             else:
                 means, gradients = self._by_differences(lengths, values)
         gradients[DURATION] = Gradient(np.zeros_like(values), np.ones_like(lengths))
@@ -46,12 +47,13 @@ class ExactGradients:
 
     @cached_property
     def _has_adjoint(self) -> bool:
-        return gives_gradients(self.model, self.setting)
+        return Differentiable.of(self.model).can_differentiate(self.setting)
 
-    def _on_grid(self, model: Differentiable, fineness: float) -> Differentiable:
-        if fineness != 1 and fineness not in self._refined and isinstance(model, Gridded):
-            self._refined[fineness] = model.refined(fineness)
-        return self._refined.get(fineness, model)
+    def _on_grid(self, fineness: float) -> Differentiable:
+        if fineness not in self._on_grids:
+            refined = varied(self.model, Variation(fineness=fineness))
+            self._on_grids[fineness] = Differentiable.of(refined)
+        return self._on_grids[fineness]
 
     def _by_adjoint(
         self, model: Differentiable, lengths: np.ndarray, values: np.ndarray
@@ -80,14 +82,8 @@ class ExactGradients:
         pieces = []
         for first in range(0, len(batch), model.batch):
             some = batch[first : first + model.batch]
-            sums = simulate(
-                model,
-                some.held_for(self.setting.hold),
-                self._start,
-                1,
-                np.random.default_rng(0),
-                self.wanted,
-            )
+            held, rng = some.held_for(self.setting.hold), np.random.default_rng(0)
+            sums = scored(Block(model, self.problem, held, self._start, 1, rng))
             means = dict(zip(model.observables, sums["observables"][:, 0].T, strict=True))
             pieces.append(
                 means | (model.compare(sums["tally"], some.final_values) if "tally" in sums else {})

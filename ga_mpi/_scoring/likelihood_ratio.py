@@ -1,6 +1,6 @@
 """Gradients for every slice from one simulation, by the likelihood ratio.
 
-`sims._model.Trace` gives the estimator. Its noise is cut by a regression on each slice:
+`sims._abilities.Trace` gives the estimator. Its noise is cut by a regression on each slice:
 
     C − cost_so_far  ≈  response · noise  +  weights · (1, features)
 
@@ -18,7 +18,7 @@ import numpy as np
 from ga_mpi._ground import Sums
 from ga_mpi._scoring.sums import least_squares
 from sims import State
-from sims._model import Trace
+from sims._abilities import Trace
 
 
 def _by_protocol(arrays: list[np.ndarray], count: int) -> np.ndarray:

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,20 +10,11 @@ from ga_mpi._config import mode_of
 from ga_mpi._protocol import Batch, Controller
 from ga_mpi._scoring.cycles import Cycling
 from sims import Model, State
-from sims._model import Cyclic, Explained
+from sims._abilities import Checkable, Timed, Variation
 
 
 def copies(state: State, protocols: int) -> State:
     return {name: np.repeat(array[None], protocols, axis=0) for name, array in state.items()}
-
-
-class Variant(NamedTuple):
-    """A change to a simulation that should not change its results."""
-
-    finer: bool | None = None  # which of two steps on one Brownian path
-    longer: bool = False  # it settles for twice as long
-    far: int | None = None  # the way in which its start is moved far away
-    fineness: float = 1  # of a grid
 
 
 def steady_state(
@@ -32,20 +22,20 @@ def steady_state(
     controls: np.ndarray,
     count: int,
     rng: np.random.Generator,
-    variant: Variant = Variant(),  # noqa: B008
+    variation: Variation = Variation(),  # noqa: B008
 ) -> State:
+    controls = np.array(variation.held or controls)
     state = copies(model.start(controls, mode_of(model).padded(count), rng), 1)
-    if variant.far is not None and isinstance(model, Explained):
-        model.move_far(state, variant.far)
-    if variant.longer:  # first, and on other noise, so that the rest has the usual noise
+    if variation.far is not None:
+        Checkable.of(model).move_far(state, variation.far)
+    if variation.longer:  # first, and on other noise, so that the rest has the usual noise
         model.settle(state, controls, rng.spawn(1)[0])
     model.settle(state, controls, rng)
     return {name: array[0] for name, array in state.items()}
 
 
 def begin(model: Model, batch: Batch, state: State) -> None:
-    if isinstance(model, Explained):
-        model.begin(state, batch.times[0, -1])
+    Timed.of(model).begin(state, batch.times[0, -1])
 
 
 def controller_for(batch: Batch) -> Controller | None:
@@ -115,15 +105,13 @@ def settle_in_cycle(
     """Repeat a periodic protocol. Returns the running totals, which must be taken off later."""
     if not cycling:
         return {}
-    if isinstance(model, Cyclic):
-        begin(model, batch, state)
-        model.close_cycle(state, *slices_of(batch))
+    begin(model, batch, state)
+    Timed.of(model).close_cycle(state, *slices_of(batch))
     # Counted back from the period that is scored, so that periods of any length share their noise.
     seed = int(rng.integers(2**63))
     for left in range(max(math.ceil(cycling.settle / batch.times[0, -1] - 1e-9), 1), 0, -1):
         for _ in play(model, batch, state, np.random.default_rng([seed, left]), controller):
             pass
-    if isinstance(model, Cyclic):
-        model.reset_totals(state)
+    Timed.of(model).reset_totals(state)
     observed = model.observe(state) if cycling.totals else {}
     return {name: np.array(observed[name]) for name in cycling.totals}

@@ -11,6 +11,7 @@ import numpy as np
 
 from ga_mpi._protocol import Batch
 from ga_mpi._scoring.seeds import Purpose
+from sims._abilities import Variation
 
 
 class Score(NamedTuple):
@@ -53,6 +54,24 @@ class Explore(NamedTuple):
     coarseness: float = 1
 
 
+class Publish(NamedTuple):
+    """`Sums` in groups, for a report. Each trajectory has a start of its own."""
+
+    batch: Batch
+    purpose: Purpose
+    step: int
+    trajectories: int
+
+
+class Try(NamedTuple):
+    """One protocol's `Scores` with their errors, under a variation of the model."""
+
+    batch: Batch
+    step: int
+    trajectories: int
+    variation: Variation
+
+
 class Descend(NamedTuple):
     """For an exact model: some rank calls `function(gradients, job)` for each job."""
 
@@ -60,4 +79,5 @@ class Descend(NamedTuple):
     jobs: list[Any]
 
 
-Request = Score | Compare | Differentiate | Explore | Descend
+Simulation = Score | Compare | Differentiate | Explore | Publish | Try
+Request = Simulation | Descend

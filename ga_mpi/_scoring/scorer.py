@@ -5,25 +5,34 @@ from typing import Any
 
 import numpy as np
 
-from ga_mpi._config import COUNT_MULTIPLE, DURATION, VARIANCE, Objective, blame, mode_of
-from ga_mpi._ground import Means, StoppedError, Sums, Team
+from ga_mpi._config import DURATION, VARIANCE, Plan, blame
+from ga_mpi._ground import InputError, Means, StoppedError, Sums, Team
 from ga_mpi._protocol import Batch
 from ga_mpi._scoring import shares
-from ga_mpi._scoring.block import PLACE, Wanted
+from ga_mpi._scoring.block import PLACE, Problem, has_control_variates
 from ga_mpi._scoring.control_variates import INTERVALS, with_noise_removed
-from ga_mpi._scoring.cycles import Cycling
+from ga_mpi._scoring.cycles import cycling_of
 from ga_mpi._scoring.exploration import EXPLORED
 from ga_mpi._scoring.likelihood_ratio import gradients_from
-from ga_mpi._scoring.playing import Variant
-from ga_mpi._scoring.requests import Compare, Descend, Differentiate, Explore, Request, Score
+from ga_mpi._scoring.requests import (
+    Compare,
+    Descend,
+    Differentiate,
+    Explore,
+    Publish,
+    Request,
+    Score,
+    Simulation,
+    Try,
+)
 from ga_mpi._scoring.scores import Scores
 from ga_mpi._scoring.seeds import Purpose
 from ga_mpi._scoring.shares import Task
+from ga_mpi._scoring.smoke_test import try_model
 from ga_mpi._scoring.sums import merged
 from ga_mpi._scoring.tails import doubtful_errors
-from ga_mpi._scoring.trial import try_model
-from sims import Model, Setting
-from sims._model import Explained, coarseness_of, gives_gradients
+from sims._abilities import Checkable
+from sims._model import choices_of
 
 _GROUPS = 32  # of trajectories, for the jackknife
 
@@ -37,33 +46,39 @@ def in_groups(*samples: Sums) -> Sums:
     return {name: np.array([group[name] for group in groups]) for name in sums}
 
 
+def problem_of(plan: Plan) -> Problem:
+    model, setting = plan.model, plan.space.setting
+    goal = [
+        name for name in plan.objective.names if name.removeprefix(VARIANCE) in model.observables
+    ]
+    return Problem(setting, tuple(goal), cycling_of(model, setting, plan.settle))
+
+
 class Scorer:
-    def __init__(self, team: Team, model: Model, setting: Setting, goal: Objective, seed: int):
-        self.team, self._model, self._setting, self._objective = team, model, setting, goal
-        self._seed = seed
-        self._mode = mode_of(model)
-        self._needed = goal.all_names
-        self.cycling: Cycling | None = None
+    """A team has one at a time: making it gives every rank the plan's model."""
+
+    def __init__(self, team: Team, plan: Plan) -> None:
+        self.team, self._model, self._objective = team, plan.model, plan.objective
+        self._seed, self._mode = plan.seed, plan.mode
+        self._needed = plan.objective.all_names
         self.spent = 0
-
-    def install(self, section: dict[str, Any]) -> None:
-        """Gives every rank the model, before any score. The other ranks build the model from its
-        section of the config."""
-        try_model(self._model, self._setting)
-        self.team.memory = {"model": self._model, "setting": self._setting}
-        recipe = section, self._model.controls, coarseness_of(self._model)
+        try:
+            try_model(plan.model, plan.space.setting)
+        except InputError as error:
+            raise InputError(f"{plan.origin.label}: {error}") from None
+        self.problem = problem_of(plan)
+        team.memory = {"model": plan.model, "problem": self.problem}
+        recipe = plan.content["model"], plan.model.controls, choices_of(plan.model)
         for first_on_node in (True, False):
-            self.team.call(shares.install, recipe, self._setting, first_on_node)
+            team.call(shares.install, recipe, self.problem, first_on_node)
 
-    def task(self, purpose: Purpose, step: int = 0, trajectories: int = 0) -> Task:
-        """A task for selection: the protocols share their noise and their starting states."""
-        model, key = self._model, (self._seed, purpose, step)
-        count = self._mode.ensemble(trajectories or model.trajectories)
-        distances = bool(self._setting.goal & set(model.distances))
-        searched = self._objective.names
-        goal = tuple(name for name in searched if name.removeprefix(VARIANCE) in model.observables)
-        wanted = Wanted(distances, goal=goal, cycling=self.cycling)
-        return Task(key, count, model.block, wanted, model.pool > 0)
+    def task(self, purpose: Purpose, step: int, trajectories: int, fewest_blocks: int = 1) -> Task:
+        """For a search, whose protocols share their starts with all others."""
+        model, count = self._model, self._mode.ensemble(trajectories)
+        block = max(count // fewest_blocks, 1)
+        if count >= 2 * self._mode.lanes:
+            block = self._mode.padded(block)
+        return Task((self._seed, purpose, step), count, min(model.block, block), model.pool > 0)
 
     def answer(self, request: Request) -> Any:
         match request:
@@ -75,90 +90,73 @@ class Scorer:
                 return self._differentiate(request)
             case Explore():
                 return self._explore(request)
+            case Publish():
+                return self._publish(request)
+            case Try():
+                return self._try(request)
             case Descend():
-                wanted = self.task(Purpose.SEARCH).wanted
-                return self._collect(shares.descend_share, wanted, *request)
+                return self._collect(shares.descend_share, *request)
 
     def _score(self, request: Score) -> Scores:
-        batch, purpose, step, trajectories, coarseness = request
-        task = replace(self.task(purpose, step, trajectories), stretch=coarseness)
-        return self._scores(merged(self._sums(task, batch)), batch)
+        task = self.task(request.purpose, request.step, request.trajectories)
+        return self._scores(merged(self._sums(task, request)), request.batch)
 
     def _compare(self, request: Compare) -> Scores:
-        batch, purpose, step, trajectories, response = request
-        task = self.task(purpose, step, trajectories)
-        task = replace(task, wanted=task.wanted._replace(response=response))
-        task = self._in_blocks(task, _GROUPS // 4)
-        return self.with_errors(in_groups(self._sums(task, batch)), batch)
+        task = self.task(request.purpose, request.step, request.trajectories, _GROUPS // 4)
+        return self._with_errors(in_groups(self._sums(task, request)), request.batch)
+
+    def _total_for_gradients(self, request: Differentiate | Explore) -> Sums:
+        task = self.task(Purpose.REFINE, request.step, request.trajectories)
+        return merged(self._sums(replace(task, is_large=True), request))
 
     def _differentiate(self, request: Differentiate) -> Scores:
-        batch, step, trajectories, coarseness, response = request
-        task = self.task(Purpose.REFINE, step, trajectories)
-        wanted = task.wanted._replace(gradients=True, response=response)
-        total = merged(self._sums(replace(task, wanted=wanted, stretch=coarseness), batch))
+        total = self._total_for_gradients(request)
         gradients, response = gradients_from(total)
-        named = self._by_slice(gradients, batch, wanted.goal)
-        return replace(self._scores(total, batch), gradients=named, response=response)
+        named = self._by_slice(gradients, request.batch)
+        return replace(self._scores(total, request.batch), gradients=named, response=response)
 
     def _explore(self, request: Explore) -> Scores:
-        batch, step, trajectories, nudge, coarseness = request
-        task = self.task(Purpose.REFINE, step, trajectories)
-        wanted = task.wanted._replace(gradients=True, nudge=nudge)
-        total = merged(self._sums(replace(task, wanted=wanted, stretch=coarseness), batch))
+        total = self._total_for_gradients(request)
         found = {name: total[name] / total["count"][0] for name in EXPLORED}
-        named = self._by_slice(np.moveaxis(found.pop("by_offsets"), 1, -1), batch, wanted.goal)
-        return replace(self._scores(total, batch), gradients=named, network=found)
+        named = self._by_slice(np.moveaxis(found.pop("by_offsets"), 1, -1), request.batch)
+        return replace(self._scores(total, request.batch), gradients=named, network=found)
 
-    def _by_slice(self, gradients: np.ndarray, batch: Batch, goal: tuple[str, ...]) -> Means:
+    def _by_slice(self, gradients: np.ndarray, batch: Batch) -> Means:
         """The last rows are for the final values. Those of a free control are the last slice's."""
         slices = batch.values.shape[1]
-        free = np.isnan(batch.final) & (not self.cycling)
+        free = np.isnan(batch.final) & (not self.problem.cycling)
         gradients[:, slices - 1] += gradients[:, slices:].sum(axis=1) * free[:, None]
-        return {name: gradients[:, :slices, :, k] for k, name in enumerate(goal)}
+        return {name: gradients[:, :slices, :, k] for k, name in enumerate(self.problem.goal)}
 
-    def sample(
-        self,
-        batch: Batch,
-        purpose: Purpose,
-        step: int,
-        count: int,
-        variant: Variant = Variant(),  # noqa: B008
-    ) -> Sums:
-        """For publication: sums over trajectories that each have a starting state of their own.
+    def _publish(self, request: Publish) -> Sums:
+        batch, purpose, step, trajectories = request
+        is_large = has_control_variates(self._model, self.problem.setting, batch)
+        if is_large:
+            request = request._replace(batch=batch.in_slices_of(batch.times[0, -1] / INTERVALS))
+        task = self.task(purpose, step, trajectories, _GROUPS)
+        return in_groups(self._sums(replace(task, pooled=False, is_large=is_large), request))
 
-        To check a result, HALF_STEP halves each time step, whether the model takes it from dt or
-        from the slices, and LONGER lets a cycle settle for twice as long.
-        """
-        task = replace(self.task(purpose, step, count), pooled=False)
-        cycling = self.cycling
-        if purpose == Purpose.HALF_STEP or (
-            variant.finer and not isinstance(self._model, Explained)
-        ):
-            task = replace(task, stretch=0.5)
+    def _try(self, request: Try) -> Scores:
+        """A model that shares no path may take its steps from the slices, so those are halved
+        too."""
+        batch, step, trajectories, variation = request
+        if variation.finer and self._mode.noisy and not Checkable.of(self._model).shares_path:
             edges = batch.times[0]
-            batch = batch.cut_at((edges[1:] + edges[:-1]) / 2) if self._mode.noisy else batch
-        if (purpose == Purpose.LONGER or variant.longer) and cycling:
-            cycling = cycling._replace(settle=2 * max(cycling.settle, batch.times[0, -1]))
-        distances = bool(self._model.distances) and not cycling
-        published = purpose in (Purpose.FINAL, Purpose.EVALUATE)
-        wanted = Wanted(distances, purpose == Purpose.TRIAL, published, cycling=cycling)
-        if purpose not in (Purpose.TRIAL, Purpose.CHECK) and self._has_control_variates(batch):
-            wanted = wanted._replace(control_variates=True)
-            batch = batch.in_slices_of(batch.times[0, -1] / INTERVALS)
-        task = replace(task, wanted=wanted, variant=variant)
-        groups = _GROUPS // 2 if purpose == Purpose.TRIAL else _GROUPS
-        return in_groups(self._sums(self._in_blocks(task, groups), batch))
+            request = request._replace(batch=batch.cut_at((edges[1:] + edges[:-1]) / 2))
+        task = self.task(Purpose.TRIAL, step, self._mode.padded(trajectories), _GROUPS // 8)
+        task = replace(task, block=self._mode.padded(task.block), pooled=False)
+        sums = self._sums(task, request)
+        pieces = {name: np.concatenate(each.swapaxes(1, 2)) for name, each in sums.items()}
+        return self._with_errors(in_groups(pieces), batch)
 
-    def _has_control_variates(self, batch: Batch) -> bool:
-        """They would change a variance."""
-        traceable = self._mode.noisy and gives_gradients(self._model, self._setting)
-        return traceable and not batch.feedback and not self._setting.variances
+    def published(self, batch: Batch, purpose: Purpose, trajectories: int) -> dict[str, Any]:
+        return self.report(self._publish(Publish(batch, purpose, 0, trajectories)), batch)
 
     def report(self, sample: Sums, batch: Batch) -> dict[str, Any]:
         """Every observable of one protocol with its error, in the form of result.json."""
         warnings = [*doubtful_errors(self._model, merged(sample))]
         sample = with_noise_removed(sample)
-        scores = self.with_errors(sample, batch)
+        scores = self._with_errors(sample, batch)
         total = merged(sample)
         count = int(total["count"][0])
         errors = {}
@@ -170,13 +168,7 @@ class Scorer:
         }
         return report | {"warnings": warnings}
 
-    def _in_blocks(self, task: Task, least: int) -> Task:
-        block = max(task.trajectories // least, 1)
-        if task.trajectories >= 2 * COUNT_MULTIPLE:
-            block = self._mode.padded(block)
-        return replace(task, block=min(task.block, block))
-
-    def with_errors(self, groups: Sums, batch: Batch) -> Scores:
+    def _with_errors(self, groups: Sums, batch: Batch) -> Scores:
         rests = []
         count = len(groups["count"])
         for k in range(count if count > 1 else 0):
@@ -204,11 +196,12 @@ class Scorer:
             raise StoppedError(f"stopped by {reasons[0]}")
         return [item for answer in answers for item in answer]
 
-    def _sums(self, task: Task, batch: Batch) -> Sums:
+    def _sums(self, task: Task, request: Simulation) -> Sums:
         """Arrays of shape (parts, protocols, …), the same however the units were shared out."""
         if task.pooled and "pool" not in self.team.memory:
             self._make_pool()
-        held = batch.held_for(self._setting.hold)
+        batch = request.batch
+        held = request._replace(batch=batch.held_for(self.problem.setting.hold))
         leading = (task.part_count(len(batch)), len(batch))
         sums = {}
         for part, rows, piece in self._collect(shares.simulate_share, task, held):

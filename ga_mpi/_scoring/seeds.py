@@ -17,12 +17,9 @@ class Purpose(IntEnum):
     EVALUATE = 6
     REPLAY = 7
     WARP = 8
-    CHECK = 9
     SPAN = 10
     REFINE = 11
-    HALF_STEP = 12
-    LONGER = 13
-    TRIAL = 14
+    TRIAL = 14  # 9, 12 and 13 are those of earlier formats' checks
 
 
 def generator(seed: int, purpose: Purpose, step: int = 0, block: int = 0) -> np.random.Generator:

@@ -4,7 +4,6 @@ Trajectories come in blocks, each with noise of its own, and consecutive blocks 
 A unit is one protocol on one part. Blocks and parts do not depend on the number of ranks.
 """
 
-import copy
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -13,15 +12,16 @@ import numpy as np
 
 from ga_mpi._config import blame, build_model, mode_of
 from ga_mpi._ground import StoppedError, Sums, Team, requests
-from ga_mpi._protocol import Batch
-from ga_mpi._scoring.block import Wanted, simulate
+from ga_mpi._scoring.block import Problem, simulate
 from ga_mpi._scoring.gradients import ExactGradients
-from ga_mpi._scoring.playing import Variant, steady_state
+from ga_mpi._scoring.playing import steady_state
+from ga_mpi._scoring.requests import Compare, Differentiate, Explore, Score, Simulation, Try
 from ga_mpi._scoring.seeds import Purpose, generator
+from ga_mpi._scoring.smoke_test import try_model
 from ga_mpi._scoring.sums import merged
-from ga_mpi._scoring.trial import try_model
-from sims import Model, Setting, State
-from sims._model import Explained, Gridded, prepare
+from sims import Model, State
+from sims._abilities import Variation, varied
+from sims._model import prepare
 
 _ALIKE = 3  # durations that differ by less than this factor
 _MOST_UNITS, _FEWEST_PARTS = 8192, 32  # the parts are the groups of the jackknife
@@ -33,15 +33,13 @@ class Task:
     key: tuple[int, Purpose, int]  # seed, purpose, generation
     trajectories: int
     block: int
-    wanted: Wanted = Wanted()  # noqa: RUF009
-    pooled: bool = False
-    stretch: float = 1  # of the model's dt
-    variant: Variant = Variant()  # noqa: RUF009
+    pooled: bool = False  # whether the starts are drawn from a pool
+    is_large: bool = False  # whether a unit holds sums of products
 
     def part_count(self, protocols: int) -> int:
         """Capped, to bound the memory of rank 0."""
         blocks = -(-self.trajectories // self.block)
-        if self.wanted.gradients or self.wanted.control_variates:
+        if self.is_large:
             return min(blocks, max(_MOST_LARGE_UNITS // protocols, 1))
         return min(blocks, max(_MOST_UNITS // protocols, _FEWEST_PARTS))
 
@@ -55,15 +53,15 @@ def share(total: int, index: int, count: int) -> range:
     return range(total * index // count, total * (index + 1) // count)
 
 
-def install(team: Team, recipe: tuple[Any, ...], setting: Setting, first_on_node: bool) -> None:
+def install(team: Team, recipe: tuple[Any, ...], problem: Problem, first_on_node: bool) -> None:
     """Build the model, first on one rank of each node, which fills the cache for the rest."""
     if team.rank and team.first_on_node == first_on_node:
-        section, controls, coarseness = recipe
+        section, controls, choices = recipe
         model = build_model(section, controls)
-        prepare(model, setting, coarseness)
+        prepare(model, problem.setting, choices)
         if first_on_node:
-            try_model(model, setting)
-        team.memory.update(model=model, setting=setting)
+            try_model(model, problem.setting)
+        team.memory = {"model": model, "problem": problem}
 
 
 def _interrupted(team: Team) -> str | None:
@@ -79,7 +77,9 @@ def make_pool(team: Team, task: Task) -> list[State] | str:
             return reason
         with blame(model):
             rng = generator(*task.key, block)
-            blocks.append(steady_state(model, team.memory["setting"].initial, task.block, rng))
+            blocks.append(
+                steady_state(model, team.memory["problem"].setting.initial, task.block, rng)
+            )
     return blocks
 
 
@@ -87,13 +87,27 @@ def keep_pool(team: Team, pool: State) -> None:
     team.memory["pool"] = pool
 
 
-def _start(team: Team, model: Model, task: Task, count: int, rng: np.random.Generator) -> State:
-    pool = team.memory.get("pool")
-    if not task.pooled or not pool:
-        return steady_state(model, team.memory["setting"].initial, count, rng, task.variant)
+def _start(
+    team: Team, model: Model, task: Task, variation: Variation, count: int, rng: np.random.Generator
+) -> State:
+    if not task.pooled:
+        return steady_state(model, team.memory["problem"].setting.initial, count, rng, variation)
+    pool = team.memory["pool"]
     size = len(next(iter(pool.values())))
     chosen = rng.integers(size, size=mode_of(model).padded(count))
     return {name: array[chosen] for name, array in pool.items()}
+
+
+def _for_rows(request: Simulation, rows: np.ndarray) -> Simulation:
+    if isinstance(request, Compare | Differentiate) and request.response is not None:
+        request = request._replace(response=request.response[rows])
+    return request._replace(batch=request.batch[rows])
+
+
+def _with_longer_settling(problem: Problem, period: float) -> Problem:
+    if not (cycling := problem.cycling):
+        return problem
+    return problem._replace(cycling=cycling._replace(settle=2 * max(cycling.settle, period)))
 
 
 def _calls(model: Model, times: np.ndarray, rows: np.ndarray) -> Iterator[np.ndarray]:
@@ -106,35 +120,35 @@ def _calls(model: Model, times: np.ndarray, rows: np.ndarray) -> Iterator[np.nda
 
 
 def _simulate_block(
-    team: Team, task: Task, batch: Batch, rows: np.ndarray, block: int, count: int
+    team: Team, task: Task, request: Simulation, rows: np.ndarray, block: int, count: int
 ) -> Sums | str:
-    model = team.memory["model"]
-    durations = batch.times[:, -1]
+    durations = request.batch.times[:, -1]
+    variation = request.variation if isinstance(request, Try) else Variation()
+    coarseness = request.coarseness if isinstance(request, Score | Differentiate | Explore) else 1
+    model, problem = varied(team.memory["model"], variation), team.memory["problem"]
+    if variation.longer:
+        problem = _with_longer_settling(problem, durations[0])
     rng = generator(*task.key, block)
-    if task.variant.finer is not None and isinstance(model, Explained):
-        model = model.on_shared_path(task.variant.finer)
-    if task.variant.fineness != 1 and isinstance(model, Gridded):
-        model = model.refined(task.variant.fineness)
-    start = _start(team, model, task, count, rng)
-    calls = list(_calls(model, batch.times, rows))
+    start = _start(team, model, task, variation, count, rng)
+    calls = list(_calls(model, request.batch.times, rows))
     sums = []
     for some in calls:
         if reason := _interrupted(team):
             return reason
         # A protocol takes as many steps as the longest that is alike, and so the same noise.
         duration = durations[some[0]]
-        stretch = task.stretch * (duration / durations[durations < _ALIKE * duration].max())
+        stretch = coarseness * (duration / durations[durations < _ALIKE * duration].max())
         stepper = model.model_copy(update={"dt": model.dt * stretch}) if stretch != 1 else model
-        same_noise = copy.deepcopy(rng)
-        wanted = task.wanted.of(some)
-        sums.append(simulate(stepper, batch[some], start, count, same_noise, wanted))
+        sums.append(simulate(_for_rows(request, some), stepper, problem, start, count, rng))
     order = np.argsort(np.concatenate(calls))
     return {name: np.concatenate([each[name] for each in sums])[order] for name in sums[0]}
 
 
-def simulate_share(team: Team, task: Task, batch: Batch) -> list[tuple[int, slice, Sums]] | str:
+def simulate_share(
+    team: Team, task: Task, request: Simulation
+) -> list[tuple[int, slice, Sums]] | str:
     """The sums of this rank's units, by part and rows of the batch, or the reason to stop."""
-    size = len(batch)
+    size = len(request.batch)
     results = []
     units = share(task.part_count(size) * size, team.rank, team.size)
     for part in sorted({unit // size for unit in units}):
@@ -142,7 +156,7 @@ def simulate_share(team: Team, task: Task, batch: Batch) -> list[tuple[int, slic
         total: Sums = {}
         for block, count in task.blocks(part, size):
             with blame(team.memory["model"]):
-                sums = _simulate_block(team, task, batch, np.arange(size)[rows], block, count)
+                sums = _simulate_block(team, task, request, np.arange(size)[rows], block, count)
             if isinstance(sums, str):
                 return sums
             if total:
@@ -152,12 +166,10 @@ def simulate_share(team: Team, task: Task, batch: Batch) -> list[tuple[int, slic
     return results
 
 
-def descend_share(
-    team: Team, wanted: Wanted, function: Callable[..., Any], jobs: list[Any]
-) -> list[Any] | str:
+def descend_share(team: Team, function: Callable[..., Any], jobs: list[Any]) -> list[Any] | str:
     """What `function` makes of this rank's jobs with the exact gradients, or the reason to stop."""
     model, results = team.memory["model"], []
-    gradients = ExactGradients(model, team.memory["setting"], wanted)
+    gradients = ExactGradients(model, team.memory["problem"])
 
     def interruptible(lengths: np.ndarray, values: np.ndarray, fineness: float = 1) -> Any:
         if reason := _interrupted(team):

@@ -29,9 +29,9 @@ def merged(pieces: Sums) -> Sums:
     """
     with np.errstate(all="ignore"):
         total = {name: array.sum(axis=0) for name, array in pieces.items()}
-        counts, sums = pieces["count"][..., None], pieces["observables"][:, :, 0]
-        offsets = sums / counts - total["observables"][:, 0] / total["count"][:, None]
-        total["observables"][:, 1] += np.cumsum(counts * offsets**2, axis=0)[-1]
+        counts, sums = pieces["count"][..., None], pieces["observables"][..., 0, :]
+        offsets = sums / counts - total["observables"][..., 0, :] / total["count"][..., None]
+        total["observables"][..., 1, :] += np.cumsum(counts * offsets**2, axis=0)[-1]
     return total
 
 

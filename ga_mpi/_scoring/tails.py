@@ -6,13 +6,12 @@ import numpy as np
 
 from ga_mpi._ground import Sums
 from sims import Model
-from sims._model import Explained
+from sims._abilities import Explained
 
 # Σd⁴ / (Σd²)² is the squared relative error of a variance. Where one trajectory makes up all of the
 # variance it is 1, and for Gaussian ones it is 3 / count.
 _FEW_CARRY, _HEAVY_KURTOSIS = 0.05, 20
 _MATTERS = 0.05  # the error, as a share of the mean
-_ENERGIES = {"work", "heat", "work_per_particle"}
 
 
 def doubtful_errors(model: Model, total: Sums) -> Iterator[str]:
@@ -20,12 +19,11 @@ def doubtful_errors(model: Model, total: Sums) -> Iterator[str]:
     count = int(total["count"][0])
     if count < 2 or "fourth" not in total:
         return
-    chances = model.chances if isinstance(model, Explained) else {*model.observables} - _ENERGIES
     sums, scatters = total["observables"][0]
     for name, mean, scatter, fourth in zip(
         model.observables, sums / count, scatters, total["fourth"][0], strict=True
     ):
-        if scatter == 0 and mean in (0, 1) and name in chances:
+        if scatter == 0 and mean in (0, 1) and Explained.of(model).counts_events(name):
             # The rule of three, for an event that was never seen.
             bound = f"with 95% confidence, the chance of another value is below {3 / count:.2g}"
             yield f"{name} is {mean:g} on all {count} trajectories; {bound}"

@@ -24,6 +24,7 @@ from ga_mpi._store.records import Provenance, read_provenance
 from ga_mpi._store.sources import starting_values
 
 _GENERATIONS, _FRESH = "search.generations", "evaluation.trajectories"
+_LANES_OF_FORMAT_3 = 8
 
 
 def _flat(content: dict[str, Any], prefix: str = "") -> dict[str, Any]:
@@ -136,6 +137,8 @@ def _with_its_defaults(plan: Plan, stored: dict[str, Any]) -> dict[str, Any]:
         if value_at(content, key) is None and (value := value_at(stored, key)) is not None:
             set_key(content, key, value)
     content["chosen"] = stored.get("chosen", {})
+    if "sweep" not in stored:  # whose runs choose for themselves
+        content["chosen"].setdefault("lanes", _LANES_OF_FORMAT_3)
     search = dict(given.get("search", {}))
     if search.get("method") == "auto":
         del search["method"]

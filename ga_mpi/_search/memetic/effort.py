@@ -1,6 +1,6 @@
 """How many trajectories a noisy search spends, how far it steps, and when it has converged."""
 
-from ga_mpi._config import COUNT_MULTIPLE, SearchPlan
+from ga_mpi._config import SearchPlan
 from ga_mpi._protocol import Batch
 from ga_mpi._scoring import Purpose, Score
 from ga_mpi._search.memetic.population import Population
@@ -34,8 +34,8 @@ class Effort:
     def new_noise(self, share: float, protocols: int) -> tuple[int, int]:
         """Its key, and this share of a mutant's trajectories in whole vectors."""
         self._key = max(self._key, _KEYS_OF_NOISE * self._population.generation) + 1
-        vectors = int(share * self.trajectories) // COUNT_MULTIPLE
-        count = max(vectors * COUNT_MULTIPLE, self._plan.fewest)
+        vectors = int(share * self.trajectories) // self._plan.lanes
+        count = max(vectors * self._plan.lanes, self._plan.fewest)
         return self._key, self._plan.padded(count, protocols)
 
     def score(self, batch: Batch, share: float) -> Score:

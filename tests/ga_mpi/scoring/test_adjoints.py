@@ -6,9 +6,8 @@ import pytest
 from ga_mpi._config import load_plan
 from ga_mpi._ground import Team
 from ga_mpi._protocol import Batch
-from ga_mpi._scoring import Purpose, Score
+from ga_mpi._scoring import Purpose, Score, Scorer, problem_of
 from ga_mpi._scoring.gradients import ExactGradients
-from ga_mpi._workflows.mending import scorer_for
 
 ODD = {"diffusion": 0.7, "mobility": 1.3, "persistence_time": 0.4, "active_diffusion": 1.7}
 FREE = {"protocol.controls.alpha.final": "free", "protocol.hold": 0.3}
@@ -33,12 +32,11 @@ CASES = {
 @pytest.mark.parametrize("case", CASES)
 def test_an_adjoint_agrees_with_differences(case):
     plan, rng = load_plan(*CASES[case]), np.random.default_rng(5)
-    scorer, setting = scorer_for(Team(), plan), plan.space.setting
+    scorer, setting = Scorer(Team(), plan), plan.space.setting
     assert plan.model.can_differentiate(setting)
     lengths = rng.dirichlet(np.full(4, 4)) * min(setting.duration, 2)
     values = rng.uniform(setting.lower, setting.upper, (4, len(setting.lower)))
-    wanted = scorer.task(Purpose.SEARCH).wanted
-    means, gradients = ExactGradients(plan.model, setting, wanted)(lengths, values)
+    means, gradients = ExactGradients(plan.model, problem_of(plan))(lengths, values)
 
     def scored(lengths, values):
         batch = Batch(np.append(0, np.cumsum(lengths))[None], values[None], setting.final)
@@ -60,10 +58,9 @@ def test_an_adjoint_agrees_with_differences(case):
 
 def test_differences_stand_in_where_there_is_no_adjoint(monkeypatch):
     plan = load_plan("abp_engine", {"protocol.duration": [0.5, 2]})
-    setting, wanted = plan.space.setting, scorer_for(Team(), plan).task(Purpose.SEARCH).wanted
     protocol = np.full(3, 0.4), np.array([[7, 3.0], [2, 11], [1, 0]])
-    expected = ExactGradients(plan.model, setting, wanted)(*protocol)[1]["work_per_particle"]
+    expected = ExactGradients(plan.model, problem_of(plan))(*protocol)[1]["work_per_particle"]
     monkeypatch.setattr(type(plan.model), "can_differentiate", lambda *_: False)
-    found = ExactGradients(plan.model, setting, wanted)(*protocol)[1]["work_per_particle"]
+    found = ExactGradients(plan.model, problem_of(plan))(*protocol)[1]["work_per_particle"]
     np.testing.assert_allclose(found.controls, expected.controls, rtol=1e-3, atol=1e-4)
     assert found.lengths.sum() == pytest.approx(expected.lengths.sum(), rel=1e-4)

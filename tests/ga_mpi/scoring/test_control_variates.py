@@ -5,7 +5,6 @@ import pytest
 from support import protocol_of, score
 
 import ga_mpi
-from ga_mpi._scoring import Scorer
 
 TIMES, VALUES = [0, 0.2, 0.45, 0.6], [[6, 9], [3.5, 9], [1.3, 0]]
 PROBLEM = {"protocol.duration": 0.6, "protocol.controls.kappa.final": 2.5}
@@ -20,7 +19,7 @@ def test_they_shrink_the_error_and_keep_the_mean(monkeypatch):
     right = work_of(ga_mpi.load_config("abp_engine", PROBLEM))[0]
     config = ga_mpi.load_config("quickstart", CROWD | {"model.trajectories": 2000})
     mean, error = work_of(config)
-    monkeypatch.setattr(Scorer, "_has_control_variates", lambda *_: False)
+    monkeypatch.setattr("sims._abp.crowd.AbpCrowd.can_differentiate", lambda *_: False)
     assert abs(mean - right) < 3 * error
     assert 0 < error < 0.7 * work_of(config)[1]
 

@@ -11,8 +11,7 @@ from analysis._cli import main as analyse
 from ga_mpi._config import load_plan
 from ga_mpi._ground import Team
 from ga_mpi._protocol import Batch
-from ga_mpi._scoring import Differentiate, Purpose, Score
-from ga_mpi._workflows.mending import scorer_for
+from ga_mpi._scoring import Differentiate, Purpose, Score, Scorer
 
 TIMES, VALUES = np.array([0, 0.3, 0.7, 1]), np.array([[6.5, 10], [3.1, 9], [1.4, 0.5]])
 
@@ -105,7 +104,7 @@ def test_the_gradients_of_a_cycle_agree_with_the_exact_solver():
         "model": {"kind": "abp", "particles": 6, "epsilon": 0, "dt": 0.002, "trajectories": 16}
     }
     exact, sampled = (
-        scorer_for(Team(), load_plan("abp_cycle", changes | more)) for more in ({}, crowd)
+        Scorer(Team(), load_plan("abp_cycle", changes | more)) for more in ({}, crowd)
     )
     nudges = 1e-5 * np.eye(6).reshape(6, 3, 2)
     batch = Batch.in_equal_slices(

@@ -6,9 +6,8 @@ import pytest
 from ga_mpi._config import load_plan
 from ga_mpi._ground import Team
 from ga_mpi._protocol import Batch
-from ga_mpi._scoring import Differentiate, Purpose, Score
+from ga_mpi._scoring import Differentiate, Purpose, Score, Scorer
 from ga_mpi._search.memetic.adam import edge_gradients
-from ga_mpi._workflows.mending import scorer_for
 
 VALUES = np.array([[6.5, 9], [4.2, 10], [2.5, 3], [1.3, 0.5]])
 PROBLEM = {"protocol.duration": 0.6, "protocol.slices": 4, "protocol.controls.kappa.initial": 3}
@@ -18,14 +17,14 @@ CROWD = {"model": {"kind": "abp", "particles": 6, "epsilon": 0, "dt": 1e-3, "tra
 def exact(goal, times, values):
     plan = load_plan("abp_engine", PROBLEM | {"objective.minimize": goal})
     batch = Batch(np.array([times]), np.array([values]), plan.space.setting.final)
-    return scorer_for(Team(), plan).answer(Score(batch, Purpose.SEARCH)).means[goal][0]
+    return Scorer(Team(), plan).answer(Score(batch, Purpose.SEARCH)).means[goal][0]
 
 
 def sampled_gradients(goal, times, values, quieten):
     """Twenty independent estimates."""
     plan = load_plan("abp_engine", PROBLEM | CROWD | {"objective.minimize": goal})
     scorer, batch = (
-        scorer_for(Team(), plan),
+        Scorer(Team(), plan),
         Batch(times[None], values[None], plan.space.setting.final),
     )
     response = scorer.answer(Differentiate(batch, 99, 400)).response if quieten else None
