@@ -41,7 +41,7 @@ def lammps(state, dt: float, replicas: int, steps: int, commands: str, **more):
 
 def at_plain_step(config):
     """Euler's step, which LAMMPS takes, is not stable at the one that a momentum allows."""
-    return config.replace({"model.dt": config.model._plain_step})
+    return config.replace({"model.dt": config.model._time_step.plain})
 
 
 def in_box(particles: int):

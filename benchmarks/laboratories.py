@@ -10,8 +10,7 @@ import ga_mpi
 from ga_mpi._config import load_plan
 from ga_mpi._ground import Team
 from ga_mpi._protocol import Batch
-from ga_mpi._scoring import Purpose, Score
-from ga_mpi._workflows.mending import scorer_for
+from ga_mpi._scoring import Purpose, Score, Scorer
 
 FAILURES = 0.03
 
@@ -29,7 +28,7 @@ class Laboratory:
         variances = {f"v{k}": f"variance({name})" for k, name in enumerate(self.names)}
         goal = self.problem["objective"] | {"definitions": variances}
         model = self.model | {"resolution": 0.5}
-        return scorer_for(Team(), load_plan(self.problem | {"model": model, "objective": goal}))
+        return Scorer(Team(), load_plan(self.problem | {"model": model, "objective": goal}))
 
     def truth(self, batch: Batch, round_: int) -> dict:
         """The means, and the variances among trajectories."""

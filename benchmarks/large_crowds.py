@@ -148,9 +148,8 @@ def search(particles: str, *seeds: str) -> None:
     from ga_mpi._config import load_plan
     from ga_mpi._ground import Team
     from ga_mpi._protocol import Batch
-    from ga_mpi._scoring import Compare, Purpose
+    from ga_mpi._scoring import Compare, Purpose, Scorer
     from ga_mpi._store import starting_values
-    from ga_mpi._workflows.mending import scorer_for
 
     for seed in map(int, seeds):
         config = crowd(int(particles), 16).replace({"seed": seed, "evaluation.trajectories": 64})
@@ -166,7 +165,7 @@ def search(particles: str, *seeds: str) -> None:
         batch = Batch.in_equal_slices(
             np.ones(3), np.array([learned, active, linear]), plan.space.setting.final
         )
-        scores = scorer_for(Team(), plan).answer(Compare(batch, Purpose.EVALUATE, 0, 64))
+        scores = Scorer(Team(), plan).answer(Compare(batch, Purpose.EVALUATE, 0, 64))
 
         def gains(means: dict) -> np.ndarray:
             return means["work_per_particle"] - means["work_per_particle"][0]

@@ -15,10 +15,9 @@ import numpy as np
 from ga_mpi._config import load_plan
 from ga_mpi._ground import Team
 from ga_mpi._protocol import Batch
-from ga_mpi._scoring import Purpose, Score
+from ga_mpi._scoring import Purpose, Score, Scorer
 from ga_mpi._search import Evolution, search_of
 from ga_mpi._store import claim, starting_values
-from ga_mpi._workflows.mending import scorer_for
 from ga_mpi._workflows.stages import STAGES
 from ga_mpi._workflows.work import Work
 
@@ -32,8 +31,8 @@ class OverError(Exception):
 
 class Watch:
     def __init__(self, plan) -> None:
-        self.scorer = scorer_for(Team(), plan)
-        self.exact = scorer_for(Team(), load_plan("abp_engine"))
+        self.scorer = Scorer(Team(), plan)
+        self.exact = Scorer(Team(), load_plan("abp_engine"))
         self.seconds, self.since, self.gap = 0.0, time.perf_counter(), np.inf
 
     def look(self, best: Batch) -> None:

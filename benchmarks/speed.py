@@ -13,9 +13,8 @@ from benchmarks.peers import Jax, Lammps
 from ga_mpi._config import load_plan
 from ga_mpi._ground.team import Team
 from ga_mpi._protocol.protocols import Batch
-from ga_mpi._scoring import Purpose, Score
+from ga_mpi._scoring import Purpose, Score, Scorer
 from ga_mpi._scoring.playing import copies, steady_state
-from ga_mpi._workflows.mending import scorer_for
 
 ROUNDS, DT = 5, 1e-4
 CONTROLS, DURATION = (5.0, 11.0), 1.0  # from the passive steady state, as in the paper's problem
@@ -95,7 +94,7 @@ def solver_cases() -> Iterator[Case]:
             config.setting.lower, config.setting.upper, (count, 100, 2)
         )
         batch = Batch.in_equal_slices(np.full(count, 0.16), values, config.setting.final)
-        scorer = scorer_for(Team(), load_plan(config))
+        scorer = Scorer(Team(), load_plan(config))
         yield f"solver {name}", count, partial(scorer.answer, Score(batch, Purpose.SEARCH))
 
 

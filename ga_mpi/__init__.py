@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from ga_mpi._config import Config, load_config
+    from ga_mpi._experiment import ask, tell
     from ga_mpi._ground import InputError, RunError, StoppedError
     from ga_mpi._protocol import Policy, Protocol
     from ga_mpi._store import Run, open_run
-    from ga_mpi._workflows import ask, baselines, evaluate, learn, load_protocol, replay, tell
+    from ga_mpi._workflows import baselines, evaluate, learn, load_protocol, replay
 
 __version__ = "3.0.0"
 __all__ = [
@@ -30,7 +31,8 @@ __all__ = [
     "tell",
 ]
 
-_PACKAGES = ("_ground", "_protocol", "_config", "_store", "_workflows")  # the lightest first
+# The lightest first.
+_PACKAGES = ("_ground", "_protocol", "_config", "_store", "_workflows", "_experiment")
 
 
 def __getattr__(name: str) -> Any:

@@ -52,18 +52,17 @@ def refinement_rounds(run: "ga_mpi.Run") -> Any:
 
 
 def explanation(config: "ga_mpi.Config") -> list[str]:
-    from ga_mpi._workflows import soundness
+    from sims._abilities import Explained
 
-    return soundness.explanation(config.model)
+    return Explained.of(config.model).explanation()
 
 
 def potential_at(config: "ga_mpi.Config", position: Any, controls: Any) -> Any:
     """The potential on positions whose first axis is that of a snapshot's last. None if the model
     has none."""
-    from sims._model import Explained
+    from sims._abilities import Explained
 
-    model = config.model
-    return model.potential_at(position, controls) if isinstance(model, Explained) else None
+    return Explained.of(config.model).potential_at(position, controls)
 
 
 def particles_in(config: "ga_mpi.Config") -> int:
@@ -74,16 +73,16 @@ def particles_in(config: "ga_mpi.Config") -> int:
 
 def gives_densities(config: "ga_mpi.Config") -> bool:
     """Whether a replay has the `density` on `cells`, in place of trajectories."""
-    from sims._model import Gridded
+    from sims._abilities import Gridded
 
-    return isinstance(config.model, Gridded)
+    return Gridded.of(config.model).has_grid
 
 
 def counts_sweeps(config: "ga_mpi.Config") -> bool:
     """Whether the model has no time step to check."""
-    from sims._model import Discrete
+    from sims._abilities import Checkable
 
-    return isinstance(config.model, Discrete)
+    return not Checkable.of(config.model).takes_steps and not gives_densities(config)
 
 
 def describe_starts(result: dict[str, Any]) -> list[str]:

@@ -13,12 +13,12 @@ from pathlib import Path
 import numpy as np
 
 from ga_mpi._config import DURATION, VARIANCE, Plan, load_plan
+from ga_mpi._experiment.sheets import empty_sheet, read_sheet
 from ga_mpi._ground import InputError, Means, Record, one_thread, warn, write_atomically
 from ga_mpi._protocol import Protocol, format_protocol
 from ga_mpi._scoring import Score, Scores
 from ga_mpi._search import Search, Surrogate, search_of
 from ga_mpi._store import Run, Writer, as_begun, claim, open_run, read_file, state_files
-from ga_mpi._workflows.sheets import empty_sheet, read_sheet
 
 _WILD, _FEWEST_TO_TELL = 20, 5  # median deviations; and repeats among which one can stand out
 

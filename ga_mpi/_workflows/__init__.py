@@ -1,4 +1,4 @@
-"""What users ask for: a run, a sweep, an experiment, an evaluation or a replay.
+"""What users ask for: a run, a sweep, an evaluation or a replay.
 
 It joins the search, the scorer and the store, and puts results into words.
 """
@@ -13,6 +13,5 @@ from ga_mpi._workflows.api import (
     load_protocol,
 )
 from ga_mpi._workflows.costs import Cost, sweep_costs
-from ga_mpi._workflows.experiment import ask, tell
 from ga_mpi._workflows.replays import replay
 from ga_mpi._workflows.summary import closing_summary, describe_report, describe_status

@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from ga_mpi import __version__
+from ga_mpi._checks import ALL_CHOICES, checked, model_warnings, require_finite
 from ga_mpi._config import EXTERNAL, ConfigSource, Plan, load_plan
 from ga_mpi._ground import (
     InputError,
-    RunError,
     Team,
     counted,
     one_thread,
@@ -30,19 +30,10 @@ from ga_mpi._store import (
     starting_values,
 )
 from ga_mpi._workflows.costs import forecast, sweep_costs
-from ga_mpi._workflows.grids import converged_report
-from ga_mpi._workflows.mending import Tried, mended, scorer_for
 from ga_mpi._workflows.one_run import learn_one, prepared
-from ga_mpi._workflows.soundness import (
-    explanation,
-    model_warnings,
-    report_on,
-    require_stable,
-    why_not_finite,
-)
 from ga_mpi._workflows.sweep import learn_sweep
+from sims._abilities import Explained, Timed
 from sims._kernels import digest, keep, recall
-from sims._model import Explained, Gridded
 
 
 def show_warnings(plan: Plan) -> None:
@@ -76,24 +67,23 @@ def lead_evaluation(team: Team, plan: Plan, source: ProtocolSource, clip: bool) 
         warn(f"this protocol takes {protocol.duration:g}, which is longer than protocol.duration")
         plan = plan.changed({"protocol.duration": protocol.duration})
     elif (
-        isinstance(plan.model, Explained)
+        Timed.of(plan.model).names_duration
         and not plan.space.timed
         and protocol.duration < plan.space.setting.duration * (1 - 1e-9)
     ):
         plan = plan.changed({"protocol.duration": protocol.duration})  # the equations may name it
-    scorer = scorer_for(team, plan)
     count = plan.model.trajectories
-    tried = Tried(plan, scorer, [])
-    batch = Batch.of(protocol, plan.space.setting)
-    if isinstance(plan.model, Gridded):
-        report = converged_report(plan.model, scorer, batch)
+    found = checked(team, plan, [protocol], count, ALL_CHOICES)
+    found.require_stable(protocol)
+    if plan.mode.on_grid:
+        report = found.grid_report()
     else:
-        require_stable(plan, scorer, protocol)
-        tried = mended(team, tried, protocol, count)
-        report = report_on(tried.scorer, batch, Purpose.EVALUATE, count)
-    if problem := why_not_finite(tried.plan, protocol, report):
-        raise RunError(f"{plan.origin.label}: {problem}")
-    report["warnings"] = [*model_warnings(tried.plan), *tried.warnings, *report["warnings"]]
+        report = found.scorer.published(
+            Batch.of(protocol, plan.space.setting), Purpose.EVALUATE, count
+        )
+    require_finite(found.plan, protocol, report)
+    report |= found.notes_on(report)
+    report["warnings"] = [*model_warnings(found.plan), *found.warnings, *report["warnings"]]
     for warning in report["warnings"]:
         warn(f"{plan.origin.label}: {warning}")
     if names := plan.space.too_fast(protocol):
@@ -105,15 +95,15 @@ def lead_evaluation(team: Team, plan: Plan, source: ProtocolSource, clip: bool) 
 def _checked(plan: Plan) -> Plan:
     """The plan as a run would mend it. The outcome is cached, since a config is often checked
     again."""
-    name = f"checks-{digest(__version__, plan.content, plan.origin.content)}.json"
+    name = f"checks-{digest(__version__, plan.content, plan.origin.content, plan.made_from)}.json"
     if content := recall(name):
         outcome = json.loads(content)
     else:
-        tried = prepared(Team(), plan)
-        outcome = {"content": tried.plan.content, "warnings": tried.warnings}
+        mended, warnings = prepared(Team(), plan)
+        outcome = {"content": mended.content, "warnings": warnings}
         keep(name, json.dumps(outcome).encode())
     for warning in outcome["warnings"]:
-        warn(f"{plan.origin.label}: at the corners of the bounds, {warning}")
+        warn(f"{plan.origin.label}: {warning}")
     return plan if outcome["content"] == plan.content else plan.varied(outcome["content"])
 
 
@@ -126,9 +116,8 @@ def check_plan(plan: Plan, cores: int) -> str:
     if not plan.mode.simulated:
         return f"{search.generations + 1} rounds of {search.population} measurements"
     if not plan.runs:
-        if isinstance(plan.model, Explained):
-            plan = _checked(plan)
-        lines = [f"  {line}" for line in explanation(plan.model)]
+        plan = _checked(plan)
+        lines = [f"  {line}" for line in Explained.of(plan.model).explanation()]
         return "\n".join([forecast(plan, sweep_costs([plan])[0], cores), *lines])
     hours = sum(cost.total for cost in sweep_costs(runs)) / 3600
     return f"{counted(len(runs), 'run')}, about {hours:.2g} core-hours"

@@ -9,8 +9,7 @@ import numpy as np
 from ga_mpi._config import Plan, blame
 from ga_mpi._ground import Team, counted, format_seconds, shipped_files
 from ga_mpi._protocol import Batch, Feedback, Space
-from ga_mpi._scoring import Purpose, Scorer, simulate, try_model
-from ga_mpi._scoring.shares import Task
+from ga_mpi._scoring import Block, Purpose, Scorer, Task, problem_of, scored
 
 _PROBE_SECONDS = 0.02
 # A typical memetic search: its requests to the ranks, and its work in full generations.
@@ -54,6 +53,7 @@ def _seconds_of_a_trajectory(plan: Plan, task: Task, protocols: int) -> float:
     model, setting = plan.model, plan.space.setting
     count = min(task.trajectories, task.block)
     slices = plan.space.slices
+    problem = problem_of(plan)._replace(cycling=None)
     rng = np.random.default_rng(0)
     start = model.start(setting.initial, plan.mode.padded(count), rng)
 
@@ -64,7 +64,7 @@ def _seconds_of_a_trajectory(plan: Plan, task: Task, protocols: int) -> float:
         batch = batch.held_for(setting.hold)
         began = time.perf_counter()
         with blame(model):
-            simulate(model, batch, start, count, rng, task.wanted)
+            scored(Block(model, problem, batch, start, count, rng))
         return time.perf_counter() - began
 
     tried = 1
@@ -88,9 +88,8 @@ def _typical_work(plan: Plan) -> float:
 
 
 def measure_cost(plan: Plan) -> Cost:
-    model, setting, search = plan.model, plan.space.setting, plan.search.settings
-    try_model(model, setting)
-    task = Scorer(Team(), model, setting, plan.objective, plan.seed).task(Purpose.SEARCH)
+    model, search = plan.model, plan.search.settings
+    task = Scorer(Team(), plan).task(Purpose.SEARCH, 0, model.trajectories)
     # Protocols that share a call also share its noise, so each costs less than one alone.
     together = min(search.population, model.batch)
     shared = _seconds_of_a_trajectory(plan, task, together)

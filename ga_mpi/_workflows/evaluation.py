@@ -3,32 +3,34 @@
 from collections.abc import Iterator
 from typing import Any
 
-from ga_mpi._config import Plan
+from ga_mpi._checks import (
+    STEP_FIX,
+    Checked,
+    checked,
+    confirmation,
+    model_warnings,
+    require_finite,
+    why_not_finite,
+)
 from ga_mpi._ground import RunError, say
 from ga_mpi._protocol import Batch
-from ga_mpi._scoring import Purpose, in_groups
+from ga_mpi._scoring import Publish, Purpose, in_groups
 from ga_mpi._search import polished
-from ga_mpi._workflows.grids import confirmation, converged_report
-from ga_mpi._workflows.mending import trial_warnings
-from ga_mpi._workflows.soundness import FEW, change, model_warnings, require_sense, why_not_finite
 from ga_mpi._workflows.work import Work
-from sims._model import Discrete, Explained, Gridded
 
 _SAME_OPTIMUM = 0.05  # of all that the search has gained
-_TELLING = 400  # trajectories, for a check to see a bias of a few per cent
-_RECORDS = {Purpose.FINAL: "evaluation", Purpose.HALF_STEP: "check", Purpose.LONGER: "settling"}
+_STAGE = "evaluation"
 
 
-def _fresh_report(work: Work, purpose: Purpose, total: int) -> dict[str, Any]:
+def _fresh_report(work: Work) -> dict[str, Any]:
     """Scores the result in steps of about a generation's size. Whole steps are kept, also for a
     larger `total`."""
     plan, writer, generations = work.plan, work.writer, work.search.generation
     batch = Batch.of(work.protocol, plan.space.setting)
     size = max(plan.search.settings.population * plan.search.most, 32 * plan.model.block)
-    stage = _RECORDS[purpose]
-    total = plan.mode.ensemble(total)
+    total = plan.mode.ensemble(plan.fresh_trajectories)
     sample, done = {}, 0
-    for kept in (writer.resume(name, generations) for name in (stage, f"{stage}_end")):
+    for kept in (writer.resume(name, generations) for name in (_STAGE, f"{_STAGE}_end")):
         count = int(kept["count"].sum()) if kept else 0
         # An earlier release may have had fewer observables.
         fits = kept and kept["observables"].shape[-1] == len(plan.model.observables)
@@ -36,10 +38,10 @@ def _fresh_report(work: Work, purpose: Purpose, total: int) -> dict[str, Any]:
             sample, done = kept, count
     while done < total:
         count = min(size, total - done)
-        more = work.scorer.sample(batch, purpose, done // size, count)
+        more = work.scorer.answer(Publish(batch, Purpose.FINAL, done // size, count))
         sample = in_groups(sample, more) if sample else more
         done = done + count
-        writer.checkpoint(stage if count == size else f"{stage}_end", generations, done, sample)
+        writer.checkpoint(_STAGE if count == size else f"{_STAGE}_end", generations, done, sample)
     return work.scorer.report(sample, batch)
 
 
@@ -62,67 +64,47 @@ def _doubts(work: Work) -> Iterator[str]:
             break
 
 
-def _steady_part(plan: Plan, report: dict[str, Any]) -> dict[str, Any]:
-    """A sampled distance has a floor that depends on the number of trajectories."""
-    means = {k: each for k, each in report["observables"].items() if k not in plan.model.distances}
-    return report | {"observables": means}
+def _checked(work: Work) -> Checked:
+    """It is too late to mend anything but the grid."""
+    protocol = work.protocol
+    found = checked(work.scorer.team, work.plan, [protocol], work.plan.fresh_trajectories)
+    found.require_stable(protocol, RunError)
+    return found
 
 
-def _solved_result(work: Work, model: Gridded) -> dict[str, Any]:
+def _solved_result(work: Work) -> dict[str, Any]:
     """The result on finer grids, confirmed by trajectories."""
     plan = work.plan
-    batch = Batch.of(work.protocol, work.plan.space.setting)
-    report = converged_report(model, work.scorer, batch)
-    if not report["feasible"] and work.reached[-1]["violation"] == 0:
+    found = _checked(work)
+    if not found.grid_report()["feasible"] and work.reached[-1]["violation"] == 0:
+        batch = Batch.of(work.protocol, plan.space.setting)
         gain = abs(work.reached[-1]["objective"] - (work.reached[0]["objective"] or 0))
-        work.best = work.answered(polished(plan.search, batch, report["fineness"], gain))
-        report = converged_report(model, work.scorer, work.best)
-    protocol = work.protocol
-    if problem := why_not_finite(plan, protocol, report):
-        raise RunError(f"{plan.origin.label}: {problem}")
-    report["warnings"] = [*model_warnings(plan), *report["warnings"]]
-    if sampled := confirmation(work.scorer.team, plan, model, protocol, report):
+        work.best = work.answered(polished(plan.search, batch, found.fineness, gain))
+        found = _checked(work)
+    report = found.grid_report()
+    require_finite(plan, work.protocol, report)
+    report["warnings"] = [*model_warnings(plan), *found.warnings]
+    if sampled := confirmation(work.scorer.team, plan, work.protocol, report):
         report["warnings"] += sampled.pop("warnings")
         report["confirmation"] = sampled
     return report
 
 
 def _fresh_result(work: Work) -> dict[str, Any]:
-    """The result on new noise, and also with half the time step."""
-    plan, total = work.plan, work.plan.fresh_trajectories
-    report = _fresh_report(work, Purpose.FINAL, total)
-    sampling = report.pop("warnings")
-    # Equations also get a trial on shared noise, which sees a bias on far fewer trajectories.
-    part = 16 if plan.model.pool else 8 if isinstance(plan.model, Explained) else 1
-    fewer = max(total // part, min(total, _TELLING), FEW)
-    warnings = model_warnings(plan)
-    halved = (
-        report
-        if isinstance(plan.model, Discrete)
-        else _fresh_report(work, Purpose.HALF_STEP, fewer)
-    )
-    require_sense(plan, work.scorer, work.protocol, report, halved)
-    warnings += filter(None, [why_not_finite(plan, work.protocol, report)])
-    if found := change(_steady_part(plan, report), halved):
-        warnings.append(f"half the time step changes {found}; use a smaller model.dt")
-    if isinstance(plan.model, Explained):
-        warnings += trial_warnings(plan, work.scorer, work.protocol, plan.mode.ensemble(total))
-    elif cycling := work.scorer.cycling:
-        longer = _fresh_report(work, Purpose.LONGER, max(fewer, total // 4))
-        if found := change(report, longer):
-            problem = f"settling for longer than {cycling.settle:.3g} changes {found}"
-            warnings.append(f"the cycle is not yet periodic: {problem}; raise protocol.settle")
-    if cycling := work.scorer.cycling:
-        report["settled_for"] = cycling.settle
-    if not isinstance(plan.model, Discrete):
-        report["half_step"] = halved["objective"]
-    return report | {"warnings": [*warnings, *sampling]}
+    plan = work.plan
+    report = _fresh_report(work)
+    failure = why_not_finite(plan, work.protocol, report)
+    if None in report["objective"].values():
+        problem = f"the learned protocol has no finite score: {failure or STEP_FIX}"
+        raise RunError(f"{plan.origin.label}: {problem}")
+    found = _checked(work)
+    warnings = [*model_warnings(plan), failure, *found.warnings, *report.pop("warnings")]
+    return report | found.notes_on(report) | {"warnings": [*filter(None, warnings)]}
 
 
 def evaluate(work: Work) -> None:
     say(f"{work.name}: scoring the learned protocol")
-    model = work.plan.model
-    result = _solved_result(work, model) if isinstance(model, Gridded) else _fresh_result(work)
+    result = _solved_result(work) if work.plan.mode.on_grid else _fresh_result(work)
     result["warnings"] += _doubts(work)
     result |= {"stages": work.reached, "starts": work.starts}
     work.writer.write_result(work.protocol, result | work.search.extent)

@@ -4,29 +4,40 @@ from pathlib import Path
 
 import numpy as np
 
+from ga_mpi._checks import (
+    ALL_CHOICES,
+    checked,
+    extreme_protocols,
+    require_finite,
+    with_cycle_settled,
+)
 from ga_mpi._config import Plan
 from ga_mpi._ground import StoppedError, Team, counted, say, warn
+from ga_mpi._protocol import Batch
+from ga_mpi._scoring import Purpose, Scorer
 from ga_mpi._search import search_of
 from ga_mpi._store import Run, as_begun, claim, kept_settings, starting_values
 from ga_mpi._workflows.costs import forecast, measure_cost
 from ga_mpi._workflows.evaluation import evaluate
-from ga_mpi._workflows.mending import Tried, mended, scorer_for, through_corners
-from ga_mpi._workflows.soundness import require_stable
 from ga_mpi._workflows.stages import STAGES, recall
 from ga_mpi._workflows.work import Work
-from sims._model import Explained, Gridded
+from sims._abilities import Explained
 
 
-def prepared(team: Team, plan: Plan) -> Tried:
-    """For a new run: refuse what cannot work, and mend the step and the settling of equations."""
-    edges = np.linspace(0, plan.space.first_duration, plan.space.slices + 1)
-    scorer = scorer_for(team, plan)
-    if isinstance(plan.model, Gridded):  # it has tried itself, and its result gets finer grids
-        return Tried(plan, scorer, [])
-    require_stable(plan, scorer, plan.space.protocol(edges, starting_values(plan)))
-    if not isinstance(plan.model, Explained):
-        return Tried(plan, scorer, [])
-    return mended(team, Tried(plan, scorer, []), through_corners(plan), plan.model.trajectories)
+def prepared(team: Team, plan: Plan) -> tuple[Plan, list[str]]:
+    """For a new run: refuse what cannot work, and mend its choices. Also returns the warnings."""
+    if plan.mode.on_grid:  # it has tried itself, and its result gets finer grids
+        return plan, []
+    space = plan.space
+    edges = np.linspace(0, space.first_duration, space.slices + 1)
+    start = space.protocol(edges, starting_values(plan))
+    if Explained.of(plan.model).explanation():  # it can tell where its equations fail
+        batch = Batch.of(start, space.setting)
+        report = Scorer(team, plan).published(batch, Purpose.TRIAL, plan.mode.lanes)
+        require_finite(plan, start, report | {"objective": {"mean": 0}})
+    found = checked(team, plan, extreme_protocols(space), plan.model.trajectories, ALL_CHOICES)
+    found.require_stable(start)
+    return found.plan, [f"at the corners of the bounds, {warning}" for warning in found.warnings]
 
 
 def is_finished(plan: Plan, folder: Path) -> bool:
@@ -50,13 +61,14 @@ def learn_one(team: Team, plan: Plan, folder: Path, alone: bool = True) -> None:
     name = str(folder) if alone else folder.name
     today = plan
     plan = as_begun(plan, folder)
-    if (folder / "config.yaml").exists():
-        scorer = scorer_for(team, plan)
-    else:
-        tried = prepared(team, plan)
-        today, plan, scorer = tried.plan, tried.plan, tried.scorer
-        for warning in tried.warnings:
-            warn(f"{plan.origin.label}: at the corners of the bounds, {warning}")
+    if not (folder / "config.yaml").exists():
+        plan, warnings = prepared(team, plan)
+        today = plan
+        for warning in warnings:
+            warn(f"{plan.origin.label}: {warning}")
+    elif not is_finished(plan, folder):
+        plan = with_cycle_settled(team, plan, extreme_protocols(plan.space))
+    scorer = Scorer(team, plan)
     with claim(plan, folder) as (writer, state):
         if kept := kept_settings(today, plan):
             say(f"{name}: keeps what it began with, {', '.join(kept)}")

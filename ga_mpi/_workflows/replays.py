@@ -4,7 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ga_mpi._checks import with_cycle_settled
 from ga_mpi._config import ConfigSource, blame, load_plan
+from ga_mpi._ground import Team
 from ga_mpi._protocol import Batch, Controller
 from ga_mpi._scoring import (
     Purpose,
@@ -36,9 +38,9 @@ def replay(config: ConfigSource, protocol: ProtocolSource, *, frames: int = 41) 
     `feedback.controls` hold the latest ones along their last axis.
     """
     plan = load_plan(config)
-    model = plan.model
-    setting = plan.space.setting
     protocol = find_protocol(plan, protocol)
+    plan = with_cycle_settled(Team(), plan, [protocol])
+    model, setting = plan.model, plan.space.setting
     batch = Batch.of(protocol, setting).held_for(setting.hold)
     edges = batch.times[0]
     times = np.linspace(0, edges[-1], max(frames, 2))
@@ -48,7 +50,7 @@ def replay(config: ConfigSource, protocol: ProtocolSource, *, frames: int = 41) 
     pauses = set(np.searchsorted(batch.times[0], times).tolist())
     total = plan.mode.ensemble(model.trajectories)
 
-    cycling = cycling_of(model, setting, plan.settle) if setting.periodic else None
+    cycling = cycling_of(model, setting, plan.settle)
 
     def look(state: State, before: State, count: int) -> State:
         visible = model.observe(state) | model.snapshot(state)

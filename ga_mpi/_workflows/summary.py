@@ -40,6 +40,8 @@ def describe_report(report: dict[str, Any], objective: Objective) -> str:
     if report["trajectories"]:
         lines = [f"On {report['trajectories']} fresh trajectories, ± one standard error:"]
     lines += [f"  {name:{width}}  {text}" for name, text in rows.items()]
+    if bias := report.get("least_visible_bias"):
+        lines.append(f"A bias of the time step would have shown from {bias:.2g} in the objective.")
     if sampled := report.get("confirmation"):
         lines.append(f"On {sampled['trajectories']} trajectories, ± one standard error:")
         for name, value in sampled["observables"].items():

@@ -7,10 +7,9 @@ import numpy as np
 
 from ga_mpi._config import Origin, Plan, make_plan
 from ga_mpi._ground import StoppedError, Team, say
-from ga_mpi._scoring import share
+from ga_mpi._scoring import Scorer, share
 from ga_mpi._store import Lock, Run, as_begun, require_same_run, run_folder, store_config
 from ga_mpi._workflows.costs import Cost, sweep_costs
-from ga_mpi._workflows.mending import scorer_for
 from ga_mpi._workflows.one_run import is_finished, learn_one
 from ga_mpi._workflows.summary import write_summary
 
@@ -46,7 +45,7 @@ def _work_through(team: Team, queues: list[list[tuple[Origin, Path]]]) -> str | 
 def _learn_in_teams(team: Team, queues: list[list[tuple[Plan, Path]]]) -> None:
     kinds = {type(plan.model): plan for queue in queues for plan, _ in queue}
     for plan in kinds.values():
-        scorer_for(team, plan)  # fills each node's cache before the teams could race to
+        Scorer(team, plan)  # fills each node's cache before the teams could race to
     # A model from a user's file cannot be pickled, so each team builds its own.
     origins = [[(plan.origin, folder) for plan, folder in queue] for queue in queues]
     if reasons := [reason for reason in team.call(_work_through, origins) if reason]:

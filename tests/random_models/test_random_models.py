@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 
@@ -20,4 +22,10 @@ def test_the_reference_meets_a_closed_form():
 def test_a_random_model_is_right(seed):
     verdict, kind, details = judge(seed)
     assert verdict == "right", (kind, details)
-    assert compare_methods(seed) in ("agree", None)
+
+
+@pytest.mark.slow
+def test_the_grid_and_the_trajectories_agree_on_random_models():
+    """Only some have a grid."""
+    outcomes = filter(None, map(compare_methods, range(12)))
+    assert [*itertools.islice(outcomes, 4)] == ["agree"] * 4

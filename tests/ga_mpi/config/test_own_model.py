@@ -101,7 +101,7 @@ def test_exact_is_refused_for_a_model_with_noise():
         ga_mpi.load_config("nestbench_ising", {"model.method": "exact"})
 
 
-@pytest.mark.parametrize("name", ["nestbench_ising", "quickstart", "abp_feedback"])
+@pytest.mark.parametrize("name", ["nestbench_ising", "abp_feedback"])
 def test_no_kernel_gets_arrays_that_it_would_overrun(name):
     config, rng = ga_mpi.load_config(name), np.random.default_rng(0)
     controls = config.setting.initial

@@ -12,7 +12,7 @@ import ga_mpi
 from ga_mpi._config import load_plan
 from ga_mpi._ground import Team
 from ga_mpi._protocol import format_policy
-from ga_mpi._scoring import Purpose, Score
+from ga_mpi._scoring import Purpose, Score, Scorer
 from ga_mpi._search.memetic.effort import Effort
 from ga_mpi._search.memetic.encoding import Encoding
 from ga_mpi._search.memetic.noisy import NoisySearch
@@ -20,7 +20,6 @@ from ga_mpi._search.memetic.population import Member, Population
 from ga_mpi._search.memetic.sources import Exploration
 from ga_mpi._store import starting_values
 from ga_mpi._workflows import describe_status
-from ga_mpi._workflows.mending import scorer_for
 
 NETWORK = {"feedback.policy": "network"}
 TRAP = ROOT / "examples/moving_trap_feedback.yaml"
@@ -70,7 +69,7 @@ def test_the_gradient_agrees_with_differences_on_shared_noise(source, changes):
     plan, encoding, point = random_network(ga_mpi.load_config(source, SMALL | changes))
     if plan.space.setting.periodic:  # a constant cycle is the optimum, and has no gradient
         point[encoding.of_table] += 0.3 * np.sin(np.arange(6))
-    scorer, member = scorer_for(Team(), plan), Member(point, np.empty(0), 0, 0)
+    scorer, member = Scorer(Team(), plan), Member(point, np.empty(0), 0, 0)
     effort = Effort(plan.search, Population.new(plan.space, {"base": starting_values(plan)}))
     asking = Exploration(plan.search, effort).estimate(encoding, [member], None)
     with pytest.raises(StopIteration) as end:

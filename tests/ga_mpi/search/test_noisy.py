@@ -32,7 +32,7 @@ def test_it_finds_engine_cycles_and_says_where_its_starts_ended(tmp_path):
     assert run.result["converged"]
     assert "other independent starts" in closing_summary(run, load_plan(run.config))
     effort = run.history()["trajectories"]
-    assert effort[0] < effort.max() <= 24 * 256
+    assert effort[0] == 16 < effort[-1] == effort.max() == 256
 
 
 @pytest.mark.slow
@@ -135,10 +135,10 @@ def test_more_generations_go_on_from_where_it_stood(tmp_path):
 
 
 @pytest.mark.slow
-def test_the_search_does_not_get_worse_on_an_interacting_crowd(tmp_path):
-    """The second release gave −10.28 ± 0.03, and activity that never ends gives about −10.0."""
+def test_the_search_comes_close_to_the_best_on_an_interacting_crowd(tmp_path):
+    """The best known is −10.32, and activity that never ends gives about −10.0."""
     result = learn("quickstart", tmp_path, {"evaluation.trajectories": 16000}).result
-    assert result["objective"]["mean"] < -10.22
+    assert -10.36 < result["objective"]["mean"] < -10.28
     assert result["converged"]
 
 

@@ -1,13 +1,11 @@
 """A folder keeps what it began with, also what ga-mpi chose for it."""
 
 import pytest
-from support import ROOT, TINY, assert_same_run, learn
+from support import CASES, TINY, TINY_CROWD, assert_same_run, learn
 
 import ga_mpi
 from ga_mpi._config import load_plan
 from sims import Model
-
-CASES = ROOT / "tests/cases"
 
 
 def test_a_stored_config_gives_the_same_bits(tmp_path):
@@ -42,3 +40,17 @@ def test_a_value_is_the_users_once_it_is_set_or_edited():
         assert plan.chosen.dt is None
         assert plan.search.coarseness == 1
     assert load_plan(edited, {"model.dt": None}).content == stored
+
+
+@pytest.mark.slow
+def test_a_folder_keeps_its_lanes_on_another_cpu(tmp_path, monkeypatch):
+    changes = TINY_CROWD | {"model.trajectories": 32}
+    monkeypatch.setattr("sims._equations.crowd.prepared.widest_lanes", lambda: 16)
+    whole = learn("quickstart", tmp_path / "whole", changes)
+    learn("quickstart", tmp_path / "moved", changes | {"search.generations": 2})
+    monkeypatch.setattr("sims._equations.crowd.prepared.widest_lanes", lambda: 8)
+    assert (
+        learn("quickstart", tmp_path / "moved", changes).config.to_dict()["chosen"]["lanes"] == 16
+    )
+    assert_same_run(whole.path, tmp_path / "moved")
+    assert learn("quickstart", tmp_path / "new", changes).result != whole.result

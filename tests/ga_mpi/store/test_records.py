@@ -50,12 +50,12 @@ def test_an_extended_run_equals_a_longer_one(tmp_path, capsys, name, settings):
 
 def test_an_interrupted_refinement_goes_on_where_it_was(tmp_path):
     settings = {"protocol.slices": 8, "search.generations": 3, "checkpoint_seconds": 0}
+    settings |= {"search.method": "adaptive"}
     learn("aoup_sst", tmp_path / "whole", settings)
     shutil.copytree(tmp_path / "whole", tmp_path / "cut")
-    for path in [
-        tmp_path / "cut/result.json",
-        *sorted(tmp_path.glob("cut/records/refinement*"))[4:],
-    ]:
+    first, *later = sorted(tmp_path.glob("cut/records/memetic-*"))
+    assert first.exists() and later
+    for path in [tmp_path / "cut/result.json", *later, *tmp_path.glob("cut/records/evaluation*")]:
         path.unlink()
     learn("aoup_sst", tmp_path / "cut", settings)
     assert_same_run(tmp_path / "whole", tmp_path / "cut")
@@ -75,7 +75,7 @@ def test_a_finished_run_is_left_alone_and_another_config_is_refused(tmp_path):
 def test_plain_h5py_reads_a_record(tmp_path):
     quick(tmp_path, 2)
     with h5py.File(generation_files(tmp_path)[1]) as file:
-        assert file.attrs["format_version"] == 3
+        assert file.attrs["format_version"] == 4
         assert file["versions"].attrs["numpy"] == np.__version__
         record = file["generations"]
         assert record["parent"].shape == record["observables/heat"].shape == (1, 8)
@@ -177,9 +177,9 @@ def test_a_writer_that_lost_its_lock_stops(tmp_path):
 def test_a_newer_format_gets_a_clear_message(tmp_path):
     run = quick(tmp_path, 2)
     with h5py.File(generation_files(tmp_path)[-1], "r+") as file:
-        file.attrs["format_version"] = 4
+        file.attrs["format_version"] = 5
     for attempt in (run.history, lambda: quick(tmp_path, 3)):
-        with pytest.raises(ga_mpi.InputError, match=r"format version 4.*upgrade"):
+        with pytest.raises(ga_mpi.InputError, match=r"format version 5.*upgrade"):
             attempt()
 
 

@@ -46,7 +46,7 @@ def test_a_divergence_that_the_search_finds_is_no_result(tmp_path):
 def test_a_biased_step_of_an_own_model_draws_a_warning(tmp_path):
     changes = TINY | {"protocol.duration": 8, "evaluation.trajectories": 50_000}
     warning = learn(bead("EulerBead"), tmp_path, changes).result["warnings"][0]
-    assert "half the time step changes the objective" in warning
+    assert "a shorter time step changes work" in warning
 
 
 @pytest.mark.slow

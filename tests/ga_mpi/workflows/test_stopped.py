@@ -1,12 +1,13 @@
-"""A run that is stopped leaves its best protocol so far."""
+"""A run that is stopped leaves its best protocol so far, and goes on with the same bits."""
 
 import itertools
 
 import pytest
-from support import QUICK, learn, score
+from support import CASES, QUICK, assert_same_run, learn, score
 
 import ga_mpi
 from ga_mpi._ground import requests
+from ga_mpi._scoring import Scorer
 from ga_mpi._store import Writer
 
 
@@ -39,3 +40,49 @@ def test_a_stopped_refinement_leaves_its_best(tmp_path, monkeypatch):
         learn("passive_trap", tmp_path, changes)
     for source in (tmp_path, tmp_path / "protocol.csv"):
         assert score("passive_trap", source)["work"][0] == pytest.approx(1.056538, rel=2e-3)
+
+
+SHORT = {"search.generations": 3, "search.population": 8, "protocol.slices": 10}
+SAMPLED = SHORT | {"model.trajectories": 16, "evaluation.trajectories": 600}
+KINDS = {
+    "particle": (CASES / "stored_config.yaml", SAMPLED),
+    "crowd": ("quickstart", SAMPLED | {"model.particles": 5, "protocol.duration": 0.1}),
+    "grid": ("double_well", SHORT | {"evaluation.trajectories": 600}),
+    "network": (CASES / "network_stopped.yaml", {"search.generations": 3}),
+}
+
+
+def stop_at_request(patch, number):
+    """Returns the kinds of the requests that the scorer gets."""
+    answer, seen = Scorer.answer, []
+
+    def stopping(scorer, request):
+        if len(seen) == number:
+            raise ga_mpi.StoppedError("stopped")
+        seen.append((type(request), getattr(request, "purpose", None)))
+        return answer(scorer, request)
+
+    patch.setattr(Scorer, "answer", stopping)
+    return seen
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.slow
+def test_the_default_search_has_the_same_bits_however_it_is_run(tmp_path, monkeypatch, kind):
+    source, changes = KINDS[kind]
+    with monkeypatch.context() as patch:
+        requests_made = stop_at_request(patch, None)
+        whole = learn(source, tmp_path / "whole", changes)
+    assert whole.config.to_dict()["search"]["method"] == "memetic"
+    learn(whole.path / "config.yaml", tmp_path / "stored", {})
+    assert_same_run(whole.path, tmp_path / "stored")
+    # The first request of each kind begins a stage. The others are spread over the whole run.
+    stops = {requests_made.index(each) for each in requests_made}
+    stops |= {len(requests_made) * k // 4 - 1 for k in range(1, 5)}
+    for number in stops:
+        folder = tmp_path / str(number)
+        with monkeypatch.context() as patch, pytest.raises(ga_mpi.StoppedError):
+            stop_at_request(patch, number)
+            learn(source, folder, changes)
+        learn(source, folder, changes)
+        assert_same_run(whole.path, folder)

@@ -41,9 +41,9 @@ def test_a_rest_at_the_final_jump_is_not_forecast_for_every_slice(monkeypatch):
         [0.0],
     )
 
-    def simulate(model, batch, *_):
-        clock[0] += batch.times[0, -1] + 2
+    def scored(block):
+        clock[0] += block.batch.times[0, -1] + 2
 
-    monkeypatch.setattr(costs, "simulate", simulate)
+    monkeypatch.setattr(costs, "scored", scored)
     monkeypatch.setattr(costs, "time", types.SimpleNamespace(perf_counter=lambda: clock[0]))
     assert costs.measure_cost(plan).generation == pytest.approx(3, rel=0.01)
