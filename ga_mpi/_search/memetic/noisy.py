@@ -17,13 +17,13 @@ from ga_mpi._search.memetic.mutations import has_cycles
 from ga_mpi._search.memetic.population import Member, Population
 from ga_mpi._search.memetic.readings import find_typical_readings
 from ga_mpi._search.memetic.selection import Choice, Comparison
-from ga_mpi._search.memetic.smoothing import without_noise
+from ga_mpi._search.memetic.smoothing import smoothed_mutant, without_noise
 from ga_mpi._search.memetic.sources import Estimate, responses, source_for
 
 _STEPS = 10  # in a generation
 _RECENCY = 3  # the mean of a generation's points weighs the nth like n to this power, less one
 _STAKE = 2  # that sliding the jumps may risk, in scatters of the objective for each span of step
-_WEIGHTS_SHARE = 0.4  # of a network's mutants
+_WEIGHTS_SHARE, _SMOOTHED_SHARE = 0.4, 0.2  # of the mutants, with a network and without
 _FOR_SCREENING = 0.25  # trajectories, in units of a mutant's
 _SECOND_LOOK = 8  # one in so many mutants is scored again
 _NEGLIGIBLE = 0.3  # a gain, as a share of the result's error
@@ -119,9 +119,11 @@ class NoisySearch(Memetic):
 
     def small_mutant(self, k: int, table: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         encoding, population = self.encoding, self.population
-        if not encoding.weights or rng.random() > _WEIGHTS_SHARE:
-            return super().small_mutant(k, table, rng)
         point = population.members[k].point.copy()
+        if rng.random() > (_WEIGHTS_SHARE if encoding.weights else _SMOOTHED_SHARE):
+            return super().small_mutant(k, table, rng)
+        if not encoding.weights:
+            return smoothed_mutant(encoding, point, self.starting_point(), rng)
         weights = point[encoding.of_weights]
         weights[:] = encoding.weights.mutated(weights, population.largest_step, rng)
         return point
