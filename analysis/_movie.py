@@ -10,9 +10,9 @@ from matplotlib.animation import FFMpegWriter, PillowWriter
 import ga_mpi
 from analysis import _panels as panels
 from analysis._figure import BLUE, SKY, Figure
-from analysis._series import controls_at, occupied_cells, sampled, scene_of, square_around
+from analysis._series import occupied_cells, sampled, scene_of, square_around
 from ga_mpi import Config, InputError, Run
-from ga_mpi._for_analysis import potential_at, why_no_replay
+from ga_mpi._for_analysis import controls_at, potential_at, why_no_replay
 from sims import State
 
 _MOST_FRAMES, _SCENE = 2000, "scene view"

@@ -11,6 +11,7 @@ import ga_mpi
 from ga_mpi import Config, Protocol
 from ga_mpi._for_analysis import (
     cache_key,
+    controls_at,
     gives_densities,
     particles_in,
     potential_at,
@@ -91,14 +92,6 @@ def _pair_correlation(position: np.ndarray, box: np.ndarray, diameter: float) ->
         )
     ideal = max(n * (n - 1), 1) / box.prod() * np.pi * np.diff(edges**2)
     return {"distance": (edges[1:] + edges[:-1]) / 2, "g": np.array(pairs) / ideal, "box": box}
-
-
-def controls_at(config: Config, protocol: Protocol, times: np.ndarray) -> np.ndarray:
-    """The controls as a replay's frames have them: the first comes before its jump, and the last
-    after."""
-    controls = np.where(times[:, None] < protocol.duration, protocol.at(times), protocol.final)
-    first = protocol.final if config.setting.periodic else config.setting.initial
-    return np.vstack([first, controls[1:]])
 
 
 def _distributions(frames: Arrays) -> Arrays:

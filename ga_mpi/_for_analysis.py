@@ -65,6 +65,20 @@ def potential_at(config: "ga_mpi.Config", position: Any, controls: Any) -> Any:
     return Explained.of(config.model).potential_at(position, controls)
 
 
+def controls_at(config: "ga_mpi.Config", protocol: "ga_mpi.Protocol", times: Any) -> Any:
+    """As a replay's frames at these times have them."""
+    from ga_mpi._workflows import replays
+
+    return replays.controls_at(config.setting, protocol, times)
+
+
+def patterns_in(config: "ga_mpi.Config") -> list[Any]:
+    """The controls with a grid. Each has a `name`, a `shape`, its `nodes`, and perhaps `over`."""
+    from ga_mpi._config import load_plan
+
+    return [*filter(None, load_plan(config).space.declared.values())]
+
+
 def particles_in(config: "ga_mpi.Config") -> int:
     from sims._model import particles_of
 

@@ -62,6 +62,18 @@ class Timed(Ability):
             state[name] = np.zeros_like(state[name])
 
 
+class Costed(Ability):
+    """It knows its cost by a fixed formula, so that a budget does not depend on a clock."""
+
+    def step_seconds(self) -> float:
+        """Of one trajectory's step, on a usual core."""
+        return 2e-8  # in NumPy
+
+    def call_seconds(self) -> float:
+        """Of one protocol on one block, beside its steps."""
+        return 1e-3
+
+
 class Variation(NamedTuple):
     """A change to a simulation that should not change its results."""
 

@@ -16,6 +16,21 @@ State = dict[str, np.ndarray]  # of trajectories: a variable or an observable by
 Table = tuple[np.ndarray, np.ndarray]  # the slices' edges, and a row of controls for each slice
 
 
+class Pattern(NamedTuple):
+    """A control that is a function of space, and linear between the nodes of a grid."""
+
+    name: str
+    shape: tuple[int, ...]
+    over: tuple[tuple[float, float], ...]  # the nodes' range on each axis, unless they span a box
+
+    @property
+    def nodes(self) -> list[str]:
+        return ["_".join([self.name, *map(str, index)]) for index in np.ndindex(self.shape)]
+
+
+Controls = dict[str, Pattern | None]  # as a config declares them
+
+
 @dataclass(frozen=True)
 class Setting:
     """What a model may know before it simulates. Arrays follow the order of `Model.controls`."""
@@ -30,6 +45,7 @@ class Setting:
     periodic: bool = False  # then `initial` is the middle of the bounds, and `final` is free
     shortest: float | None = None  # if the duration is sought; `duration` is then the longest
     variances: frozenset[str] = frozenset()  # the observables whose variance is wanted
+    settles_under: tuple[int, ...] = ()  # learned constants that are already on before the protocol
 
     @property
     def span(self) -> float:

@@ -3,14 +3,12 @@
 from collections.abc import Mapping
 from typing import Any
 
-from sims._model import Model
+from sims._model import Controls, Model
 
 KINDS = ("abp", "aoup", "equations", "ising")
 
 
-def builtin_model(
-    kind: str, parameters: Mapping[str, Any], controls: tuple[str, ...]
-) -> type[Model]:
+def builtin_model(kind: str, parameters: Mapping[str, Any], controls: Controls) -> type[Model]:
     """The class for a config's `model` section: exact where possible, unless it asks to sample."""
     sampled = "trajectories" in parameters
     exact = parameters.get("method", "langevin" if sampled else "exact") == "exact"
@@ -41,4 +39,4 @@ def keys_of(kind: str) -> type[Model]:
         from sims._equations.language.spec import Spec
 
         return Spec
-    return builtin_model(kind, {"method": "langevin"}, ())
+    return builtin_model(kind, {"method": "langevin"}, {})

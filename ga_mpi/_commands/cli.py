@@ -28,6 +28,7 @@ _KINDS = (
     ("Feedback", "feedback:"),
     ("Engines and cycles", "periodic: true"),
     ("Equations for a crowd", "pair:"),
+    ("Equations for a crowd", "neighbours:"),
     ("Equations for one particle", "kind: equations"),
     ("In the laboratory", "kind: external"),
     ("The paper's crowds", "work_per_particle"),
@@ -234,6 +235,25 @@ def export(folder: Path, /, *, slices: int = 1000) -> None:
     order = [protocol.controls.index(name) for name in stored_plan(folder).space.columns]
     for row in resample(protocol, slices)[:, order]:
         print(*(f"{value:.10g}" for value in row))
+
+
+@app.command
+def replay(folder: Path, /, *, to: Path, frames: int = 101, settings: Settings = ()) -> None:
+    """Write one trajectory of a run's protocol as a GSD file, for OVITO or freud.
+
+    Parameters
+    ----------
+    to
+        The file to write, which ends in .gsd.
+    frames
+        How many, equally spaced in time.
+    """
+    from ga_mpi._config import Config
+    from ga_mpi._workflows import write_trajectory
+
+    protocol = ga_mpi.open_run(folder).protocol
+    write_trajectory(Config(_load(str(folder / "config.yaml"), settings)), protocol, to, frames)
+    print(f"Wrote {to}")
 
 
 @app.command

@@ -11,7 +11,7 @@ from ga_mpi._config.modes import COUNT_MULTIPLE, MOST_GENERATIONS, PATIENCE, mod
 from ga_mpi._config.objective import DURATION, Grade, Grades, Objective
 from ga_mpi._config.origin import Origin
 from ga_mpi._config.plan import Plan, SearchPlan, make_plan, plan_without_model
-from ga_mpi._config.schema import SearchSection, validate
+from ga_mpi._config.schema import SearchSection, core_seconds, validate
 from ga_mpi._config.section import Section
 from ga_mpi._config.yaml import dump_yaml, parse_yaml, read_yaml
 from sims._model import VARIANCE

@@ -9,7 +9,7 @@ from ga_mpi._ground import suggest
 from sims import Model
 from sims._model import MOST_STEPS, VARIANCE
 
-MOST_WEIGHTS, MOST_VALUES = 2000, 5 * 10**7
+MOST_WEIGHTS, MOST_VALUES, MOST_NODE_VALUES = 2000, 5 * 10**7, 250_000
 
 
 def _require_known(names: Iterable[str], known: Collection[str], problem: str) -> None:
@@ -19,7 +19,7 @@ def _require_known(names: Iterable[str], known: Collection[str], problem: str) -
 
 
 def check_names(sections: Sections, model: Model) -> None:
-    controls = sections.protocol.controls
+    controls = sections.protocol.columns
     _require_known(controls, model.controls, "protocol.controls.{}: unknown control")
     if missing := sorted(model.controls - controls.keys()):
         fix = "add it, or hold it with {fixed: VALUE}"
@@ -58,6 +58,8 @@ def check_sizes(sections: Sections, model: Model, mode: Mode) -> None:
     if search.parents >= search.population:
         fix = "use fewer than search.population"
         raise ValueError(f"search.parents: leaves no room for mutants; {fix}")
+    if any(protocol.declared.values()):
+        return _check_patterns(sections, model)
     outputs = len(model.controls) * (1 + bool(sections.feedback) * len(model.measurements))
     weights = (sections.network.units + 2) * (outputs + 2)
     if weights > MOST_WEIGHTS or search.families * weights**2 > MOST_VALUES:
@@ -68,6 +70,18 @@ def check_sizes(sections: Sections, model: Model, mode: Mode) -> None:
         raise ValueError(f"search.population: {problem}; use fewer mutants, slices or units")
 
 
+def _check_patterns(sections: Sections, model: Model) -> None:
+    """The other searches hold matrices of all the values."""
+    if sections.search.method != "strategy" or sections.search.refine:
+        fix = "remove search.method, search.refine and any feedback"
+        raise ValueError(f"search.method: a control with a grid needs the method strategy; {fix}")
+    if sections.feedback:
+        raise ValueError("feedback: cannot steer a control with a grid yet; remove one of the two")
+    if sections.protocol.slices * len(model.controls) > MOST_NODE_VALUES:
+        problem = f"times the nodes is over {MOST_NODE_VALUES}"
+        raise ValueError(f"protocol.slices: {problem}; use fewer slices or a coarser grid")
+
+
 def check_ends(protocol: ProtocolSection) -> None:
     """A cycle has none, and any other protocol has both."""
     for name, control in protocol.controls.items():
@@ -76,7 +90,7 @@ def check_ends(protocol: ProtocolSection) -> None:
             fixed = control.bounds[0] == control.bounds[1]
             if protocol.periodic and given and not fixed:
                 raise ValueError(f"protocol.controls.{name}.{key}: a cycle has none; remove it")
-            if not protocol.periodic and not given:
+            if not protocol.periodic and not given and not control.constant:
                 raise ValueError(f"protocol.controls.{name}.{key}: is missing; add it")
     if protocol.periodic and protocol.hold:
         raise ValueError("protocol.hold: a cycle has no final controls to hold; remove it")

@@ -31,6 +31,7 @@ class Chosen(Section):
     resolution: float | None = None
     cycle_settle: float | None = None
     coarseness: float | None = Field(default=None, ge=1)  # by which a search may lengthen dt
+    trajectory_seconds: float | None = Field(default=None, gt=0)  # by which a budget is counted
     lanes: Literal[8, 16] | None = None  # of a crowd's kernel, which key its noise
 
     def valid_for(self, content: dict[str, Any]) -> "Chosen":
@@ -42,4 +43,6 @@ class Chosen(Section):
         ]
         valid = self.model_copy(update=dict.fromkeys(lapsed))
         # No step is longer than a dt that the user gave.
+        if "dt" in lapsed and self.dt:  # the cost follows the step
+            valid = valid.model_copy(update={"trajectory_seconds": None})
         return valid if valid.dt else valid.model_copy(update={"coarseness": None})

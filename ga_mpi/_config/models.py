@@ -15,7 +15,7 @@ from ga_mpi._config.provenance import file_digests
 from ga_mpi._config.schema import validate
 from ga_mpi._ground import InputError, ReportedError, RunError, suggest
 from sims import Model
-from sims._model import is_built_in
+from sims._model import Controls, is_built_in
 from sims._registry import KINDS, builtin_model
 
 EXTERNAL = "external"
@@ -132,10 +132,12 @@ def _own_class(kind: str) -> type[Model]:
     return found[name]
 
 
-def build_model(section: dict[str, Any], controls: tuple[str, ...]) -> Model:
+def build_model(section: dict[str, Any], controls: Controls) -> Model:
     """Raises ValueError for a mistake in the section."""
     parameters = dict(section)
     kind = parameters.pop("kind")
+    if kind != "equations" and (patterns := [name for name in controls if controls[name]]):
+        raise ValueError(f"protocol.controls.{patterns[0]}.grid: needs model.kind: equations")
     chosen = builtin_model(kind, parameters, controls) if kind in KINDS else _own_class(kind)
     return validate(chosen, parameters, "model.")
 

@@ -88,14 +88,14 @@ class Mode:
         if has_network and not has_population:
             population = _FOR_A_NETWORK
         search: dict[str, Any] = {"population": population}
-        if method == "memetic":
+        if method in ("memetic", "strategy"):
             return search | {
                 "families": max(population // _FOR_A_NETWORK, 1)
                 if has_network
                 else starts_for(population),
                 "generations": MOST_GENERATIONS,
                 "patience": PATIENCE,
-                "refine": True,
+                "refine": method == "memetic",
             }
         if not self.noisy:
             families = min(max(population // 12, 1), 8)

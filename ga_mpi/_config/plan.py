@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from ga_mpi._config.budget import effort_of, sizes_for_budget, trajectory_seconds
 from ga_mpi._config.checks import check_ends, check_feedback, check_goal, check_names, check_sizes
 from ga_mpi._config.chosen import NUMERICAL_KEYS, Chosen
 from ga_mpi._config.empty import check_empty_keys
@@ -24,8 +25,8 @@ from ga_mpi._config.models import (
 from ga_mpi._config.modes import Mode, mode_of, starts_for
 from ga_mpi._config.objective import Objective, mentioned, objective_of
 from ga_mpi._config.origin import Origin
-from ga_mpi._config.provenance import made_from
-from ga_mpi._config.schema import SearchSection, Sections, validate
+from ga_mpi._config.provenance import digests_of, made_from
+from ga_mpi._config.schema import EvaluationSection, SearchSection, Sections, validate
 from ga_mpi._config.tables import with_tables_read
 from ga_mpi._ground import InputError, suggest
 from ga_mpi._protocol import Space
@@ -48,6 +49,8 @@ class SearchPlan:
     lanes: int  # trajectories come in multiples of this
     fixed_effort: bool  # whether every score must have `most`
     fresh: int  # trajectories for the result
+    trajectories: int  # of the whole search, by its budget or by default
+    group: int  # the fewest trajectories that are worth a call
     gradients: bool  # whether the model gives them
     on_grid: bool
     coarseness: float  # the time step that a search may take, in units of the model's
@@ -94,7 +97,13 @@ class Plan:
 
     def choosing(self, name: str, value: float) -> "Plan":
         """The same run with this entry in its record of choices."""
-        return self.varied({NUMERICAL_KEYS[name]: value, f"chosen.{name}": value})
+        return self.varied(
+            {
+                NUMERICAL_KEYS[name]: value,
+                f"chosen.{name}": value,
+                "chosen.trajectory_seconds": None,
+            }
+        )
 
 
 def make_plan(origin: Origin) -> Plan:
@@ -139,11 +148,19 @@ def _plan_one(origin: Origin, swept: dict[str, Any], model: Model | None = None)
     given = validate(Sections, origin.content)
     check_ends(given.protocol)
     kind = absolute_kind(given.model.get("kind"), origin.locate)
-    parameters = given.model
+    parameters, start_file = given.model, {}
+    if kind == "equations" and isinstance(parameters.get("start"), str):
+        start_file["start"] = str(origin.locate(parameters["start"]))
     if model is None:
-        model = _model(given.model | {"kind": kind}, given)
+        model = _model(given.model | {"kind": kind} | start_file, given)
         check_empty_keys(origin.empty, type(model))
         parameters = section_of(model) if mode_of(model).simulated else {}
+        if given.search.method == "strategy" and not (
+            mode_of(model).noisy and mode_of(model).simulated
+        ):
+            raise ValueError(
+                "search.method: strategy needs trajectories; use model.method: langevin"
+            )
         if given.search.method == "memetic" and not mode_of(model).simulated:
             raise ValueError("search.method: an experiment gives no gradients; leave it out")
     objective = objective_of(given.objective, model, _numbers_in(parameters))
@@ -164,7 +181,16 @@ def _plan_one(origin: Origin, swept: dict[str, Any], model: Model | None = None)
     chosen = _with_choices_of(model, fields_given, chosen)
     sections = sections.model_copy(update={"chosen": chosen})
     mode = mode_of(model)  # now with its lanes
+    if given.search.budget and mode.noisy and mode.simulated:
+        sections = _sized_for_budget(sections, origin.content, model, space)
     search = _search(sections, model, space, objective)
+    if given.search.method == "auto" and _suits_strategy(given, search, model):
+        refines = bool(given.search.budget) and search.gradients
+        changes = {"method": "strategy", "refine": given.search.refine or refines}
+        sections = sections.model_copy(
+            update={"search": sections.search.model_copy(update=changes)}
+        )
+        search = _search(sections, model, space, objective)
     if space.free_edges and (
         mode.noisy
         or not search.gradients
@@ -190,20 +216,56 @@ def _plan_one(origin: Origin, swept: dict[str, Any], model: Model | None = None)
         open_loop=_open_loop(sections, model, space, objective) if space.units else None,
         fresh_trajectories=sections.evaluation.trajectories,
         settle=sections.protocol.settle,
-        chosen=chosen,
+        chosen=sections.chosen,
         seed=sections.seed,
         checkpoint_seconds=sections.checkpoint_seconds,
         warning=warning,
-        made_from=made_from(type(model)),
+        made_from=made_from(type(model)) | digests_of(start_file.values()),
         swept=swept,
     )
 
 
+def _sized_for_budget(
+    sections: Sections, given: dict[str, Any], model: Model, space: Space
+) -> Sections:
+    """With the counts of trajectories that the config does not give, also in the model."""
+    seconds = sections.chosen.trajectory_seconds or trajectory_seconds(model, sections, space)
+    chosen = sections.chosen.model_copy(update={"trajectory_seconds": seconds})
+    sections = sections.model_copy(update={"chosen": chosen})
+    for_a_mutant, for_result = sizes_for_budget(model, sections, space)
+    if "trajectories" not in given["model"]:
+        model.trajectories = for_a_mutant
+    if "trajectories" in given.get("evaluation", {}):
+        return sections
+    return sections.model_copy(update={"evaluation": EvaluationSection(trajectories=for_result)})
+
+
+def _suits_strategy(given: Sections, search: SearchPlan, model: Model) -> bool:
+    """A pattern needs it. A crowd gets it without gradients or with a budget, unless the config
+    sizes another search."""
+    if (
+        not search.noisy
+        or search.space.units
+        or search.fixed_effort
+        or search.settings.method != "memetic"
+    ):
+        return False
+    if any(search.space.declared.values()):
+        return True
+    is_sized = given.search.model_fields_set & {"population", "generations", "families", "patience"}
+    return bool(model.pool and not is_sized and (given.search.budget or not search.gradients))
+
+
 def _model(section: dict[str, Any], given: Sections) -> Model:
-    controls = tuple(given.protocol.controls)
+    controls = given.protocol.declared
     if section["kind"] == EXTERNAL:
-        return experiment(section, list(controls), mentioned(given.objective))
+        return experiment(section, list(given.protocol.columns), mentioned(given.objective))
     has_variance = re.search(r"\bvariance\s*\(", repr(given.objective))
+    if special := [name for name, c in given.protocol.controls.items() if c.constant or c.grid]:
+        if section.get("method") == "exact":
+            problem = f"exact cannot learn a constant or a grid, such as {special[0]}"
+            raise ValueError(f"model.method: {problem}; use langevin")
+        return build_model({"method": "langevin"} | section, controls)
     needs_a_density = has_variance or "total_variation" in mentioned(given.objective)
     if needs_a_density and section["kind"] == "equations" and not given.feedback:
         with suppress(ValueError):  # a mistake is named below
@@ -233,6 +295,8 @@ def _has_gradients(sections: Sections, model: Model, space: Space, objective: Ob
     gives_gradients = Differentiable.of(model).can_differentiate(space.setting)
     if not mode_of(model).noisy:
         return gives_gradients
+    if space.is_constant.any() and not space.units:  # the settling is in no trace
+        return False
     if space.units:
         return not space.setting.goal & set(model.distances)
     plain_means = not any(n.startswith(VARIANCE) or n in model.distances for n in objective.names)
@@ -241,7 +305,8 @@ def _has_gradients(sections: Sections, model: Model, space: Space, objective: Ob
 
 def _search(sections: Sections, model: Model, space: Space, objective: Objective) -> SearchPlan:
     mode = mode_of(model)
-    most = model.trajectories
+    most, effort = model.trajectories, effort_of(model, sections, space)
+    shares_budget = sections.search.method == "strategy" and sections.search.refine
     # A distance's floor depends on the number of trajectories, so that must stay the same.
     plain_means = not space.setting.goal & set(model.distances)
     return SearchPlan(
@@ -255,6 +320,8 @@ def _search(sections: Sections, model: Model, space: Space, objective: Objective
         lanes=mode.lanes,
         fixed_effort=not plain_means,
         fresh=sections.evaluation.trajectories,
+        trajectories=effort.trajectories // (2 if shares_budget else 1),
+        group=effort.group,
         gradients=_has_gradients(sections, model, space, objective),
         on_grid=mode.on_grid,
         coarseness=sections.chosen.coarseness or 1,
@@ -273,16 +340,17 @@ def _open_loop(sections: Sections, model: Model, space: Space, objective: Object
 
 def _space(sections: Sections, model: Model, objective: Objective) -> Space:
     protocol, feedback = sections.protocol, sections.feedback
-    controls = [protocol.controls[name] for name in model.controls]
+    columns = protocol.columns
+    controls = [columns[name] for name in model.controls]
     lower, upper = np.array([control.bounds for control in controls]).T.copy()
     # A cycle keeps these.
     initial = (lower + upper) / 2
     final = np.full(len(controls), np.nan)
-    if not protocol.periodic:
-        initial = np.array([control.initial for control in controls])
-        final = np.array(
-            [np.nan if control.final == "free" else control.final for control in controls]
-        )
+    for k, control in enumerate([] if protocol.periodic else controls):
+        initial[k] = initial[k] if control.initial is None else control.initial
+        final[k] = control.final if isinstance(control.final, float) else np.nan
+    is_constant = np.array([bool(control.constant) for control in controls])
+    early = [k for k, each in enumerate(controls) if each.constant and each.initial is None]
     ranged = protocol.duration if isinstance(protocol.duration, tuple) else None
     times, noise = (feedback.times, feedback.noise) if feedback else (0, 0.0)
     noise = noise if isinstance(noise, dict) else dict.fromkeys(model.measurements, noise)
@@ -294,8 +362,18 @@ def _space(sections: Sections, model: Model, objective: Objective) -> Space:
     ends = protocol.longest, goal, protocol.hold or 0, bool(protocol.periodic), shortest
     return Space(
         controls=model.controls,
-        columns=tuple(protocol.controls),
-        setting=Setting(initial, final, lower, upper, *ends, frozenset(varying)),
+        columns=tuple(columns),
+        declared=protocol.declared,
+        is_constant=is_constant,
+        setting=Setting(
+            initial,
+            final,
+            lower,
+            upper,
+            *ends,
+            frozenset(varying),
+            () if protocol.periodic else tuple(early),
+        ),
         slices=protocol.slices,
         rates=np.array([control.max_rate or np.inf for control in controls]),
         free_edges=protocol.edges == "free",

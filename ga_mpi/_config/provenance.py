@@ -7,7 +7,7 @@ import inspect
 import sys
 import sysconfig
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path
@@ -158,3 +158,9 @@ def made_from(model_class: type) -> dict[str, str]:
     if file := _own_file(sys.modules.get(model_class.__module__)):
         return file_digests(file)
     return {f"the class {model_class.__name__}": _digest(_described(model_class, set()))}
+
+
+def digests_of(files: Iterable[str]) -> dict[str, str]:
+    """Of data that a run reads each time."""
+    paths = [path for path in map(Path, files) if path.is_file()]
+    return {path.name: hashlib.sha256(path.read_bytes()).hexdigest()[:16] for path in paths}

@@ -1,5 +1,7 @@
 """The sections of a config: their keys, defaults and limits, and the wording of mistakes."""
 
+import math
+import re
 import typing
 from typing import Annotated, Any, Literal, Self, TypeVar
 
@@ -15,8 +17,11 @@ from ga_mpi._config.chosen import Chosen
 from ga_mpi._config.section import Section
 from ga_mpi._ground import suggest
 from sims._expressions import WORKED_OUT, Number, worked_out
+from sims._model import Controls, Pattern
 
 Schema = TypeVar("Schema", bound=BaseModel)
+MOST_NODES = 1024
+_SECONDS = {"second": 1, "minute": 60, "hour": 3600, "day": 86400}
 Positive = Annotated[float, Field(gt=0), WORKED_OUT]
 
 
@@ -25,6 +30,26 @@ class Control(Section):
     final: Number | Literal["free"] | None = None
     bounds: tuple[Number, Number]
     max_rate: Positive | None = None
+    constant: bool | None = None
+    grid: list[Annotated[int, Field(ge=2)]] | None = Field(default=None, min_length=1, max_length=3)
+    over: list[tuple[Number, Number]] | None = None
+
+    @field_validator("constant")
+    @classmethod
+    def _false_is_absent(cls, given: Any) -> Any:
+        return given or None
+
+    @model_validator(mode="after")
+    def _has_one_kind(self) -> Self:
+        if self.constant and (self.max_rate or isinstance(self.final, float)):
+            raise ValueError("a constant has no max_rate and no final value; remove them")
+        if self.grid and math.prod(self.grid) > MOST_NODES:
+            raise ValueError(f"grid has {math.prod(self.grid)} nodes; use {MOST_NODES} at most")
+        if self.over and len(self.over) != len(self.grid or ()):
+            raise ValueError("over needs a grid, and has a [low, high] for each of its axes")
+        if any(low >= high for low, high in self.over or ()):
+            raise ValueError("over has an empty range; write [low, high]")
+        return self
 
     @model_validator(mode="before")
     @classmethod
@@ -76,6 +101,24 @@ class ProtocolSection(Section):
         return given
 
     @property
+    def declared(self) -> Controls:
+        """Each control's pattern, if it is one."""
+        return {
+            name: Pattern(name, tuple(each.grid), tuple(each.over or ())) if each.grid else None
+            for name, each in self.controls.items()
+        }
+
+    @property
+    def columns(self) -> dict[str, Control]:
+        """The controls, with one for each node of a pattern."""
+        columns: dict[str, Control] = {}
+        for name, pattern in self.declared.items():
+            for column in pattern.nodes if pattern else [name]:
+                if columns.setdefault(column, self.controls[name]) is not self.controls[name]:
+                    raise ValueError(f"protocol.controls.{column}: is also a node; rename one")
+        return columns
+
+    @property
     def longest(self) -> float:
         return self.duration[1] if isinstance(self.duration, tuple) else self.duration
 
@@ -110,8 +153,21 @@ class NetworkSection(Section):
     units: int = Field(default=16, ge=1, le=128)
 
 
+def core_seconds(budget: object) -> float:
+    """From a text such as `2 core-minutes`. Raises ValueError."""
+    number = r"(\d{1,12}\.?\d*(?:e[-+]?\d)?|\.\d+)"
+    found = re.fullmatch(
+        rf"{number} *(?:core|cpu)[- ]?(second|minute|hour|day)s?", str(budget)[:60].strip().lower()
+    )
+    if not found or not float(found[1]):
+        raise ValueError(f"found {str(budget)[:60]!r}; write 2 core-minutes, or 500 core-hours")
+    return float(found[1]) * _SECONDS[found[2]]
+
+
 class SearchSection(Section):
-    method: Literal["auto", "memetic", "surrogate", "racing", "adaptive", "plain"] = "auto"
+    method: Literal["auto", "memetic", "strategy", "surrogate", "racing", "adaptive", "plain"] = (
+        "auto"
+    )
     population: int = Field(default=50, ge=4, le=10_000)
     generations: int = Field(default=200, ge=1, le=10**7)
     families: int = Field(default=1, ge=1, le=64)
@@ -121,6 +177,14 @@ class SearchSection(Section):
     step_trajectories: int | None = Field(default=None, ge=1, le=10**8)
     refine: bool = False
     start: str = "linear"
+    budget: str | None = None
+
+    @field_validator("budget", mode="before")
+    @classmethod
+    def _is_a_time(cls, given: Any) -> Any:
+        if given is not None:
+            core_seconds(given)
+        return given
 
 
 class FeedbackSection(Section):

@@ -11,6 +11,7 @@ import numpy as np
 
 from ga_mpi._protocol.protocols import Batch, NetworkPolicy, Policy, Protocol
 from sims import Setting
+from sims._model import Controls
 
 
 def step_times(widths: np.ndarray) -> np.ndarray:
@@ -23,6 +24,8 @@ def step_times(widths: np.ndarray) -> np.ndarray:
 class Space:
     controls: tuple[str, ...]  # in the model's order, which arrays follow
     columns: tuple[str, ...]  # in the config's order, which files follow
+    declared: Controls  # by their own names, where a pattern has a column for each node
+    is_constant: np.ndarray  # for each control: whether it has one value throughout
     setting: Setting
     slices: int
     rates: np.ndarray  # infinite where there is no limit
@@ -117,7 +120,13 @@ class Space:
         return np.where(np.isfinite(self.rates), limited, values)
 
     def limit_rates(self, values: np.ndarray, durations: np.ndarray) -> np.ndarray:
-        """Follow `values` (protocols, slices, controls) as fast as allowed; arrive in time."""
+        """Follow `values` (protocols, slices, controls) as fast as allowed; arrive in time.
+
+        A constant takes its mean.
+        """
+        if self.is_constant.any():
+            values = np.where(self.is_constant, values.mean(axis=1, keepdims=True), values)
+            values = np.clip(values, self.setting.lower, self.setting.upper)
         if np.isinf(self.rates).all():
             return values
         if self.setting.periodic:
@@ -134,6 +143,11 @@ class Space:
             now = np.clip(wanted, now - allowed[k], now + allowed[k])
             limited[:, k] = now
         return limited
+
+    def varying_constants(self, protocol: Protocol) -> list[str]:
+        rows = np.vstack([protocol.values, protocol.final])
+        varies = self.is_constant & (np.ptp(rows, axis=0) > 1e-6 * self.ranges)
+        return [name for name, is_wrong in zip(self.controls, varies, strict=True) if is_wrong]
 
     def too_fast(self, protocol: Protocol) -> list[str]:
         """The controls that break their rate. A long slice earns no larger step than ours."""

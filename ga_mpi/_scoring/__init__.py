@@ -6,12 +6,20 @@ Noise is keyed by seed, purpose, step and block, and sums have a fixed order.
 from ga_mpi._scoring.block import PLACE, Block, scored
 from ga_mpi._scoring.cycles import Cycling, cycling_of
 from ga_mpi._scoring.gradients import Derivatives, ExactGradients
-from ga_mpi._scoring.playing import controller_for, copies, play, settle_in_cycle, steady_state
+from ga_mpi._scoring.playing import (
+    controller_for,
+    copies,
+    first_controls,
+    play,
+    settle_in_cycle,
+    steady_state,
+)
 from ga_mpi._scoring.requests import (
     Compare,
     Descend,
     Differentiate,
     Explore,
+    Mirror,
     Publish,
     Request,
     Score,

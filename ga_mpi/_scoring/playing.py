@@ -9,12 +9,19 @@ import numpy as np
 from ga_mpi._config import mode_of
 from ga_mpi._protocol import Batch, Controller
 from ga_mpi._scoring.cycles import Cycling
-from sims import Model, State
+from sims import Model, Setting, State
 from sims._abilities import Checkable, Timed, Variation
 
 
 def copies(state: State, protocols: int) -> State:
     return {name: np.repeat(array[None], protocols, axis=0) for name, array in state.items()}
+
+
+def first_controls(setting: Setting, values: np.ndarray) -> np.ndarray:
+    """Those under which the start settles, for a protocol that begins with these values."""
+    controls = setting.initial.copy()
+    controls[[*setting.settles_under]] = values[[*setting.settles_under]]
+    return controls
 
 
 def steady_state(

@@ -72,6 +72,22 @@ class Try(NamedTuple):
     variation: Variation
 
 
+class Mirror(NamedTuple):
+    """`Scores` for pairs of mutants, one pair after the other. Only a pair shares its noise.
+
+    `mutants(offsets[k])` is the batch of pair k, which only the rank that scores it has to hold.
+    """
+
+    mutants: Callable[[np.ndarray], Batch]
+    offsets: np.ndarray
+    step: int
+    trajectories: int
+    coarseness: float
+
+    def pair(self, k: int) -> Batch:
+        return self.mutants(self.offsets[k])
+
+
 class Descend(NamedTuple):
     """For an exact model: some rank calls `function(gradients, job)` for each job."""
 
@@ -80,4 +96,4 @@ class Descend(NamedTuple):
 
 
 Simulation = Score | Compare | Differentiate | Explore | Publish | Try
-Request = Simulation | Descend
+Request = Simulation | Mirror | Descend

@@ -19,6 +19,7 @@ from ga_mpi._scoring.requests import (
     Descend,
     Differentiate,
     Explore,
+    Mirror,
     Publish,
     Request,
     Score,
@@ -68,7 +69,7 @@ class Scorer:
             raise InputError(f"{plan.origin.label}: {error}") from None
         self.problem = problem_of(plan)
         team.memory = {"model": plan.model, "problem": self.problem}
-        recipe = plan.content["model"], plan.model.controls, choices_of(plan.model)
+        recipe = plan.content["model"], plan.space.declared, choices_of(plan.model)
         for first_on_node in (True, False):
             team.call(shares.install, recipe, self.problem, first_on_node)
 
@@ -78,7 +79,8 @@ class Scorer:
         block = max(count // fewest_blocks, 1)
         if count >= 2 * self._mode.lanes:
             block = self._mode.padded(block)
-        return Task((self._seed, purpose, step), count, min(model.block, block), model.pool > 0)
+        pooled = model.pool > 0 and not self.problem.setting.settles_under
+        return Task((self._seed, purpose, step), count, min(model.block, block), pooled)
 
     def answer(self, request: Request) -> Any:
         match request:
@@ -94,6 +96,8 @@ class Scorer:
                 return self._publish(request)
             case Try():
                 return self._try(request)
+            case Mirror():
+                return self._mirror(request)
             case Descend():
                 return self._collect(shares.descend_share, *request)
 
@@ -104,6 +108,13 @@ class Scorer:
     def _compare(self, request: Compare) -> Scores:
         task = self.task(request.purpose, request.step, request.trajectories, _GROUPS // 4)
         return self._with_errors(in_groups(self._sums(task, request)), request.batch)
+
+    def _mirror(self, request: Mirror) -> Scores:
+        task = self._with_pool(self.task(Purpose.SEARCH, request.step, request.trajectories))
+        pairs = self._collect(shares.mirror_share, task, request)
+        total = {name: np.concatenate([each[name] for each in pairs]) for name in pairs[0]}
+        self.spent += 2 * len(pairs) * task.trajectories
+        return self._scores_of(total, total["duration"], total["final"])
 
     def _total_for_gradients(self, request: Differentiate | Explore) -> Sums:
         task = self.task(Purpose.REFINE, request.step, request.trajectories)
@@ -177,17 +188,20 @@ class Scorer:
         return replace(self._scores(merged(groups), batch), rests=tuple(rests))
 
     def _scores(self, total: Sums, batch: Batch) -> Scores:
+        return self._scores_of(total, batch.times[:, -1], batch.final_values)
+
+    def _scores_of(self, total: Sums, durations: np.ndarray, final: np.ndarray) -> Scores:
         count = total["count"][0]
         sums = total["observables"][:, 0].T
         means = dict(zip(self._model.observables, sums / count, strict=True))
         if "tally" in total:
             with blame(self._model), np.errstate(all="ignore"):
-                means |= self._model.compare(total["tally"] / count, batch.final_values)
+                means |= self._model.compare(total["tally"] / count, final)
         for k, name in enumerate(self._model.observables):
             if VARIANCE + name in self._needed:
                 means[VARIANCE + name] = total["observables"][:, 1, k] / max(count - 1, 1)
         means |= {name: total[name] / count for name in total if name.startswith(PLACE)}
-        means[DURATION] = batch.times[:, -1]
+        means[DURATION] = durations
         return Scores(means, total.get("readings", np.empty(0)) / count)
 
     def _collect(self, function: Any, *arguments: Any) -> list[Any]:
@@ -198,9 +212,7 @@ class Scorer:
 
     def _sums(self, task: Task, request: Simulation) -> Sums:
         """Arrays of shape (parts, protocols, …), the same however the units were shared out."""
-        if task.pooled and "pool" not in self.team.memory:
-            self._make_pool()
-        batch = request.batch
+        task, batch = self._with_pool(task), request.batch
         held = request._replace(batch=batch.held_for(self.problem.setting.hold))
         leading = (task.part_count(len(batch)), len(batch))
         sums = {}
@@ -211,6 +223,12 @@ class Scorer:
                 sums[name][part, rows] = array
         self.spent += task.trajectories * len(batch)
         return sums
+
+    def _with_pool(self, task: Task) -> Task:
+        """Makes the pool, if this is the first task that needs it."""
+        if task.pooled and "pool" not in self.team.memory:
+            self._make_pool()
+        return task
 
     def _make_pool(self) -> None:
         size = min(self._model.pool, 4 * self._model.trajectories)

@@ -12,14 +12,15 @@ import numpy as np
 
 from ga_mpi._config import blame, build_model, mode_of
 from ga_mpi._ground import StoppedError, Sums, Team, requests
+from ga_mpi._protocol import Batch
 from ga_mpi._scoring.block import Problem, simulate
 from ga_mpi._scoring.gradients import ExactGradients
-from ga_mpi._scoring.playing import steady_state
-from ga_mpi._scoring.requests import Compare, Differentiate, Explore, Score, Simulation, Try
+from ga_mpi._scoring.playing import first_controls, steady_state
+from ga_mpi._scoring.requests import Compare, Differentiate, Mirror, Score, Simulation, Try
 from ga_mpi._scoring.seeds import Purpose, generator
 from ga_mpi._scoring.smoke_test import try_model
 from ga_mpi._scoring.sums import merged
-from sims import Model, State
+from sims import Model, Setting, State
 from sims._abilities import Variation, varied
 from sims._model import prepare
 
@@ -88,14 +89,20 @@ def keep_pool(team: Team, pool: State) -> None:
 
 
 def _start(
-    team: Team, model: Model, task: Task, variation: Variation, count: int, rng: np.random.Generator
+    team: Team, model: Model, task: Task, request: Simulation, count: int, rng: np.random.Generator
 ) -> State:
+    """That of the request's first protocol."""
     if not task.pooled:
-        return steady_state(model, team.memory["problem"].setting.initial, count, rng, variation)
+        controls = first_controls(team.memory["problem"].setting, request.batch.values[0, 0])
+        return steady_state(model, controls, count, rng, _variation_in(request))
     pool = team.memory["pool"]
     size = len(next(iter(pool.values())))
     chosen = rng.integers(size, size=mode_of(model).padded(count))
     return {name: array[chosen] for name, array in pool.items()}
+
+
+def _variation_in(request: Simulation) -> Variation:
+    return request.variation if isinstance(request, Try) else Variation()
 
 
 def _for_rows(request: Simulation, rows: np.ndarray) -> Simulation:
@@ -110,11 +117,13 @@ def _with_longer_settling(problem: Problem, period: float) -> Problem:
     return problem._replace(cycling=cycling._replace(settle=2 * max(cycling.settle, period)))
 
 
-def _calls(model: Model, times: np.ndarray, rows: np.ndarray) -> Iterator[np.ndarray]:
-    """The rows of each call: as many at once as the model takes, if they share their times."""
+def _calls(model: Model, setting: Setting, batch: Batch, rows: np.ndarray) -> Iterator[np.ndarray]:
+    """The rows of each call: as many at once as the model takes, if they share their times and
+    their start."""
     groups: dict[bytes, list[int]] = {}
     for row in rows:
-        groups.setdefault(times[row].tobytes(), []).append(row)
+        shared = np.append(batch.times[row], first_controls(setting, batch.values[row, 0]))
+        groups.setdefault(shared.tobytes(), []).append(row)
     for alike in groups.values():
         yield from np.split(np.array(alike), range(model.batch, len(alike), model.batch))
 
@@ -123,23 +132,24 @@ def _simulate_block(
     team: Team, task: Task, request: Simulation, rows: np.ndarray, block: int, count: int
 ) -> Sums | str:
     durations = request.batch.times[:, -1]
-    variation = request.variation if isinstance(request, Try) else Variation()
-    coarseness = request.coarseness if isinstance(request, Score | Differentiate | Explore) else 1
+    variation, coarseness = _variation_in(request), getattr(request, "coarseness", 1)
     model, problem = varied(team.memory["model"], variation), team.memory["problem"]
     if variation.longer:
         problem = _with_longer_settling(problem, durations[0])
-    rng = generator(*task.key, block)
-    start = _start(team, model, task, variation, count, rng)
-    calls = list(_calls(model, request.batch.times, rows))
+    calls = list(_calls(model, problem.setting, request.batch, rows))
     sums = []
-    for some in calls:
+    for number, some in enumerate(calls):
         if reason := _interrupted(team):
             return reason
+        own = _for_rows(request, some)
+        if not number or problem.setting.settles_under:
+            rng = generator(*task.key, block)
+            start = _start(team, model, task, own, count, rng)
         # A protocol takes as many steps as the longest that is alike, and so the same noise.
         duration = durations[some[0]]
         stretch = coarseness * (duration / durations[durations < _ALIKE * duration].max())
         stepper = model.model_copy(update={"dt": model.dt * stretch}) if stretch != 1 else model
-        sums.append(simulate(_for_rows(request, some), stepper, problem, start, count, rng))
+        sums.append(simulate(own, stepper, problem, start, count, rng))
     order = np.argsort(np.concatenate(calls))
     return {name: np.concatenate([each[name] for each in sums])[order] for name in sums[0]}
 
@@ -163,6 +173,26 @@ def simulate_share(
                 sums = merged({name: np.array([total[name], sums[name]]) for name in sums})
             total = sums
         results.append((part, rows, total))
+    return results
+
+
+def mirror_share(team: Team, task: Task, request: Mirror) -> list[Sums] | str:
+    """The sums of this rank's pairs, or the reason to stop. Each has blocks of its own."""
+    results = []
+    blocks = -(-task.trajectories // task.block)
+    for pair in share(len(request.offsets), team.rank, team.size):
+        batch, pieces = request.pair(pair), []
+        held = batch.held_for(team.memory["problem"].setting.hold)
+        own = Score(held, Purpose.SEARCH, coarseness=request.coarseness)
+        for k in range(blocks):
+            count = min(task.block, task.trajectories - k * task.block)
+            with blame(team.memory["model"]):
+                sums = _simulate_block(team, task, own, np.arange(2), pair * blocks + k, count)
+            if isinstance(sums, str):
+                return sums
+            pieces.append(sums)
+        total = merged({name: np.array([each[name] for each in pieces]) for name in pieces[0]})
+        results.append(total | {"duration": batch.times[:, -1], "final": batch.final_values})
     return results
 
 

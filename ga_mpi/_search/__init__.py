@@ -8,4 +8,5 @@ from ga_mpi._search.memetic.exact import polished
 from ga_mpi._search.memetic.generations import Memetic
 from ga_mpi._search.methods import memetic_search, search_of
 from ga_mpi._search.neuroevolution.evolution import Evolution
+from ga_mpi._search.strategy.rounds import Strategy
 from ga_mpi._search.surrogate.rounds import Surrogate

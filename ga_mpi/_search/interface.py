@@ -39,10 +39,11 @@ class Search(Protocol):
         return self.converged or self.generation >= self.settings.generations
 
     @property
-    def extent(self) -> dict[str, int]:
+    def extent(self) -> dict[str, Any]:
         """How far it went, for result.json."""
         extent = {"generations": self.generation, "converged": self.converged}
-        return extent | {"non_finite": self.non_finite}
+        budget = {"budget": self.settings.budget} if self.settings.budget else {}
+        return extent | {"non_finite": self.non_finite} | budget
 
     def prepare(self) -> Asking[None]:
         """Called before generation 0."""

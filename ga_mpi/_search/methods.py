@@ -9,6 +9,7 @@ from ga_mpi._search.memetic.generations import Memetic
 from ga_mpi._search.memetic.noisy import NoisySearch
 from ga_mpi._search.memetic.population import Population
 from ga_mpi._search.neuroevolution.evolution import Evolution
+from ga_mpi._search.strategy.rounds import Strategy
 from ga_mpi._search.surrogate.rounds import Surrogate
 
 
@@ -22,6 +23,8 @@ def search_of(plan: SearchPlan, state: Record) -> Search:
     match plan.settings.method:
         case "memetic":
             return memetic_search(plan, state)
+        case "strategy":
+            return Strategy(plan, state)
         case "surrogate":
             return Surrogate(plan, state)
         case _:

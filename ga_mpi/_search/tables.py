@@ -23,7 +23,8 @@ def protocols_of(
     mean, square = readings[:, space.latest_reading, None]
     spread = np.sqrt(np.maximum(square - mean**2, 0))
     gains = 0.5 * tables[..., 1:] / np.where(spread > 1e-6 * np.abs(mean), spread, np.inf)
-    offsets = wanted - (gains * mean).sum(axis=-1)
+    gains = gains * ~space.is_constant[:, None]
+    offsets = np.where(space.is_constant, values, wanted) - (gains * mean).sum(axis=-1)
     bounds = np.array([setting.lower, setting.upper])
     return replace(
         batch, feedback=Feedback(space.measured_at, space.measurement_noise, offsets, gains, bounds)

@@ -10,6 +10,7 @@ import numpy as np
 from ga_mpi._config import (
     NUMERICAL_KEYS,
     Plan,
+    core_seconds,
     dump_yaml,
     make_plan,
     parse_yaml,
@@ -24,6 +25,7 @@ from ga_mpi._store.records import Provenance, read_provenance
 from ga_mpi._store.sources import starting_values
 
 _GENERATIONS, _FRESH = "search.generations", "evaluation.trajectories"
+_BUDGET = "search.budget"
 _LANES_OF_FORMAT_3 = 8
 
 
@@ -34,7 +36,7 @@ def _flat(content: dict[str, Any], prefix: str = "") -> dict[str, Any]:
             continue
         if isinstance(value, dict):
             flat |= _flat(value, f"{prefix}{key}.")
-        elif prefix + key in ("model.kind", "search.start"):
+        elif prefix + key in ("model.kind", "model.start", "search.start"):
             flat[prefix + key] = Path(str(value)).name  # files may move with their project
         elif str(value).lower() in ("true", "false"):  # text to our YAML, in any letter case
             flat[prefix + key] = str(value).lower()
@@ -60,6 +62,8 @@ def _changed_keys(plan: Plan, stored: dict[str, Any], folder: Path) -> list[str]
         now = new.get(key, "not set")
         if key in done:
             same = now in (before, "not set") or now >= done[key]
+        elif key == _BUDGET and key in old.keys() & new.keys():
+            same = core_seconds(now) >= core_seconds(before)
         elif key == "search.method" and plan.runs:  # a sweep of format 1 names none
             same = before in (now, "not set")
         elif key.startswith("sweep.") and key in old.keys() & new.keys():
@@ -78,7 +82,8 @@ def changed_code(plan: Plan, provenance: Provenance) -> list[str]:
     old, new = provenance.code, plan.made_from
     if old is None:
         return []
-    return [f"the code of {name}" for name in sorted(old | new) if old.get(name) != new.get(name)]
+    changed = [name for name in sorted(old | new) if old.get(name) != new.get(name)]
+    return [f"the {'content' if name.endswith('.gsd') else 'code'} of {name}" for name in changed]
 
 
 def _changed_start(plan: Plan, provenance: Provenance) -> list[str]:
@@ -110,7 +115,8 @@ def require_same_run(plan: Plan, folder: Path) -> None:
     if changes:
         raise InputError(
             f"{folder}: holds a run that differs in {', '.join(changes)}; only {_GENERATIONS}, "
-            f"{_FRESH} and a sweep's lists may grow. Undo the change or choose another --out"
+            f"{_BUDGET}, {_FRESH} and a sweep's lists may grow. "
+            "Undo the change or choose another --out"
         )
 
 

@@ -80,6 +80,14 @@ def _fitted(protocol: Protocol, space: Space, source: str, clip: bool) -> Protoc
 
 
 def find_protocol(plan: Plan, source: ProtocolSource, clip: bool = False) -> Protocol:
+    protocol = _found(plan, source, clip)
+    if names := plan.space.varying_constants(protocol):
+        where = "protocol" if isinstance(source, Protocol) else source
+        raise InputError(f"{where}: {names[0]} is a constant; give it one value in every row")
+    return protocol
+
+
+def _found(plan: Plan, source: ProtocolSource, clip: bool) -> Protocol:
     if isinstance(source, Protocol):
         return _fitted(source, plan.space, "protocol", clip)
     path = Path(source)

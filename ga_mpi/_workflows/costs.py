@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ga_mpi._config import Plan, blame
+from ga_mpi._config import Plan, blame, core_seconds
 from ga_mpi._ground import Team, counted, format_seconds, shipped_files
 from ga_mpi._protocol import Batch, Feedback, Space
 from ga_mpi._scoring import Block, Purpose, Scorer, Task, problem_of, scored
@@ -16,6 +16,7 @@ _PROBE_SECONDS = 0.02
 _REQUESTS, _GENERATIONS = 200, 20
 _WORK_IF_EXACT, _WORK_WITH_GRADIENTS, _WORK_BY_DIFFERENCES = 60, 16, 120
 _WORK_ON_A_GRID, _WORK_OF_A_NETWORK = 15, 500
+_ROUNDS = 110  # of a strategy
 _CLOSING = 2.2  # the last evaluation with its checks, in units of the bare trajectories
 _SEARCH_SECONDS = 0.005  # its own work in a generation, roughly; it counts for cheap models
 _WORTH_SHARING = 0.05  # seconds of a generation on each rank, beside which messages cost little
@@ -98,6 +99,10 @@ def measure_cost(plan: Plan) -> Cost:
     generation = shared * search.population * task.trajectories
     units = task.part_count(search.population) * search.population
 
+    if search.method == "strategy":
+        seconds = alone * plan.search.trajectories / plan.search.coarseness * (1 + search.refine)
+        pairs = min(plan.search.trajectories // (2 * plan.search.group * _ROUNDS), 256)
+        return Cost(seconds / _ROUNDS, seconds + closing, max(pairs, 1))
     seconds, done = 0.0, 1.0  # of an evolution; and the share of a typical memetic search
     if search.method == "memetic":
         done = min(search.generations / _GENERATIONS, 1)
@@ -110,7 +115,10 @@ def measure_cost(plan: Plan) -> Cost:
     request = max(generation * work / _REQUESTS, least)
     units = max(round(units * request / generation), 1)
     request += _SEARCH_SECONDS
-    return Cost(request, seconds + done * _REQUESTS * request + closing, units)
+    total = seconds + done * _REQUESTS * request + closing
+    if search.budget and plan.mode.noisy:
+        total = min(total, core_seconds(search.budget))
+    return Cost(request, total, units)
 
 
 def sweep_costs(plans: Sequence[Plan]) -> list[Cost]:
@@ -124,7 +132,7 @@ def sweep_costs(plans: Sequence[Plan]) -> list[Cost]:
 def forecast(plan: Plan, cost: Cost, cores: int) -> str:
     search, laptop = plan.search.settings, f"{plan.origin.name}_laptop"
     text = f"about {format_seconds(cost.seconds(cores))} on {counted(cores, 'core')} "
-    if search.method == "memetic":
+    if search.method in ("memetic", "strategy"):
         text += f"({cost.total / 3600:.2g} core-hours; the search decides when it ends)"
     else:
         each = format_seconds(cost.generation / cores / cost.efficiency(cores))

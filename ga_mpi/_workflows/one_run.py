@@ -11,7 +11,7 @@ from ga_mpi._checks import (
     require_finite,
     with_cycle_settled,
 )
-from ga_mpi._config import Plan
+from ga_mpi._config import Plan, core_seconds
 from ga_mpi._ground import StoppedError, Team, counted, say, warn
 from ga_mpi._protocol import Batch
 from ga_mpi._scoring import Purpose, Scorer
@@ -43,7 +43,13 @@ def prepared(team: Team, plan: Plan) -> tuple[Plan, list[str]]:
 def is_finished(plan: Plan, folder: Path) -> bool:
     if not (result := Run(folder).result):
         return False
-    searched = result["converged"] or result["generations"] >= plan.search.settings.generations
+    settings = plan.search.settings
+    searched = result["converged"] or result["generations"] >= settings.generations
+    if settings.budget and plan.mode.noisy and result["generations"] < settings.generations:
+        searched = core_seconds(result.get("budget", settings.budget)) >= core_seconds(
+            settings.budget
+        )
+        searched |= result["converged"] and settings.method != "strategy"
     evaluated = max(result["trajectories"], 1) >= plan.mode.ensemble(plan.fresh_trajectories)
     if confirmed := result.get("confirmation"):
         evaluated = confirmed["trajectories"] >= plan.fresh_trajectories

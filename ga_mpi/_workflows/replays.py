@@ -7,19 +7,20 @@ import numpy as np
 from ga_mpi._checks import with_cycle_settled
 from ga_mpi._config import ConfigSource, blame, load_plan
 from ga_mpi._ground import Team
-from ga_mpi._protocol import Batch, Controller
+from ga_mpi._protocol import Batch, Controller, Protocol
 from ga_mpi._scoring import (
     Purpose,
     controller_for,
     copies,
     cycling_of,
+    first_controls,
     generator,
     play,
     settle_in_cycle,
     steady_state,
 )
 from ga_mpi._store import ProtocolSource, find_protocol
-from sims import State
+from sims import Setting, State
 
 
 def _feedback_seen(controller: Controller | None, count: int) -> State:
@@ -29,11 +30,20 @@ def _feedback_seen(controller: Controller | None, count: int) -> State:
     return {f"feedback.{name}": array[:, 0, :count].T for name, array in arrays.items()}
 
 
+def controls_at(setting: Setting, protocol: Protocol, times: np.ndarray) -> np.ndarray:
+    """The controls as a replay's frames have them: the first comes before its jump, and the last
+    after."""
+    controls = np.where(times[:, None] < protocol.duration, protocol.at(times), protocol.final)
+    first = protocol.final if setting.periodic else first_controls(setting, protocol.values[0])
+    return np.vstack([first, controls[1:]])
+
+
 def replay(config: ConfigSource, protocol: ProtocolSource, *, frames: int = 41) -> Iterator[State]:
     """Follow `model.trajectories` fresh trajectories, in this process, and yield them in blocks.
 
     A block has `t`, equally spaced from before the first jump to after the last and any hold,
     and the model's observables and snapshot with shape (frames, trajectories, ...).
+    Equations also give each variable and named sum as `particles.NAME`.
     An exact model has one trajectory, the mean. With feedback, `feedback.readings` and
     `feedback.controls` hold the latest ones along their last axis.
     """
@@ -61,7 +71,9 @@ def replay(config: ConfigSource, protocol: ProtocolSource, *, frames: int = 41) 
         count = min(model.block, total - first)
         rng = generator(plan.seed, Purpose.REPLAY, 0, block)
         with blame(model):
-            state = copies(steady_state(model, setting.initial, count, rng), 1)
+            state = copies(
+                steady_state(model, first_controls(setting, protocol.values[0]), count, rng), 1
+            )
             controller = controller_for(batch)
             before = settle_in_cycle(model, batch, state, rng, cycling, controller)
             seen = [look(state, before, count)]

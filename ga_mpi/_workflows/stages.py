@@ -8,7 +8,7 @@ import numpy as np
 from ga_mpi._config import MOST_GENERATIONS, PATIENCE, Grades
 from ga_mpi._ground import Record, RunError, format_grade, progress, say
 from ga_mpi._protocol import Batch
-from ga_mpi._search import Evolution, Memetic, Search, memetic_search
+from ga_mpi._search import Evolution, Memetic, Search, Strategy, memetic_search
 from ga_mpi._store import Run, earlier_refinement
 from ga_mpi._workflows.evaluation import evaluate
 from ga_mpi._workflows.work import Work
@@ -84,14 +84,16 @@ def choose(work: Work) -> None:
     work.best = finalists[grades.ranking[:1]]
     work.ranking = grades.ranking
     # The search may have drifted from a start that was already good.
-    if search.settings.method in ("memetic", "racing") and of_start.of(0) < grades.of(grades.best):
+    if search.settings.method in ("memetic", "racing", "strategy") and of_start.of(0) < grades.of(
+        grades.best
+    ):
         work.best, grades = start, of_start
         work.ranking = np.append(-1, work.ranking)
     work.note("start", of_start)
     work.note("evolution", grades, generations=search.generation)
 
 
-def _refinement_of(work: Work, evolution: Evolution) -> Memetic:
+def _refinement_of(work: Work, evolution: Evolution | Strategy) -> Memetic:
     """It goes on from its checkpoint, or else begins with the best of any refinement before."""
     plan, generations = work.plan.search, evolution.generation
     mutants = generations * plan.settings.population
@@ -107,11 +109,18 @@ def _refinement_of(work: Work, evolution: Evolution) -> Memetic:
         update={"generations": most, "patience": PATIENCE, "families": families}
     )
     plan = replace(plan, settings=settings)
+    if isinstance(evolution, Strategy):  # its one finalist, for as long as the budget lasts
+        settings = settings.model_copy(update={"generations": MOST_GENERATIONS, "families": 1})
+        plan = replace(work.plan.search, settings=settings)
     if state := work.writer.resume("memetic", generations):
         return memetic_search(plan, state)
     search = memetic_search(plan, evolution.state)
-    genomes = np.vstack([evolution.final_genomes(), np.zeros(evolution.network.size)])
-    points = search.encoding.points(*evolution.network.tables(genomes[work.ranking]))
+    if isinstance(evolution, Strategy):
+        best = evolution.best()
+        points = search.encoding.point_of(best.values[0], best.times[0, -1])[None]
+    else:
+        genomes = np.vstack([evolution.final_genomes(), np.zeros(evolution.network.size)])
+        points = search.encoding.points(*evolution.network.tables(genomes[work.ranking]))
     if earlier := earlier_refinement(work.writer.folder):
         points = np.vstack([search.best_point_in(earlier), points])
     search.adopt(points)
@@ -121,7 +130,7 @@ def _refinement_of(work: Work, evolution: Evolution) -> Memetic:
 def refine(work: Work) -> None:
     """Hand an evolution's finalists to the memetic search."""
     evolution, evolved = work.search, work.best
-    if not (isinstance(evolution, Evolution) and evolution.settings.refine and evolved):
+    if not (isinstance(evolution, Evolution | Strategy) and evolution.settings.refine and evolved):
         return
     say(f"{work.name}: refining the best protocols")
     search = _refinement_of(work, evolution)
@@ -135,8 +144,12 @@ def refine(work: Work) -> None:
     work.starts = search.starts()
     grades = work.playoff(search.best())
     before = work.playoff(evolved)
-    if grades.violation >= before.violation and grades.value > before.value:
-        work.best, grades = evolved, before  # losses within the noise have added up
+    is_worse = grades.violation >= before.violation and grades.value > before.value
+    # Losses within the noise may have added up. A strategy's protocol is also the simpler one.
+    if is_worse or (
+        isinstance(evolution, Strategy) and not work.surely_beats(search.best(), evolved)
+    ):
+        work.best, grades = evolved, before
     work.note("refinement", grades, rounds=search.generation, converged=search.converged)
 
 

@@ -6,8 +6,9 @@ from typing import Any
 import numpy as np
 
 from ga_mpi._config import Grades, Plan
+from ga_mpi._ground import Means
 from ga_mpi._protocol import Batch, Protocol
-from ga_mpi._scoring import Purpose, Score, Scorer
+from ga_mpi._scoring import Compare, Purpose, Score, Scorer
 from ga_mpi._search import Asking, Result, Search
 from ga_mpi._store import Writer
 
@@ -47,6 +48,23 @@ class Work:
             count = -(-self.plan.fresh_trajectories // 4)
         scores = self.scorer.answer(Score(batch, Purpose.PLAYOFF, 0, count))
         return self.plan.objective.grade(scores.means)
+
+    def surely_beats(self, one: Batch, other: Batch) -> bool:
+        """By two standard errors, on shared noise. Neither may have feedback."""
+        times, values = (
+            np.concatenate([getattr(one, n), getattr(other, n)]) for n in ("times", "values")
+        )
+        count = max(self.plan.search.most, self.plan.fresh_trajectories // 2)
+        scores = self.scorer.answer(
+            Compare(Batch(times, values, one.final), Purpose.PLAYOFF, 1, count)
+        )
+
+        def lead(means: Means) -> np.ndarray:
+            return np.diff(self.plan.objective.value(means))
+
+        violations = self.plan.objective.grade(scores.means).violation
+        is_ahead = lead(scores.means)[0] > 2 * scores.error(lead)[0]
+        return bool(violations[0] < violations[1] or (violations[0] == violations[1] and is_ahead))
 
     def note(self, stage: str, grades: Grades, **extent: int) -> None:
         violation, value = grades.of(grades.best) if len(grades.ranking) else (None, None)

@@ -49,7 +49,7 @@ _KERNEL = Kernel(
     tallies=["work", "after kappa", "before kappa", "feature"],
     totals=["score kappa", "score lambda", "noise"],
 )
-_FORM = form_of(spec_of(_EQUATIONS), Abp.controls)
+_FORM = form_of(spec_of(_EQUATIONS), dict.fromkeys(Abp.controls))
 del _FORM.equations.observables["pair_energy"]  # it reports neither that nor the heat
 
 

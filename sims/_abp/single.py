@@ -6,7 +6,7 @@ from typing import ClassVar, Literal
 
 import numpy as np
 
-from sims._abilities import Checkable, Gradient, Timed
+from sims._abilities import Checkable, Costed, Gradient, Timed
 from sims._abp.adjoint import History
 from sims._abp.analytic import analytic_protocol
 from sims._abp.distances import Distances
@@ -146,10 +146,13 @@ def _to_lanes(array: np.ndarray) -> np.ndarray:
     return aligned(rows)
 
 
-class SingleLangevin(_Single):
+class SingleLangevin(_Single, Costed):
     """Its state has `position` (…, 1, 2) and `turns`, the angle over 2π."""
 
     shares_path: ClassVar = True
+
+    def step_seconds(self) -> float:
+        return 2e-9
 
     def memory(self, setting: Setting) -> float:
         """Three rotational times, or six of r² in a middling trap."""

@@ -1,7 +1,8 @@
 """What the models from equations share: their checks, their clock, and their totals."""
 
+import math
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,6 +11,7 @@ from sims._abilities import Checkable, Explained, Timed
 from sims._equations.inspect import checks
 from sims._equations.inspect.start import Start, start_of
 from sims._equations.inspect.survey import EACH, first_states, settings_within, survey
+from sims._equations.language.patterns import stand_ins
 from sims._equations.language.spec import (
     ALL_PROCESS_WORK,
     DURATION,
@@ -25,7 +27,7 @@ from sims._equations.language.spec import (
 )
 from sims._equations.language.tables import Fit
 from sims._equations.symbolic.system import System
-from sims._expressions import Tree, degree, evaluate, names_in, number
+from sims._expressions import Nodes, Tree, degree, evaluate, names_in, number
 from sims._model import Setting, State
 
 RUNNING = "#running"  # 1 once the protocol has begun, and 0 while the start settles
@@ -61,19 +63,54 @@ class FromEquations(Parametrised, Explained, Timed, Checkable):
 
     def values(self, controls: Any) -> dict[str, Any]:
         """The values of the constants and the controls, which are the first axis, at t = 0."""
-        return self._constants | dict(zip(self.controls, controls, strict=True))
+        equations = self.form.equations
+        if len(controls) == len(equations.controls):  # a pattern's are then its stand-ins
+            return self._constants | dict(zip(equations.controls, controls, strict=True))
+        first = len(equations.controls) - 2 * len(equations.patterns)
+        at: dict[str, Any] = dict(zip(equations.controls[:first], controls, strict=False))
+        for pattern in equations.patterns:
+            last = first + math.prod(pattern.shape)
+            at |= zip(stand_ins(pattern), (Nodes(controls[first:last]), 0.0), strict=True)
+            first = last
+        return self._constants | at
+
+    def _for_survey(self, setting: Setting) -> Setting:
+        """With a pattern's first two nodes as its stand-ins."""
+        equations = self.form.equations
+        kept = {*equations.controls, *(name for p in equations.patterns for name in p.nodes[:2])}
+        columns = [k for k, name in enumerate(self.controls) if name in kept]
+        arrays = {
+            key: getattr(setting, key)[columns] for key in ("initial", "final", "lower", "upper")
+        }
+        early = tuple(columns.index(k) for k in setting.settles_under if k in columns)
+        return replace(setting, **arrays, settles_under=early)
 
     def _start_in(self, setting: Setting, starts: dict[str, Tree]) -> Start:
         equations = self.form.equations
         system = self.form.system
         values = self.values(setting.initial)
-        return start_of(equations, system, values, starts, self.settle_for, setting.periodic)
+        start = start_of(equations, system, values, starts, self.settle_for, setting.periodic)
+        is_given = starts.keys() >= {*equations.coordinates, *equations.processes}
+        if not setting.settles_under or start.settle or (is_given and not self.settle_for):
+            return start
+        if not self.settle_for:  # an exact start is that of one value
+            problem = "is needed, since the start settles under a learned constant"
+            raise ValueError(f"model.settle: {problem}; give a time, or the constant an initial")
+        return Start(
+            start.draw, self.settle_for, f"from a guess, and settle for {self.settle_for:g}"
+        )
 
     def prepare(self, setting: Setting) -> str | None:
         equations, system = self.form.equations, self.form.system
         self._setting = setting
         self._constants = self.parameter_values() | {TIME: 0.0, DURATION: setting.duration}
         checks.require_signs(equations, self.values(settings_within(setting)))
+        early = {equations.controls[k] for k in setting.settles_under}
+        if named := sorted(early & names_in(*self.form.starts.values())):
+            fix = "give it an initial value, or take it out of the start"
+            raise ValueError(
+                f"protocol.controls.{named[0]}: a start cannot use a learned constant; {fix}"
+            )
         self._start = self._start_in(setting, self.form.starts)
         self.settle_for = self._start.settle or self.settle_for
         first = self._first_states(setting)

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sims._abilities import Differentiable
+from sims._abilities import Costed, Differentiable
 from sims._equations.base import RUNNING, Stepped, shared
 from sims._equations.inspect.features import has_walls, resolving_step
 from sims._equations.inspect.survey import free_variables, scattered
@@ -25,13 +25,14 @@ class Steps(NamedTuple):
     stable: float  # the longest that is not refused
 
 
-class Langevin(Stepped, Differentiable):
+class Langevin(Stepped, Differentiable, Costed):
     _real: Any = np.float32
     _free: list[str]
     _heated: State
     _tables: dict[Any, np.ndarray]
 
     def prepare(self, setting: Setting) -> str | None:
+        setting = self._for_survey(setting)
         warning = super().prepare(setting)
         equations, system = self.form.equations, self.form.system
         guess, harmless, stable = self._steps_for(setting)
@@ -187,10 +188,16 @@ class Langevin(Stepped, Differentiable):
         h = (durations / np.maximum(steps, 1))[:, None, None]
         elapsed = (np.cumsum(durations) - durations)[:, None, None]
         at = self.values(path[1:].swapaxes(0, 1)) | self._constants_of_step()
-        at |= {f"#before {name}": path[:-1, k] for k, name in enumerate(self.controls)}
+        earlier = self.values(path[:-1].swapaxes(0, 1))
+        at |= {f"#before {name}": earlier[name] for name in self.form.equations.controls}
         at |= {TIME: now + running * elapsed, DURATION: duration}
         at |= {"#h": h, "#tick": running * h, "#infinity": np.inf}
-        table = np.empty((len(h), path.shape[2], len(trees), path.shape[3]), self._real)
+        # A table ends with the nodes of all patterns, after the jump and before it.
+        nodes = self.form.equations.node_count
+        table = np.empty((len(h), path.shape[2], len(trees) + 2 * nodes, path.shape[3]), self._real)
+        if nodes:
+            both = np.concatenate([path[1:, -nodes:], path[:-1, -nodes:]], axis=1)
+            table[:, :, len(trees) :] = both.swapaxes(1, 2)
         with np.errstate(all="ignore"):
             for k, tree in enumerate(trees):
                 table[:, :, k] = evaluate(tree, at)

@@ -15,7 +15,7 @@ from sims._equations.master.model import MasterEquation, has_master_equation
 from sims._equations.moments.model import Exact, is_solvable
 from sims._equations.particle.model import Particle
 from sims._equations.symbolic.system import System, cached
-from sims._model import Model
+from sims._model import Controls, Model
 
 _classes: dict[str, type[Model]] = {}
 
@@ -28,7 +28,7 @@ def spec_of(section: Mapping[str, Any]) -> Spec:
     return _Unread.model_validate(section)
 
 
-def form_of(spec: Spec, controls: tuple[str, ...]) -> Form:
+def form_of(spec: Spec, controls: Controls) -> Form:
     """Raises ValueError for a mistake in an expression."""
     reader = Reader(spec, controls)
     equations = reader.equations()
@@ -45,15 +45,12 @@ def form_of(spec: Spec, controls: tuple[str, ...]) -> Form:
     )
 
 
-def equations_model(
-    section: Mapping[str, Any], controls: tuple[str, ...], exact: bool
-) -> type[Model]:
+def equations_model(section: Mapping[str, Any], controls: Controls, exact: bool) -> type[Model]:
     """Exact if that is wanted and possible. Raises ValueError for a mistake in an expression."""
     try:
         spec = spec_of(section)
     except ValidationError:
         return _Unread
-    controls = tuple(sorted(controls))  # so that their order in the config changes nothing
     form = form_of(spec, controls)
     equations, system = form.equations, form.system
     starts_steady = bool(spec.settle_for) or not form.starts
@@ -72,14 +69,16 @@ def equations_model(
     observables = [*totals_of(spec), *equations.observables]
     if plain_names(equations.potential, *equations.pair.values()) & equations.processes.keys():
         observables.append("process_work")
-    members = {
+    members: dict[str, Any] = {
         "form": form,
-        "controls": controls,
+        "controls": equations.columns,
         "observables": tuple(dict.fromkeys(observables)),
         "distances": tuple(name for name in distances if name not in observables),
         "measurements": () if distances else tuple(equations.measurements),
         "__module__": __name__,
     }
+    if equations.patterns and not spec.is_crowd:  # a call's table holds every node of each protocol
+        members["batch"] = 2
     key = repr([base, members])
     if key not in _classes:
         _classes[key] = type("Equations", (base,), members)

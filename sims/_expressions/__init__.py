@@ -9,6 +9,7 @@ from sims._expressions.parser import (
     plain_text,
     worked_out,
 )
+from sims._expressions.patterns import Nodes
 from sims._expressions.trees import (
     COMPARISONS,
     FUNCTIONS,

@@ -10,6 +10,8 @@ from typing import Any
 
 import numpy as np
 
+from sims._expressions.patterns import at_node
+
 Tree = tuple[Any, ...]
 COMPARISONS = ("<", "<=", "==")
 
@@ -57,6 +59,8 @@ OPERATIONS: dict[str, Callable[..., Any]] = FUNCTIONS | {
     "<": _comparison(np.less),
     "<=": _comparison(np.less_equal),
     "==": _comparison(np.equal),
+    "node": at_node,
+    "cell": np.floor,  # of a pattern, which does not jump where this does
     "mean": _over_particles(np.mean),
     "highest": _over_particles(np.max),
 }

@@ -154,7 +154,7 @@ def run_crowd(
 @allocating
 def look_at_crowd(
     constants: Callback,
-    gather: Callback,
+    look: Callback,
     space: Space,
     fields: int,
     body: np.ndarray,
@@ -163,12 +163,12 @@ def look_at_crowd(
     images: np.ndarray,
     radius: float,
 ) -> np.ndarray:
-    """The sums that `gather(c, body, sums, near)` fills in. The rows get reordered."""
+    """The sums that `look(c, body, sums, near)` fills in. The rows get reordered."""
     n, lanes = len(body), body.shape[2:]
     sums = np.zeros((n + 1, fields, *lanes), body.dtype)
     listed = np.empty((n, len(space), *lanes), body.dtype)
     bounds, lists = room_for_lists(listed)
     must_sort = np.bool_(True)
     lists, count = renew_list(body, marks, listed, radius, images, space, bounds, lists, must_sort)
-    gather(constants(table, 0), body, sums, (lists[0], count, images, space))
+    look(constants(table, 0), body, sums, (lists[0], count, images, space))
     return sums

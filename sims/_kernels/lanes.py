@@ -235,6 +235,34 @@ def store(_: Any, array: Any, row: Any, field: Any, value: Any) -> Any:
     return types.void(array, types.intp, types.intp, value), generate
 
 
+@intrinsic
+def gather(_: Any, array: Any, row: Any, first: Any, count: Any, index: Any) -> Any:
+    """array[row, first + index[lane], lane], with each index held below `count`. NaN reads as 0."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        last = builder.sub(arguments[3], arguments[3].type(1))
+        highest = _spread(context, builder, last, types.intp, index)
+        held = builder.select(
+            builder.fcmp_ordered(">", arguments[4], highest.type(0)), arguments[4], highest.type(0)
+        )
+        held = builder.select(builder.fcmp_ordered("<", held, highest), held, highest)
+        whole = builder.fptosi(held, _like(held, ir.IntType(32)))
+        result = context.get_value_type(signature.return_type)(None)
+        element, width = result.type.element, result.type.count
+        nodes = builder.bitcast(
+            _address(context, builder, signature, arguments), ir.PointerType(element)
+        )
+        for lane in map(ir.IntType(32), range(width)):
+            place = builder.add(
+                builder.mul(builder.extract_element(whole, lane), lane.type(width)), lane
+            )
+            value = builder.load(builder.gep(nodes, [place], source_etype=element), typ=element)
+            result = builder.insert_element(result, value, lane)
+        return result
+
+    return _vector_in(array)(array, types.intp, types.intp, types.intp, index), generate
+
+
 # A tuple of lanes is a position or a force, in any number of dimensions.
 
 

@@ -30,7 +30,8 @@ def stretches(
     weights[-1:] *= 3
     moving = (encoding.upper > encoding.lower)[: levels.shape[1]]
     cuts = _weighted_ranks(weights, rng) < max(count // max(moving.sum(), 1) - 1, 1)
-    begins = np.vstack([moving, cuts & moving])
+    varies = moving & ~encoding.space.is_constant.repeat(encoding.shape[2])
+    begins = np.vstack([moving, cuts & varies])
     numbers = np.cumsum(begins.T).reshape(-1, slices).T * moving
     masks = encoding.with_table(0 * point, numbers) == np.arange(1, numbers.max() + 1)[:, None]
     length = slices * moving.sum() / max(len(masks), 1)

@@ -36,7 +36,9 @@ class Effort:
         self._key = max(self._key, _KEYS_OF_NOISE * self._population.generation) + 1
         vectors = int(share * self.trajectories) // self._plan.lanes
         count = max(vectors * self._plan.lanes, self._plan.fewest)
-        return self._key, self._plan.padded(count, protocols)
+        count = self._plan.padded(count, protocols)
+        self._population.spent += count * protocols
+        return self._key, count
 
     def score(self, batch: Batch, share: float) -> Score:
         """A request on new noise, with the search's longer time step."""

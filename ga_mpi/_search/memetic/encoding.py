@@ -71,10 +71,10 @@ class Encoding:
         if not self.weights:
             return batch
         network = self.weights.network(points[:, self.of_weights])
-        spans = np.diag(self.span * (space.ranges > 0))
+        spans = np.diag(self.span * (space.ranges > 0) * ~space.is_constant)
         gains = np.broadcast_to(spans, (*tables.shape[:2], *spans.shape))
         bounds = np.array([space.setting.lower, space.setting.upper])
-        response = tables[..., 0], gains, bounds, network
+        response = np.where(space.is_constant, batch.values, tables[..., 0]), gains, bounds, network
         return replace(
             batch, feedback=Feedback(space.measured_at, space.measurement_noise, *response)
         )

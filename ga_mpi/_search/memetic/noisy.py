@@ -40,6 +40,11 @@ class NoisySearch(Memetic):
             if not member.milestone.size:  # in format 3
                 member.milestone = member.point.copy()
 
+    @property
+    def done(self) -> bool:
+        is_spent = bool(self.settings.budget) and self.population.spent >= self.plan.trajectories
+        return is_spent or super().done
+
     def prepare(self) -> Asking[None]:
         """With feedback, find what it will read."""
         plan, population = self.plan, self.population

@@ -65,6 +65,7 @@ class Population:
     trajectories: int = 0  # for a mutant
     largest_step: float = 0  # in spans
     scatter: float = 0  # of the objective among single trajectories
+    spent: int = 0  # trajectories
     challenges: int = 0  # how often mutants have been raised to challenge the best
 
     def arrays(self) -> Record:

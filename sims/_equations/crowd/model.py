@@ -9,7 +9,8 @@ import numpy as np
 from sims._abilities import Trace
 from sims._equations.crowd import tracing
 from sims._equations.crowd.body import Groups, Kernel
-from sims._equations.crowd.neighbourhood import ranges_of
+from sims._equations.crowd.frames import heading_of
+from sims._equations.crowd.neighbourhood import ball_volume, ranges_of
 from sims._equations.crowd.prepared import PreparedCrowd
 from sims._equations.language.crowd import OVER_THE_CROWD
 from sims._equations.language.spec import (
@@ -30,6 +31,11 @@ from sims._model import Setting, State
 
 _WORKS = "work", FORCES_WORK, PROCESS_WORK, TIME_WORK
 _PARTICLES_IN_A_CALL, _MOST_IN_A_CALL = 1280, 64  # the second counts trajectories
+_SECONDS_FOR_A_PARTICLE, _SECONDS_FOR_A_PAIR, _SECONDS_FOR_A_TERM = (
+    2e-9,
+    3.5e-10,
+    6e-12,
+)  # in a step
 _FINE_SETTLING = 1 / 6  # the last share of it, in which the bias of a coarser step is forgotten
 
 
@@ -70,6 +76,26 @@ class Crowd(PreparedCrowd):
 
     def _compiled_advance(self) -> Callable[..., Any]:
         return compiled(self._kernel.source)
+
+    def step_seconds(self) -> float:
+        """The lanes share their neighbour list, which reaches about one spacing further for
+        that."""
+        equations, spacing = self.form.equations, self._packing.spacing
+        moving = equations.trees_of(
+            equations.gathered_in(*equations.trees, *equations.integrands.values())
+        )
+        terms = sum(1 for tree in (*moving, *equations.pair.values()) for _ in nodes(tree))
+        ranges = ranges_of([*self._kernel.ranges], len(equations.species), self._visited)
+        if not equations.box.keys() >= {*equations.space}:
+            spacing = max(
+                self._packing.diameter, spacing / self.particles ** (1 / len(equations.space))
+            )
+        reach = ranges.max() / spacing + 1 if ranges.size else 0
+        pairs = min(ball_volume(reach, len(equations.space)), self.particles - 1) / 2
+        seconds = _SECONDS_FOR_A_PARTICLE + pairs * (
+            _SECONDS_FOR_A_PAIR + _SECONDS_FOR_A_TERM * terms
+        )
+        return float(self.particles * seconds * np.dtype(self._real).itemsize / 4)
 
     # The start
 
@@ -193,15 +219,28 @@ class Crowd(PreparedCrowd):
         return super().measure(self._seen(state) if needs_neighbours else state)
 
     def snapshot(self, state: State) -> State:
+        """Also each particle's own variables and named sums, as `particles.NAME`."""
         equations = self.form.equations
         position = np.stack([state[x] for x in equations.space], axis=-1)
         seen = {"position": position, "diameter": self._diameters(state)}
-        for node in nodes(equations.coordinates[equations.space[0]]["force"]):
-            if node[0] == "cos" and node[1][0] == "name" and node[1][1] in self.form.system.drift:
-                seen["angle"] = state[node[1][1]]
+        own = {name: state[name] for name in self.form.system.variables}
+        gathered = self._seen(state)
+        for name in self._observed:
+            if name[0] != "#" or equations.gathered[name].kind == "cluster":
+                own.setdefault(name if name[0] != "#" else "cluster", gathered[name])
+        seen |= {f"particles.{name}": array for name, array in own.items()}
+        if len(heading := heading_of(equations)) == 1:
+            seen["angle"] = state[heading[0]]
+        elif heading:
+            seen["direction"] = np.stack([state[name] for name in heading], axis=-1)
+        if equations.species:
+            seen["species"] = state[SPECIES].astype(int)
         if equations.box:
             sides = self._placement.sides
             seen["box"] = np.broadcast_to(sides, (*position.shape[:2], len(sides)))
+        if equations.box and equations.snapshots:
+            followed = [state.get(unwrapped(x), state[x]) for x in equations.space]
+            seen["unwrapped"] = np.stack(followed, axis=-1)
         return seen
 
     # Moving it

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sims._equations.crowd.frames import read_start
 from sims._equations.crowd.lattice import Lattice
 from sims._equations.crowd.neighbourhood import ball_volume
 from sims._equations.inspect.start import Values, start_of
@@ -25,11 +26,16 @@ class Placement:
         values: Values,
         starts: dict[str, Tree],
         counts: list[int],
+        file: str | None,
     ) -> None:
         """`counts` are those of the species."""
         self._axes, self._box = equations.space, equations.box
         self._species = np.repeat(np.arange(len(counts), dtype=float), counts)
         self.sides = np.array([evaluate(self._box.get(x, number(0)), values) for x in self._axes])
+        self._filed = (
+            read_start(file, equations, system.variables, counts, self.sides) if file else {}
+        )
+        starts = starts | dict.fromkeys(self._filed.keys() & {*self._axes}, number(0))
         self.is_given = bool(starts.keys() & {*self._axes})
         unfelt = self._box.keys() - plain_names(*equations.trees)
         self._is_uniform = unfelt == {*self._axes} and not self.is_given
@@ -45,17 +51,19 @@ class Placement:
         self._counts = counts
         self._lattice: Lattice | None = None
 
-    def lone(self, counts: list[int], crowds: int, rng: np.random.Generator) -> State:
-        """So many of each species, as arrays (crowds, particles)."""
-        drawn = [draw(crowds * n, rng) for draw, n in zip(self._draws, counts, strict=True)]
+    def _lone(self, crowds: int, rng: np.random.Generator) -> State:
+        """As arrays (crowds, particles)."""
+        drawn = [draw(crowds * n, rng) for draw, n in zip(self._draws, self._counts, strict=True)]
         state = {n: np.hstack([each[n].reshape(crowds, -1) for each in drawn]) for n in drawn[0]}
-        return state | {
-            SPECIES: np.tile(np.repeat(np.arange(len(counts), dtype=float), counts), (crowds, 1))
-        }
+        known = self._filed | {SPECIES: self._species}
+        return state | {name: np.tile(array, (crowds, 1)) for name, array in known.items()}
+
+    def _many_lone(self) -> State:
+        return self._lone(-(-_SAMPLES // len(self._species)), np.random.default_rng(0))
 
     def room(self) -> np.ndarray:
         """The extent of lone particles along each axis: twice their spread, or the box's side."""
-        lone = self.lone([_SAMPLES] * len(self._counts), 1, np.random.default_rng(0))
+        lone = self._many_lone()
         return np.where(self.sides, self.sides, [2 * lone[x].std() for x in self._axes])
 
     def lay_out(self, diameter: float, spacing: float) -> None:
@@ -74,12 +82,11 @@ class Placement:
         """Whether lone draws bring particles much closer than this."""
         from scipy.spatial import KDTree
 
-        crowds = -(-_SAMPLES // len(self._species))
-        lone = self.lone(self._counts, min(crowds, 64), np.random.default_rng(0))
+        lone = self._many_lone()
         points = np.stack([lone[x] for x in self._axes], axis=-1)
         points = np.where(self.sides, points % np.where(self.sides, self.sides, 1), points)
         sides = np.where(self.sides, np.nextafter(self.sides, np.inf), 0)
-        nearest = [KDTree(each, boxsize=sides).query(each, [2])[0].min() for each in points]
+        nearest = [KDTree(each, boxsize=sides).query(each, [2])[0].min() for each in points[:64]]
         return bool(min(nearest) < _OVERLAP * diameter)
 
     def apart(self, state: State, rng: np.random.Generator) -> State:
@@ -94,7 +101,7 @@ class Placement:
         return dict(zip(self._axes, np.moveaxis(points, -1, 0), strict=True))
 
     def draw(self, crowds: int, rng: np.random.Generator) -> State:
-        state = self.lone(self._counts, crowds, rng)
+        state = self._lone(crowds, rng)
         return state | self.apart(state, rng)
 
     def sample(self, count: int, rng: np.random.Generator) -> State:

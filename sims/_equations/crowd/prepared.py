@@ -55,7 +55,7 @@ class PreparedCrowd(Diagnosed):
 
     def _require_ranges(self, setting: Setting) -> None:
         rng = np.random.default_rng(0)
-        shares = np.clip(rng.uniform(-0.2, 1.2, (_CONTROLS_TRIED, len(self.controls))), 0, 1)
+        shares = np.clip(rng.uniform(-0.2, 1.2, (_CONTROLS_TRIED, len(setting.lower))), 0, 1)
         controls = np.vstack(
             [setting.initial, setting.lower + shares * (setting.upper - setting.lower)]
         )
@@ -67,6 +67,8 @@ class PreparedCrowd(Diagnosed):
         inspection.require_ranges(equations, self.values(controls.T), np.array(sides))
 
     def _start_in(self, setting: Setting, starts: dict[str, Tree]) -> Start:
+        if self.file_of_start():
+            self.settle_for = self.settle_for or 0
         if self.settle_for is None:
             problem = "is needed, since no crowd's steady state is known"
             raise ValueError(f"model.settle: {problem}; give a time to relax for")
@@ -74,7 +76,9 @@ class PreparedCrowd(Diagnosed):
         self._require_ranges(setting)
         values = self.values(setting.initial)
         counts = self.species_counts()
-        placement = Placement(equations, self.form.system, values, starts, counts)
+        placement = Placement(
+            equations, self.form.system, values, starts, counts, self.file_of_start()
+        )
         self._placement = placement
         room = placement.room()
         self._room = float(room.max())
@@ -83,6 +87,7 @@ class PreparedCrowd(Diagnosed):
             spacing = Lattice.widest(self.particles, placement.sides).spacing
         self._packing = Packing(self.particles, spacing or 1, 0, None)
         words = self._put_apart(setting) if equations.pair else "as if each were alone"
+        words = f"from {self.file_of_start()}" if self.file_of_start() else words
         settling = f", and settle for {self.settle_for:g}" if self.settle_for else ""
         return Start(placement.sample, self.settle_for, words + settling)
 
@@ -113,7 +118,8 @@ class PreparedCrowd(Diagnosed):
                 profile.is_hard(sizes)[:EACH].any() and placement.overlaps(self._packing.diameter)
             ):
                 return "from their starts"
-            problem = "model.coordinates: the given start puts hard particles on top of each other"
+            key = "model.start" if self.file_of_start() else "model.coordinates"
+            problem = f"{key}: the given start puts hard particles on top of each other"
             if not self.settle_for:
                 raise ValueError(f"{problem}; spread it out, or give model.settle a time")
             self._start_doubt = f"{problem}, so each is moved to a free place nearby"
@@ -206,9 +212,12 @@ class PreparedCrowd(Diagnosed):
         if not equations.pair:
             return np.full(shape, self._packing.spacing / 4)
         kinds = max(len(equations.species), 1)
-        controls = state["#controls"].reshape(-1, len(self.controls)).repeat(kinds, axis=0)
+        plain = len(self.controls) - equations.node_count
+        controls = state["#controls"].reshape(-1, len(self.controls))[:, :plain]
+        controls, which = np.unique(controls, axis=0, return_inverse=True)
+        controls = controls.repeat(kinds, axis=0)
         at = {name: np.full(len(controls), each[0]) for name, each in self._visited.items()}
-        at |= dict(zip(self.controls, controls.T, strict=True))
+        at |= dict(zip(self.controls, controls.T, strict=False))
         at[SPECIES] = np.arange(len(controls), dtype=float) % kinds
         at |= {of_particle(name, side): at[name] for name in [*at] for side in "ij"}
 
@@ -218,4 +227,6 @@ class PreparedCrowd(Diagnosed):
         room = self._room or math.inf
         sizes = Profile(equations.pair, at, separation, room).diameter(self._temperature(at), room)
         species = state.get(SPECIES, np.zeros(shape)).astype(int)
-        return np.take_along_axis(sizes.reshape(*shape[:-1], kinds), species, axis=-1)
+        return np.take_along_axis(
+            sizes.reshape(-1, kinds)[which].reshape(*shape[:-1], kinds), species, axis=-1
+        )

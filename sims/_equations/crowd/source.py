@@ -8,7 +8,7 @@ from sims._equations.crowd.gathering import R2, Gathering, Item, on_side, withou
 from sims._equations.crowd.stepping import Step, last_change
 from sims._equations.language.spec import PAIR_ENERGY, SPECIES, Equations, apart
 from sims._equations.symbolic.derive import Motion
-from sims._equations.symbolic.program import Program
+from sims._equations.symbolic.program import Program, places_of_patterns
 from sims._equations.symbolic.stepping import STEP, H, Values, before, noise_of, within_slice
 from sims._equations.symbolic.symbols import Expr, tree_of
 from sims._equations.symbolic.system import block
@@ -24,7 +24,7 @@ def advance(body, marks, table, steps, images, reach, clock):
 """
 _LOOK = """
 def advance(body, marks, table, images, radius):
-    return look_at_crowd(constants, gather, {space}, {fields}, body, marks, table, images, radius)
+    return look_at_crowd(constants, look, {space}, {fields}, body, marks, table, images, radius)
 """
 _WITH_STEP = "c = (*c, 0 * c[0] + step)"
 
@@ -43,11 +43,14 @@ class _Module:
         self._apart = [sympy.Symbol(apart(x)) for x in equations.space]
         self.space = f"({'np.int64(0), ' * len(equations.space)})"
         self._coefficients: list[Expr] = [H]
+        self._patterns = places_of_patterns(equations, "c[TABLE], c[SLICE]", "c[TABLE].shape[1]")
         self._ranges: list[Expr] = []
         self._functions: list[str] = []
 
     def define(self, name: str, arguments: str, lines: list[str]) -> None:
-        self._functions.append(f"@inline\ndef {name}({arguments}):\n{block(lines, 1)}\n")
+        body = block(lines, 1)
+        kind = "allocating" if "count_clusters" in body or "table, s)" in body else "inline"
+        self._functions.append(f"@{kind}\ndef {name}({arguments}):\n{body}\n")
 
     def code(
         self, expressions: list[Expr], sums: list[Expr], more: dict[Expr, str] | None = None
@@ -60,7 +63,9 @@ class _Module:
             is_crowds = y in sums and self._gathering.items[y].kind in ("mean", "highest")
             loads[y] = f"load({array}, {'len(body)' if is_crowds else 'i'}, {k})"
             loads |= {on_side(y, side): f"load({array}, {side}, {k})" for side in "ij"}
-        program = Program(self._coefficients, self._controls, loads | (more or {}))
+        program = Program(
+            self._coefficients, self._controls, loads | (more or {}), patterns=self._patterns
+        )
         names = [program.value(each) for each in expressions]
         reads = [f"c{k} = c[{k}]" for k in program.own.coefficients]
         return [*reads, *program.own.lines], names
@@ -113,10 +118,14 @@ class _Module:
     def finished(self, entry: str) -> dict[str, Any]:
         """The fields of a `Kernel`."""
         like = _tuple(["0"] * len(self._coefficients))
-        self.define("constants", "table, s", [f"return load_tuple(table, s, 0, {like})"])
+        constants = f"load_tuple(table, s, 0, {like})"
+        if self._patterns:  # their nodes stay in the table
+            constants = f"(*{constants}, table, s)"
+            self._functions.append(
+                f"TABLE, SLICE = {len(self._coefficients)}, {len(self._coefficients) + 1}\n"
+            )
+        self.define("constants", "table, s", [f"return {constants}"])
         source = "\n".join([*self._functions, entry])
-        if "count_clusters" in source:  # it needs room to work in
-            source = source.replace("@inline", "@allocating")
         return {
             "source": source,
             "fields": [y.name for y in self.fields],
@@ -225,6 +234,6 @@ def look_code(equations: Equations, variables: list[str], names: list[str]) -> d
     fields = [*map(sympy.Symbol, [*equations.space, *others]), *_species(equations)]
     module = _Module(equations, Gathering(equations), fields)
     lines, sums = module.gather([*map(sympy.Symbol, names)], in_step=False)
-    module.define("gather", "c, body, sums, near", lines)
+    module.define("look", "c, body, sums, near", lines)
     entry = _LOOK.format(space=module.space, fields=len(sums))
     return module.finished(entry) | {"tallies": [], "totals": [each.name for each in sums]}

@@ -46,7 +46,7 @@ def tells_of_controls(form: Form, visited: State, profile: Profile | None) -> bo
     jumps |= has_controls(*(equations.gathered[name].within for name in sums))
     if profile and has_controls(equations.pair["cutoff"]):
         jumps |= profile.force_jumps
-    return is_noisy and is_steady and not jumps
+    return is_noisy and is_steady and not jumps and not equations.patterns
 
 
 def covers_goal(equations: Equations, setting: Setting) -> bool:

@@ -4,6 +4,7 @@ from sims._equations.language import crowd
 from sims._equations.language.space import axes_of
 from sims._equations.language.spec import PAIR_ENERGY, Spec
 from sims._expressions import FUNCTIONS
+from sims._model import Controls
 
 DRAWS = {"normal": 0, "uniform": 2}
 _CALLS = {*FUNCTIONS, *DRAWS, "ln", "log10", "log2", "integral", "at", "name", "number"}
@@ -46,7 +47,7 @@ def _require_no_clash(spec: Spec, declared: dict[str, str]) -> None:
             raise ValueError(f"{section}.{name}: {name} is a word of crowds; use another name")
 
 
-def declared_names(spec: Spec, controls: tuple[str, ...]) -> dict[str, str]:
+def declared_names(spec: Spec, controls: Controls) -> dict[str, str]:
     """Each name with the key that declares it."""
     velocities = [f"{name}_dot" for name, each in spec.coordinates.items() if each.mass is not None]
     declared: dict[str, str] = {}
@@ -65,7 +66,8 @@ def declared_names(spec: Spec, controls: tuple[str, ...]) -> dict[str, str]:
         for name in names:
             if not name.isidentifier():
                 raise ValueError(f"{section}.{name}: is no name; use letters, digits and _")
-            if name in totals_of(spec) or (section == "model.tables" and name in _CALLS):
+            is_function = section == "model.tables" or controls.get(name)
+            if name in totals_of(spec) or (is_function and name in _CALLS):
                 raise ValueError(f"{section}.{name}: the name {name} is reserved; use another")
             if name in declared:
                 raise ValueError(f"{section}.{name}: is also in {declared[name]}; rename one")

@@ -38,6 +38,9 @@ def steinhardt_components(x: Tree, y: Tree, z: Tree) -> list[Tree]:
         scale = math.sqrt((2 if m else 1) * math.factorial(_FOLD - m) / math.factorial(_FOLD + m))
         coefficients = (Legendre.basis(_FOLD).deriv(m) * scale).convert(kind=Polynomial).coef
         # Rounded, so that ranks with different libraries make the same kernel.
-        terms = [("*", number(round(a, 12)), _raised(z, k)) for k, a in enumerate(coefficients)]
+        terms = [
+            ("*", number(round(a.real, 12)), _raised(z, k))
+            for k, a in enumerate(coefficients.tolist())
+        ]
         components += [("*", ("+", *terms), part) for part in _complex_power(x, y, m)]
     return components

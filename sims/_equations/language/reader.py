@@ -3,6 +3,7 @@
 from sims._equations.language import crowd
 from sims._equations.language.displacements import with_true_displacements
 from sims._equations.language.names import DRAWS, components, totals_of
+from sims._equations.language.patterns import stand_ins
 from sims._equations.language.space import require_a_space
 from sims._equations.language.spec import (
     ALL_PROCESS_WORK,
@@ -19,21 +20,25 @@ from sims._equations.language.spec import (
 )
 from sims._equations.language.vocabulary import Vocabulary
 from sims._expressions import Tree, evaluate, names_in, nodes, number, rewritten
+from sims._model import Controls
 
-MOST_NODES_IN_ALL = 2000
+MOST_NODES_IN_ALL, _TIMES_FOR_A_PATTERN = 2000, 10
 _SETTINGS = "parameters", "controls"
 _OF_A_PAIR = *_SETTINGS, "pair", "species", "coordinates", "processes", "directions"
 Entries = dict[str, dict[str, Tree]]
 
 
 class Reader:
-    def __init__(self, spec: Spec, controls: tuple[str, ...]) -> None:
+    def __init__(self, spec: Spec, controls: Controls) -> None:
         if not (spec.coordinates or spec.processes or spec.directions):
             raise ValueError("model.coordinates: is missing; add one, or a process")
         require_a_space(spec)
         self._spec = spec
-        self._controls = controls
         self.words = Vocabulary(spec, controls)
+        # Sorted, so that their order in the config changes nothing.
+        plain = sorted(name for name, pattern in controls.items() if not pattern)
+        patterns = self.words.patterns.values()
+        self._controls = *plain, *(name for each in patterns for name in stand_ins(each))
         self._gatherer = self.words.gatherer
         self._integrands: dict[Tree, str] = {}
         self._snapshots: dict[tuple[Tree, Tree], str] = {}
@@ -180,6 +185,10 @@ class Reader:
     def _box(self) -> dict[str, Tree]:
         sides = zip(self.words.axes, self._spec.box or (), strict=False)
         given = {axis: side for axis, side in sides if side is not None}
+        for side in given.values():
+            if names_in(self.words.read("box", side)) & {*self._controls}:
+                problem = "ga-mpi has no box that is a control yet"
+                raise ValueError(f"model.box: {problem}; let a control set the particles' size")
         return {x: self.words.read_only("box", side, ["parameters"]) for x, side in given.items()}
 
     def equations(self) -> Equations:
@@ -192,6 +201,7 @@ class Reader:
         coordinates, processes = self._variables()
         equations = Equations(
             controls=self._controls,
+            patterns=tuple(self.words.patterns.values()),
             parameters=tuple(sorted(spec.parameters)),
             potential=self._of_motion("potential", spec.potential),
             temperature=self._of_motion("temperature", spec.temperature),
@@ -236,11 +246,15 @@ class Reader:
         observed = equations.gathered_in(*equations.observed)
         own = [name for name in observed if name in (self._spec.neighbours or ())]
         every = [*equations.trees, *equations.observed, *equations.trees_of(own)]
-        if sum(1 for tree in every for _ in nodes(tree)) > MOST_NODES_IN_ALL:
+        # A pattern repeats its arguments many times over.
+        most = MOST_NODES_IN_ALL * (_TIMES_FOR_A_PATTERN if equations.patterns else 1)
+        if sum(1 for tree in every for _ in nodes(tree)) > most:
             raise ValueError(f"model: is past the limit of {MOST_NODES_IN_ALL} terms; simplify it")
         if unused := sorted(set(self._controls) - names_in(*every)):
             fix = "use it in the potential or a force, or remove it"
-            raise ValueError(f"protocol.controls.{unused[0]}: no equation uses it; {fix}")
+            raise ValueError(
+                f"protocol.controls.{unused[0].split()[-1]}: no equation uses it; {fix}"
+            )
         looked_up = {fit.name for fit, _ in self.words.looked_up}
         if unused := sorted(self.words.fits.keys() - looked_up):
             raise ValueError(f"model.tables.{unused[0]}: no equation uses it; write {unused[0]}(x)")

@@ -1,5 +1,6 @@
 """The keys of `model.kind: equations`, and their expressions as trees."""
 
+import math
 import re
 from abc import abstractmethod
 from collections.abc import Iterator
@@ -9,7 +10,7 @@ from typing import Annotated, Any, NamedTuple, Self
 from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema, model_validator
 
 from sims._expressions import Number, Tree, names_in
-from sims._model import Model
+from sims._model import Model, Pattern
 
 Expression = float | str
 # A config names a file, which has been read by the time that a model is made.
@@ -22,6 +23,12 @@ ALL_PROCESS_WORK = "#process_work"  # as an observable may name it
 SPECIES = "#species"  # a particle's, as its place in the order of their names
 PAIR_ENERGY = "pair_energy"
 DISTANCE = "#r"
+_NOT_YET = dict.fromkeys(["bonds", "bond", "angles", "chains", "polymers"], "bonds")
+_NOT_YET |= dict.fromkeys(["rigid", "bodies", "rigid_bodies", "molecules"], "rigid bodies")
+_NOT_YET |= dict.fromkeys(
+    ["birth", "death", "division", "reactions"], "changing number of particles"
+)
+_NOT_YET |= dict.fromkeys(["policy", "policies", "agents"], "policy for each particle")
 
 
 def first_law(work: Any, by_forces: Any, by_processes: Any, stored: Any) -> Any:
@@ -114,6 +121,9 @@ class Parametrised(Model):
     @abstractmethod
     def parameter_values(self) -> dict[str, float]: ...
 
+    def file_of_start(self) -> str | None:
+        return None
+
     def species_counts(self) -> list[int]:
         """In the order of their names."""
         return [self.particles]
@@ -133,12 +143,23 @@ class Spec(Parametrised):
     pair: Pair | None = None
     box: list[Expression | None] | None = None
     space: list[str] | None = Field(default=None, min_length=1, max_length=3)
+    start_file: str | None = Field(default=None, alias="start")
     species: dict[str, Species] | None = Field(default=None, min_length=1, max_length=8)
     neighbours: dict[str, Neighbours] | None = Field(default=None, max_length=16)
     directions: dict[str, Direction] | None = Field(default=None, max_length=4)
 
+    @model_validator(mode="before")
+    @classmethod
+    def _refuse_what_is_not_there(cls, given: Any) -> Any:
+        for key, feature in _NOT_YET.items() if isinstance(given, dict) else ():
+            if key in given:
+                raise ValueError(f"{key}: ga-mpi has no {feature} yet; see docs/crowds.md#limits")
+        return given
+
     @model_validator(mode="after")
     def _count_particles(self) -> Self:
+        if self.start_file and not self.is_crowd:
+            raise ValueError("start: a file holds a crowd; give a coordinate's own start instead")
         if self.species:
             total = sum(self.species_counts())
             if "particles" in self.model_fields_set and self.particles != total:
@@ -151,6 +172,9 @@ class Spec(Parametrised):
 
     def parameter_values(self) -> dict[str, float]:
         return self.parameters
+
+    def file_of_start(self) -> str | None:
+        return self.start_file
 
     def species_counts(self) -> list[int]:
         if not self.species:
@@ -175,7 +199,8 @@ class Gathered(NamedTuple):
 class Equations:
     """All that shapes the kernels, in the order of the names. It holds no parameter's value."""
 
-    controls: tuple[str, ...]
+    controls: tuple[str, ...]  # the plain ones, and then two for each pattern
+    patterns: tuple[Pattern, ...]
     parameters: tuple[str, ...]
     potential: Tree
     temperature: Tree  # of the flips, and of coordinates that have none of their own
@@ -199,6 +224,16 @@ class Equations:
         entries = [*self.coordinates.values(), *self.processes.values(), self.pair]
         own = [self.potential, *(tree for entry in entries for tree in entry.values())]
         return [*own, *self.trees_of(self.gathered_in(*own))]
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The controls as a protocol has them, with each node of a pattern."""
+        plain = self.controls[: len(self.controls) - 2 * len(self.patterns)]
+        return *plain, *(node for pattern in self.patterns for node in pattern.nodes)
+
+    @property
+    def node_count(self) -> int:
+        return sum(math.prod(pattern.shape) for pattern in self.patterns)
 
     def gathered_in(self, *trees: Tree) -> list[str]:
         """What these need from the other particles, directly or not, and in order."""

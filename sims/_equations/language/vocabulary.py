@@ -5,6 +5,7 @@ from functools import partial
 
 from sims._equations.language import crowd
 from sims._equations.language.names import OF_A_PARTICLE, components, declared_names, entries_of
+from sims._equations.language.patterns import stand_ins, value_of
 from sims._equations.language.space import axes_of
 from sims._equations.language.spec import (
     ALL_PROCESS_WORK,
@@ -20,6 +21,7 @@ from sims._equations.language.spec import (
 )
 from sims._equations.language.tables import Fit, fitted
 from sims._expressions import Counts, Tree, names_in, number, order_of_definitions, parse, rewritten
+from sims._model import Controls
 
 # A name that the user declares wins over these.
 _EVERYWHERE = {"t": TIME, "duration": DURATION}
@@ -28,9 +30,10 @@ _OF_PAIRS = "pair.", "neighbours.", "definitions."  # the keys that may use a pa
 
 
 class Vocabulary:
-    def __init__(self, spec: Spec, controls: tuple[str, ...]) -> None:
+    def __init__(self, spec: Spec, controls: Controls) -> None:
         self._spec = spec
         self._names = declared_names(spec, controls)
+        self.patterns = {name: each for name, each in sorted(controls.items()) if each}
         self.axes = axes_of(spec)
         self.species = tuple(sorted(spec.species or ()))
         self.gatherer = crowd.Gatherer(self.axes, self.species)
@@ -88,6 +91,8 @@ class Vocabulary:
             return self._names[name].split(".")[1]
         if name in self.gatherer.found or name == PAIR_ENERGY:
             return "neighbours"
+        if any(name in stand_ins(pattern) for pattern in self.patterns.values()):
+            return "patterns"
         if name == SPECIES:
             return "species"
         return "pair" if crowd.is_of_a_pair(name) else self.spelling(name)
@@ -109,6 +114,8 @@ class Vocabulary:
     def _meaning(self, name: str) -> Tree:
         if name in self.fits:
             raise ValueError(f"{name} is a table; write {name}(...) for its value")
+        if name in self.patterns:
+            raise ValueError(f"{name} has a grid; write {name}(x, ...) for its value at a place")
         if name in self._pair_words and self._names.get(name, "model.pair") == "model.pair":
             return "name", self._pair_words[name]
         if name in self._names:
@@ -125,29 +132,37 @@ class Vocabulary:
             raise ValueError(f"{name[:-2]} is the same for all particles; leave its suffix out")
         return crowd.with_suffix(tree, name[-1], own)
 
-    def _nearest(self, difference: Tree) -> Tree:
-        """Along an open axis there is one image."""
-        periodic = sorted(plain_names(difference) & self._periods.keys())
+    def _period_of(self, word: str, argument: Tree) -> Tree | None:
+        """That of the periodic coordinate in a function's argument."""
+        periodic = sorted(plain_names(argument) & self._periods.keys())
         if len(periodic) > 1:
-            problem = f"nearest(...) holds both {periodic[0]} and {periodic[1]}"
+            problem = f"an argument of {word} holds both {periodic[0]} and {periodic[1]}"
             raise ValueError(f"{problem}; use one for each axis")
         if not periodic:
-            return difference
+            return None
         key, text = self._periods[periodic[0]]
-        if "nearest" in str(text):
-            raise ValueError(f"model.{key} holds nearest(...) itself; use only parameters there")
-        period = self.read(key, text)
+        if word in str(text):
+            raise ValueError(f"model.{key} holds {word}(...) itself; use only parameters there")
+        return self.read(key, text)
+
+    def _nearest(self, difference: Tree) -> Tree:
+        """Along an open axis there is one image."""
+        if not (period := self._period_of("nearest", difference)):
+            return difference
         turns = "floor", ("+", ("/", difference, period), number(0.5))
         return "-", difference, ("*", period, turns)
 
     def _written_out(self, node: Tree) -> Tree | None:
         """A call of a table, or of a word that the user has not declared."""
-        if node[0] not in (*self.fits, *crowd.CALLS, "nearest"):
+        if node[0] not in (*self.fits, *self.patterns, *crowd.CALLS, "nearest"):
             return None
         arguments = [rewritten(each, self._written_out) for each in node[1:]]
         if node[0] in self.fits:
             self.looked_up.append((self.fits[node[0]], arguments[0]))
             return self.fits[node[0]].tree(arguments[0])
+        if pattern := self.patterns.get(node[0]):
+            periods = [None if pattern.over else self._period_of(node[0], a) for a in arguments]
+            return value_of(pattern, arguments, periods)
         if node[0] == "nearest":
             return self._nearest(arguments[0])
         return self.gatherer.written_out(node[0], arguments)
@@ -160,11 +175,12 @@ class Vocabulary:
         calls: Mapping[str, Counts] = {},
     ) -> Tree:
         spec = self._spec
-        words: Mapping[str, Counts] = {"nearest": 1, **(crowd.CALLS if spec.is_crowd else {})}
+        words: dict[str, Counts] = {"nearest": 1, **(crowd.CALLS if spec.is_crowd else {})}
         words = {word: count for word, count in words.items() if word not in self._names}
         names = [*self._names, *_EVERYWHERE, *more, *([PAIR_ENERGY] if spec.pair else [])]
         suffixed = [f"{name}_{side}" for name in names if name not in more for side in "ij"]
         unlisted = [*self._pair_words, *suffixed] if spec.is_crowd else []
+        words |= {name: len(pattern.shape) for name, pattern in self.patterns.items()}
         functions = {**words, **dict.fromkeys(self.fits, 1), **calls}
         try:
             tree = parse(text, names, functions, self._meaning, unlisted)

@@ -13,6 +13,8 @@ from sims._expressions import Tree
 from sims._kernels import LANES, aligned, new_streams, require_whole_lanes
 from sims._model import Setting, State
 
+_SECONDS_FOR_A_LINE = 6e-11  # of its kernel, in float32
+
 
 class Particle(Diagnosed, Spec):
     block: ClassVar = 2048
@@ -34,6 +36,10 @@ class Particle(Diagnosed, Spec):
             return particle_code(self.form.equations, walls)
 
         self._code = Code(**cached(written, self.form.equations, walls))
+
+    def step_seconds(self) -> float:
+        lines = self._code.sources[0].count(" = ")
+        return _SECONDS_FOR_A_LINE * lines * np.dtype(self._real).itemsize / 4
 
     def steps(self, durations: np.ndarray) -> np.ndarray:
         """A finer step's ends fall between the others', so no drive can hide from both."""
@@ -90,6 +96,7 @@ class Particle(Diagnosed, Spec):
             state[name] = np.broadcast_to(moved.astype(float), (protocols, count))
 
     def snapshot(self, state: State) -> State:
-        if not self.form.axes:
-            return {}
-        return {"position": np.stack([state[name] for name in self.form.axes], axis=-1)[:, :, None]}
+        seen = {f"particles.{name}": state[name][..., None] for name in self.form.system.variables}
+        if self.form.axes:
+            seen["position"] = np.stack([state[x] for x in self.form.axes], axis=-1)[:, :, None]
+        return seen

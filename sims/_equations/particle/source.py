@@ -6,7 +6,7 @@ import sympy
 
 from sims._equations.language.spec import Equations
 from sims._equations.symbolic.derive import TIME, Motion, motion_of
-from sims._equations.symbolic.program import Program
+from sims._equations.symbolic.program import Program, places_of_patterns
 from sims._equations.symbolic.stepping import (
     ALONG,
     STEP,
@@ -25,6 +25,7 @@ from sims._equations.symbolic.system import block
 
 _KERNEL = """
 def advance(body, common, streams, table, steps, other_steps, protocols):
+    fields = {fields}  # of the table, for each slice and protocol
     feed = np.empty((CHUNK * TILE, {feeds}, LANES), body.dtype)
     normals = np.empty((TILE, CHUNK * {normals}, LANES), np.float32)
     uniforms = np.empty((TILE, CHUNK * {uniforms}, LANES), np.float32)
@@ -32,11 +33,11 @@ def advance(body, common, streams, table, steps, other_steps, protocols):
         rows = min(TILE, len(streams) - top)
         for s in range(len(steps)):
             for p in range(protocols):
-                at = (s * protocols + p) * {coefficients}
+                at = (s * protocols + p) * fields
                 for row in range(top, top + rows):
 {jump}
             for done in range(0, steps[s], CHUNK):
-                chunk, at = min(CHUNK, steps[s] - done), s * protocols * {coefficients}
+                chunk, at = min(CHUNK, steps[s] - done), s * protocols * fields
                 mine = streams[top : top + rows]
                 if other_steps[s]:
                     draw_on_shared_path(
@@ -52,7 +53,7 @@ def advance(body, common, streams, table, steps, other_steps, protocols):
                         row, turn = top + i, k * TILE + i
 {common}
                 for p in range(protocols):
-                    at = (s * protocols + p) * {coefficients}
+                    at = (s * protocols + p) * fields
 {own_coefficients}
                     for k in range(chunk):
                         for i in range(rows):
@@ -107,11 +108,12 @@ def particle_code(equations: Equations, walls: bool) -> dict[str, Any]:
         for n, number in enumerate(numbers):
             common_loads[number] = f"load({array}, i, k * {len(numbers)} + {n})"
     coefficients: list[Expr] = []
-    step = Program(coefficients, controls, {y: loads[y] for y in own}, common_loads)
+    patterns = places_of_patterns(equations, "table, 0", "at + fields")
+    step = Program(coefficients, controls, {y: loads[y] for y in own}, common_loads, patterns)
     stores = {
         y: f"store({places[y]}, {step.value(new, y in common)})" for y, new in results.items()
     }
-    jump = Program(coefficients, [*controls, *map(before, controls)], loads)
+    jump = Program(coefficients, [*controls, *map(before, controls)], loads, patterns=patterns)
     raised = motion.potential - motion.potential.xreplace({u: before(u) for u in controls})
     jumped = f"store({places[work]}, {jump.value(work + raised)})"
 
@@ -134,7 +136,7 @@ def particle_code(equations: Equations, walls: bool) -> dict[str, Any]:
             feeds=len(hand_over),
             normals=len(normals),
             uniforms=len(uniforms),
-            coefficients=len(coefficients),
+            fields=len(coefficients) + 2 * equations.node_count,
             jump=block([*jump_lines, jumped], 5),
             common_coefficients=block(fetch(step.common.coefficients, "0"), 4),
             common=block(common_lines, 6),

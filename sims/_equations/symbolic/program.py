@@ -15,12 +15,15 @@ all protocols, and is computed once for each step. What is left is each protocol
 No name of the user's gets into the code.
 """
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from functools import cache
 
 import sympy
 
+from sims._equations.language.patterns import stand_ins
+from sims._equations.language.spec import Equations
 from sims._equations.symbolic.symbols import Expr, call, is_constant, real
 from sims._expressions import COMPARISONS
 
@@ -28,6 +31,7 @@ from sims._expressions import COMPARISONS
 _CONTROLS, _COMMON, _OWN = 1, 2, 4
 _PARTIAL_FUNCTIONS = "log", "power", "exp", "asin", "acos"  # not finite for some arguments
 _ON_LANES = {"abs": "absolute", "min": "minimum", "max": "maximum", "whole": "", "frozen": ""}
+_ON_LANES |= {"cell": "floor"}
 _ON_LANES |= {"<": "less", "<=": "less_or_equal", "==": "equal"}
 
 
@@ -72,8 +76,11 @@ class Program:
         controls: Iterable[Expr],
         own: dict[Expr, str],
         common: dict[Expr, str] | None = None,
+        patterns: dict[Expr, str] | None = None,
     ) -> None:
-        """`own` and `common` give the code that loads each variable. `coefficients` grows."""
+        """`own` and `common` give the code that loads each variable, and `patterns` says where the
+        nodes of each are. `coefficients` grows."""
+        self._patterns = patterns or {}
         self._coefficients = coefficients
         self._loads = own | (common or {})
         self._kinds = dict.fromkeys(controls, _CONTROLS) | dict.fromkeys(own, _OWN)
@@ -137,6 +144,8 @@ class Program:
     def _code(self, expr: Expr, common: bool) -> str:
         if expr in self._loads:
             return self._loads[expr]
+        if _operation(expr) == "node":
+            return f"gather({self._patterns[expr.args[0]]}, {self.value(expr.args[2], common)})"
         if expr.is_Pow:
             return self._power(expr.base, expr.exp, common)
         if not (expr.is_Add or expr.is_Mul):
@@ -173,3 +182,17 @@ class Program:
             section.lines.append(f"{name} = {code}")
         self._names[expr, common] = name
         return name
+
+
+def places_of_patterns(equations: Equations, table: str, end: str) -> dict[Expr, str]:
+    """`table` is the code for an array and its row, whose nodes come just before the field
+    `end`."""
+    places, left = {}, 2 * equations.node_count
+    for prefix in ("", "#before "):
+        for pattern in equations.patterns:
+            count = math.prod(pattern.shape)
+            places[sympy.Symbol(prefix + stand_ins(pattern)[0])] = (
+                f"{table}, {end} - {left}, {count}"
+            )
+            left -= count
+    return places

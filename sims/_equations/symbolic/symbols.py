@@ -49,7 +49,10 @@ def _opaque(name: str) -> Any:
     return type(f"{name}_", (sympy.Function,), members | {"is_number": False})
 
 
-_CLASSES = {name: _opaque(name) for name in (*FUNCTIONS, *_DERIVATIVES, *COMPARISONS, "frozen")}
+_CLASSES = {
+    name: _opaque(name)
+    for name in (*FUNCTIONS, *_DERIVATIVES, *COMPARISONS, "frozen", "node", "cell")
+}
 
 
 def call(name: str, *arguments: Expr) -> Expr:

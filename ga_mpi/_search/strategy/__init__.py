@@ -1,0 +1,1 @@
+"""An evolution strategy, for crowds whose trajectories give no gradients, and for patterns."""

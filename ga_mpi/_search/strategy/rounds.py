@@ -1,0 +1,253 @@
+"""An evolution strategy with mirrored sampling (Brockhoff and others, PPSN XI, 2010).
+
+In a round, each pair of mutants m + D and m − D is scored on a few trajectories of its own, and d
+is the difference of their scores. Then
+
+    m ← m − rate × mean(d D) / rms(d)
+
+The rounds come in stages with more and more knots. Within each, the mutations D shrink.
+"""
+
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from ga_mpi._config import SearchPlan
+from ga_mpi._ground import Means, Record, RunError
+from ga_mpi._protocol import Batch
+from ga_mpi._scoring import Compare, Mirror, Purpose, Score, Scores, generator
+from ga_mpi._search.interface import Asking, Search
+from ga_mpi._search.record import generation_record
+from ga_mpi._search.strategy.knots import Knots, protocols_in
+
+
+class Stage(NamedTuple):
+    knots: int  # in time
+    side: int  # knots along each axis of a pattern
+    share: float  # of the trajectories
+    generations: int
+    widths: tuple[float, float]  # of the mutations, at first and at last, in units of the bounds
+
+
+STAGES = (
+    Stage(2, 3, 0.1, 6, (0.3, 0.05)),
+    Stage(5, 5, 0.2, 6, (0.1, 0.03)),
+    Stage(10, 8, 0.7, 10, (0.07, 0.025)),
+)
+_ROUNDS = 5  # in a generation
+_AVERAGED = 0.4  # a stage ends at the mean of this last share of its points
+_MOST_PAIRS = 256  # in a round; beyond that, each mutant gets more trajectories
+_RATE, _RANDOM_WALK = 2, 0.3  # the rate is lowered until noise alone moves m by so many widths
+_ROOM = 0.5  # beyond the bounds, for the knots
+_PRICE_RATE, _AIM_INSIDE = 0.2, 0.05  # of a limit's multiplier; and in scatters of its excess
+_READINGS_MEMORY = 0.7
+_FOR_CHOOSING = 0.04  # the share of the trajectories on which each stage's protocol is scored
+_NEGLIGIBLE = 0.01  # of all that the search has gained
+
+
+class Strategy(Search):
+    """`state` is one that was recorded, or for a new run just the starting protocol as `base`."""
+
+    def __init__(self, plan: SearchPlan, state: Record) -> None:
+        self._plan, self.settings = plan, plan.settings
+        self._state = dict(state) if "generation" in state else self._founded(state["base"])
+
+    def _founded(self, base: np.ndarray) -> Record:
+        """It begins in the middle of the bounds, unless the config names a start."""
+        space = self._plan.space
+        table = np.zeros((*base.shape, space.inputs))
+        table[..., 0] = 0.5
+        if self.settings.start != "linear":
+            table[..., 0] = (base - space.setting.lower) / np.where(space.ranges, space.ranges, 1)
+        return {
+            "base": base,
+            "generation": np.array(0),
+            "non_finite": np.array(0),
+            "readings": np.zeros((2, len(space.measured_at), len(space.measurements))),
+            "multipliers": np.zeros(len(self._plan.objective.limits)),
+            "tables": table[None],  # on slices: where it began, and where each stage ended
+            "log_durations": np.log([space.first_duration]),
+            "chosen": np.array(0),  # the one among those that it would deliver
+            "stage": np.array(0),
+            "round": np.array(0),  # within the stage
+            "point": np.empty(0),
+            "mean": np.empty(0),
+            "trajectories": np.array(self._plan.trajectories),  # of all the stages that are planned
+            "spent": np.array(0),  # on those of earlier plans
+        }
+
+    @property
+    def state(self) -> Record:
+        return dict(self._state)
+
+    @property
+    def generation(self) -> int:
+        return int(self._state["generation"])
+
+    @property
+    def non_finite(self) -> int:
+        return int(self._state["non_finite"])
+
+    @property
+    def converged(self) -> bool:
+        """Whether its stages are over. A larger budget repeats the last."""
+        state = self._state
+        return bool(
+            state["stage"] == len(STAGES) and self._plan.trajectories <= state["trajectories"]
+        )
+
+    def _knots(self, stage: Stage) -> Knots:
+        return Knots(self._plan.space, stage.knots, stage.side, self._state["readings"])
+
+    def _protocols(self, rows: list[int]) -> Batch:
+        tables, durations = (self._state[name][rows] for name in ("tables", "log_durations"))
+        return protocols_in(self._plan.space, tables, durations, self._state["readings"])
+
+    def starting_protocol(self) -> Batch:
+        space = self._plan.space
+        durations = np.array([space.first_duration])
+        values = space.limit_rates(self._state["base"][None], durations)
+        return Batch.in_equal_slices(durations, values, space.setting.final)
+
+    def best(self) -> Batch:
+        state = self._state
+        if not state["round"]:
+            return self._protocols([int(state["chosen"])])
+        return self._knots(STAGES[state["stage"]]).protocols(state["point"][None])
+
+    def prepare(self) -> Asking[None]:
+        """With feedback, find what it will read."""
+        if self._state["readings"].size:
+            scores: Scores = yield Score(self.best(), Purpose.SPAN, 1, self._plan.most)
+            self._state["readings"] = scores.readings[0]
+
+    def next_generation(self) -> Asking[Record]:
+        """The state changes only once it is complete."""
+        state = self.state
+        if state["stage"] == len(STAGES):
+            state |= {
+                "spent": state["trajectories"],
+                "trajectories": np.array(self._plan.trajectories),
+            }
+            state["stage"] = np.array(len(STAGES) - 1)
+        stage = STAGES[state["stage"]]
+        if not state["round"]:
+            state["point"] = self._knots(stage).fitted(
+                state["tables"][-1], state["log_durations"][-1]
+            )
+            state["mean"] = np.zeros_like(state["point"])
+        means = []
+        for number in range(_ROUNDS):
+            means.append((yield from self._round(state, stage, _ROUNDS * self.generation + number)))
+        if state["round"] == _ROUNDS * stage.generations:
+            yield from self._end_stage(state, stage)
+        state["generation"] = state["generation"] + 1
+        self._state = state
+        return self._record({name: np.array([each[name] for each in means]) for name in means[0]})
+
+    def _effort(self, state: Record, stage: Stage) -> tuple[int, int]:
+        """The pairs in a round, and the trajectories of each mutant."""
+        plan = self._plan
+        share = 1 if state["spent"] else stage.share
+        in_round = share * (state["trajectories"] - state["spent"]) / (_ROUNDS * stage.generations)
+        pairs = int(np.clip(round(in_round / (2 * plan.group)), 1, _MOST_PAIRS))
+        return pairs, max(int(in_round / (2 * pairs * plan.group)), 1) * plan.group
+
+    def _round(self, state: Record, stage: Stage, key: int) -> Asking[Means]:
+        """Moves the state on by one. Returns the mutants' mean observables."""
+        plan, knots = self._plan, self._knots(stage)
+        rounds = _ROUNDS * stage.generations
+        width = np.geomspace(*stage.widths, rounds)[state["round"]]
+        pairs, trajectories = self._effort(state, stage)
+        offsets = width * knots.draw(pairs, generator(plan.seed, Purpose.MUTATION, key))
+        mutants = partial(knots.mutants, state["point"])
+        scores: Scores = yield Mirror(mutants, offsets, key, trajectories, plan.coarseness)
+        terms = plan.objective.terms(scores.means)
+        is_finite = np.isfinite(terms).all(axis=0)
+        if not is_finite.any() and not key:
+            fix = "check the model and try a smaller model.dt"
+            raise RunError(f"no protocol has had a finite score; {fix}")
+
+        rate = min(_RATE, _RANDOM_WALK * np.sqrt(pairs))
+        step = -rate * self._differences(state, terms, is_finite) @ offsets / pairs
+        state["point"] = knots.within_reach(knots.moved(state["point"], step), _ROOM)
+        state["round"] = state["round"] + 1
+        if state["round"] > (1 - _AVERAGED) * rounds:
+            state["mean"] = state["mean"] + state["point"] / (
+                rounds - int((1 - _AVERAGED) * rounds)
+            )
+        state["non_finite"] = state["non_finite"] + np.sum(~is_finite)
+        if scores.readings.size and is_finite.any():
+            news = scores.readings[is_finite].mean(axis=0) - state["readings"]
+            state["readings"] = state["readings"] + (1 - _READINGS_MEMORY) * news
+        return {name: _mean(each[is_finite]) for name, each in scores.means.items()}
+
+    def _differences(self, state: Record, terms: np.ndarray, is_finite: np.ndarray) -> np.ndarray:
+        """Each pair's d / rms(d), where a limit's excess counts with its multiplier. Those rise
+        while the limits are broken. A mutant without a score loses."""
+        both = is_finite[0::2] & is_finite[1::2]
+        with np.errstate(invalid="ignore"):
+            by_term = np.where(both, terms[:, 0::2] - terms[:, 1::2], 0)
+        if is_finite.any():
+            excesses = terms[1:, is_finite]
+            scatter = excesses.std(axis=1) + np.abs(excesses.mean(axis=1)) + 1e-300
+            change = _PRICE_RATE * (excesses.mean(axis=1) / scatter + _AIM_INSIDE)
+            state["multipliers"] = np.maximum(
+                state["multipliers"] + change * (1 + state["multipliers"]), 0
+            )
+        joined = np.append(1, state["multipliers"]) @ _in_units_of_rms(by_term)
+        return np.asarray(_in_units_of_rms(joined) + is_finite[1::2] - 1.0 * is_finite[0::2])
+
+    def _end_stage(self, state: Record, stage: Stage) -> Asking[None]:
+        table = self._knots(stage).on_slices(state["mean"])
+        state["tables"] = np.concatenate([state["tables"], table[None]])
+        state["log_durations"] = np.append(state["log_durations"], state["mean"][-1])
+        state |= {"stage": state["stage"] + 1, "round": np.array(0)}
+        state["chosen"] = np.array(len(state["tables"]) - 1)
+        if state["stage"] == len(STAGES):
+            state["chosen"] = np.array((yield from self._simplest(state)))
+
+    def _simplest(self, state: Record) -> Asking[int]:
+        """The earliest stage's protocol that is better than the last, or surely as good."""
+        plan = self._plan
+        batch = protocols_in(plan.space, state["tables"], state["log_durations"], state["readings"])
+        count = (
+            max(int(_FOR_CHOOSING * state["trajectories"] / len(STAGES)) // plan.lanes, 4)
+            * plan.lanes
+        )
+        scores: Scores = yield Compare(batch, Purpose.REFINE, self.generation, count)
+
+        def behind(means: Means) -> np.ndarray:
+            values = plan.objective.value(means)
+            return np.asarray(values - values[-1])
+
+        losses, errors = behind(scores.means), scores.error(behind)
+        negligible = _NEGLIGIBLE * abs(np.nan_to_num(losses[0], posinf=0))
+        violations = plan.objective.grade(scores.means).violation
+        is_as_good = (losses + errors <= negligible) & (violations <= violations[-1])
+        return int(np.argmax(np.append(is_as_good[1:-1], True))) + 1
+
+    def _record(self, means: Means) -> Record:
+        """It has a row for each round."""
+        objective, best = self._plan.objective, self.best()
+        return generation_record(
+            objective,
+            means,
+            objective.grade(means),
+            generation=self.generation - 1,
+            parent=np.full(_ROUNDS, _ROUNDS - 1 if self.generation > 1 else -1),
+            best=_ROUNDS - 1,
+            incumbent=_ROUNDS - 1,
+            best_protocol=best.values[0],
+            best_duration=best.times[0, -1],
+        )
+
+
+def _mean(values: np.ndarray) -> np.ndarray:
+    return np.array(values.mean() if len(values) else np.nan)
+
+
+def _in_units_of_rms(rows: np.ndarray) -> np.ndarray:
+    rms = np.sqrt(np.mean(rows**2, axis=-1, keepdims=True))
+    return np.asarray(rows / np.where(rms > 0, rms, 1))
