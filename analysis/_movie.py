@@ -8,11 +8,12 @@ import numpy as np
 from matplotlib.animation import FFMpegWriter, PillowWriter
 
 import ga_mpi
+from analysis import _crowds as crowds
 from analysis import _panels as panels
-from analysis._figure import BLUE, SKY, Figure
-from analysis._series import occupied_cells, sampled, scene_of, square_around
+from analysis._figure import BLUE, Figure
+from analysis._series import OF_A_REPLICA, occupied_cells, sampled, scene_of, square_around
 from ga_mpi import Config, InputError, Run
-from ga_mpi._for_analysis import controls_at, potential_at, why_no_replay
+from ga_mpi._for_analysis import controls_at, patterns_in, potential_at, why_no_replay
 from sims import State
 
 _MOST_FRAMES, _SCENE = 2000, "scene view"
@@ -42,7 +43,7 @@ def _wells(figure: Figure, config: Config, film: State, controls: np.ndarray) ->
     """One coordinate: its density, on top of the potential."""
     if "cells" in film:
         centres, densities = occupied_cells(film)
-    elif film["position"].shape[-1] == 1:
+    elif film["position"].shape[-2:] == (1, 1):
         x = film["position"][:, :, 0, 0]
         edges = square_around(np.dstack([x, x]), 81)[0]
         centres = (edges[1:] + edges[:-1]) / 2
@@ -62,7 +63,7 @@ def _wells(figure: Figure, config: Config, film: State, controls: np.ndarray) ->
 
 def _particles(figure: Figure, config: Config, film: State, controls: np.ndarray) -> Drawer:
     """One trajectory's particles in their trap. A lone one has the other trajectories behind it."""
-    every = np.pad(film["position"], [(0, 0)] * 3 + [(0, 1)])[..., :2]  # 1D lies on y = 0
+    every = np.pad(film["position"], [(0, 0)] * 3 + [(0, 1)])  # 1D lies on y = 0
     grid = scene_of(film, every, 80)
     scene = figure[_SCENE]
     diameters = (
@@ -83,21 +84,18 @@ def _particles(figure: Figure, config: Config, film: State, controls: np.ndarray
             drawn.append(
                 scene.pcolormesh(*grid, stiffness[k] * bowl, cmap="Greys", vmin=0, vmax=darkest)
             )
-        elif (potential := potential_at(config, points, controls[k])) is not None:
+        elif (potential := potential_at(config, points, controls[k])) is not None and np.ptp(
+            potential
+        ):
             drawn.append(panels.contours(figure, _SCENE, grid, potential, "0.5"))
         if len(position) == 1:
-            drawn += scene.plot(*every[k, :, 0].T, ".", color=BLUE, markersize=1.5, alpha=0.3)
-        drawn.append(
-            panels.discs(
-                figure, _SCENE, position, diameter, facecolor=SKY, edgecolor=BLUE, zorder=3
+            drawn += scene.plot(*every[k, :, 0, :2].T, ".", color=BLUE, markersize=1.5, alpha=0.3)
+        for pattern in patterns_in(config)[:1]:
+            drawn.append(
+                crowds.pattern_map(figure, _SCENE, config, pattern, controls[k], grid[:, -1])
             )
-        )
-        if "angle" in film:
-            angle = film["angle"][k, 0]
-            heading = diameter / 2 * np.array([np.cos(angle), np.sin(angle)])
-            to_scale: Any = {"angles": "xy", "scale_units": "xy", "scale": 1}
-            drawn.append(scene.quiver(*position.T, *heading, width=0.005, zorder=4, **to_scale))
-        return drawn
+        crowd = {name: film[name][k, 0] for name in OF_A_REPLICA if name in film}
+        return drawn + crowds.particles(figure, _SCENE, position, crowd | {"diameter": diameter})
 
     return draw
 
@@ -112,17 +110,18 @@ def write_movie(run: Run, out: Path | None, frames: int) -> Path:
     if not film.keys() & {"position", "lattice", "cells"}:
         fix = "give it a `snapshot` method"
         raise InputError(f"{run.path}: its model has no positions to film; {fix}")
-    rows = [[_SCENE, name] for name in config.controls]
+    plain = crowds.plain_controls(config)
+    rows = [[_SCENE, name] for name in plain] or [[_SCENE]]
     figure = Figure(rows, 4, 4 / min(len(rows), 2))
     controls = controls_at(config, protocol, film["t"])
     scene = figure, config, film, controls
     draw = _lattice(figure, film) or _wells(*scene) or _particles(*scene)
-    for name in config.controls:
+    for name in plain:
         panels.control(figure, name, config, protocol, name, "learned")
         figure[name].update_datalim(
             [(film["t"][-1], protocol.final[protocol.controls.index(name)])]
         )
-    cursors = [figure[name].axvline(0, color="black", linewidth=1) for name in config.controls]
+    cursors = [figure[name].axvline(0, color="black", linewidth=1) for name in plain]
     figure[_SCENE].set_title("t = 0")
     figure.canvas.draw_without_rendering()
     figure.canvas.set_layout_engine("none")  # so that the frames neither jitter nor take long

@@ -11,13 +11,13 @@ from matplotlib.patches import Rectangle
 from analysis._figure import BLUE, ORANGE, Figure, label, shades
 from analysis._series import MOMENTS, Arrays
 from ga_mpi import Config, Protocol, Run
-from ga_mpi._for_analysis import objective_of
+from ga_mpi._for_analysis import controls_at, objective_of
 
 
 def _path(config: Config, protocol: Protocol) -> tuple[np.ndarray, np.ndarray]:
     """The corners of a protocol's graph, with both jumps."""
     doubled = np.repeat(protocol.values, 2, axis=0)
-    before = protocol.values[-1] if config.setting.periodic else config.setting.initial
+    before = controls_at(config, protocol, np.zeros(1))[0]
     values = np.vstack([before, doubled, protocol.final])
     times = np.repeat(protocol.times, 2)
     return np.append(times, times[-1] + config.setting.hold), np.vstack([values, protocol.final])
@@ -203,7 +203,7 @@ def density_maps(figure: Figure, maps: dict[str, tuple[Arrays, int, str]]) -> No
         image = axes.pcolormesh(*grid, density, cmap="magma", norm=norm, rasterized=True)
         x, y = (grid[:, 1:] + grid[:, :-1]) / 2
         figure.record(panel, f"density, {title}", x, y[:, None], density)
-        if "potential" in series:
+        if "potential" in series and np.ptp(series["potential"][row]):
             contours(figure, panel, grid, series["potential"][row], "0.7")
         replica = series["replica"][row, :, :2]
         figure.record(panel, f"one replica, {title}", *replica.T, np.nan)

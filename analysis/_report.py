@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 import ga_mpi
+from analysis import _crowds as crowds
 from analysis import _panels as panels
 from analysis._answers import against_baselines, gain_of_feedback, trust
 from analysis._feedback import feedback_sections
@@ -22,6 +23,7 @@ from ga_mpi._for_analysis import (
     format_estimate,
     headline,
     objective_of,
+    patterns_in,
     refinement_rounds,
     why_no_replay,
 )
@@ -29,19 +31,24 @@ from ga_mpi._for_analysis import (
 
 def _protocol_sections(run: Run, protocol: Protocol) -> Iterator[Section]:
     config, curves = run.config, {"learned": protocol}
-    cyclic = config.setting.periodic
+    cyclic, plain = config.setting.periodic, crowds.plain_controls(config)
+    for pattern in patterns_in(config):
+        figure = crowds.pattern_figure(config, protocol, pattern)
+        yield f"pattern_{pattern.name}", f"The learned pattern {pattern.name} over time.", figure
+    if not plain:
+        return
     if not cyclic:
         for name in ga_mpi.baselines(config):
             with contextlib.suppress(ga_mpi.InputError):  # it leaves the bounds
                 curves[name] = ga_mpi.load_protocol(config, name)
     styles: list[dict[str, Any]] = [{"color": BLUE, "linewidth": 2, "zorder": 4}]
     styles += [{"color": colour, "linewidth": 1, "linestyle": "--"} for colour in COLOURS[1:]]
-    figure = Figure.grid(config.controls)
+    figure = Figure.grid(plain)
     plane = Figure(["p"], 4.6, 3.6)
     for (name, curve), style in zip(curves.items(), cycle(styles)):
-        for control in config.controls:
+        for control in plain:
             panels.control(figure, control, config, curve, control, name, **style)
-        if len(config.controls) > 1 and "jump" not in name:
+        if len(plain) > 1 and "jump" not in name:
             panels.control_plane(plane, "p", config, curve, name, **style)
     figure.shared_legend()
     caption = "The protocol with its jumps, beside the baselines. The bounds are dotted."
@@ -50,7 +57,7 @@ def _protocol_sections(run: Run, protocol: Protocol) -> Iterator[Section]:
     if isinstance(protocol, Policy):
         caption += " With feedback, it is shown for typical readings."
     yield "protocol", caption, figure
-    if len(config.controls) > 1:
+    if len(plain) > 1:
         plane.legend("p", 3)
         caption = "Its path through the controls, from the open dot to the filled one."
         if cyclic:
@@ -91,6 +98,10 @@ def _replay_sections(run: Run, series: Arrays) -> Iterator[Section]:
             panels.lattice(figure, panel, lattice, np.abs(series["lattice"]).max())
             figure[panel].set_title(f"t = {series['t'][frame]:.3g}")
         yield "lattice", "One trajectory's lattice over time; up is red.", figure
+    if "grid" in series and series["replica"].shape[1] > 1 and "diameter" in series:
+        caption = f"One trajectory's particles. {crowds.colour_key(run.config, series)}"
+        caption += " Space is seen along z." if series["replica"].shape[2] == 3 else ""
+        yield "crowd", caption.strip(), crowds.crowd_figure(run.config, run.protocol, series)
     if "density" in series:
         figure = Figure([[f"frame {frame}" for frame in MOMENTS]], 2.1, 2.3)
         panels.maps_over_time(figure, list(figure.axes), series)

@@ -14,12 +14,15 @@ from ga_mpi._for_analysis import (
     controls_at,
     gives_densities,
     particles_in,
+    patterns_in,
     potential_at,
     write_atomically,
 )
 
 Arrays = dict[str, np.ndarray]
 _FRAMES, _PARTICLES = 101, 40_000
+_UNIT_BALLS = {1: 2, 2: np.pi, 3: 4 * np.pi / 3}  # their volumes, by dimension
+OF_A_REPLICA = "diameter", "species", "angle", "direction", "particles.cluster"
 MOMENTS = (0, 25, 50, 75, 100)  # the frames of which distributions are kept
 
 
@@ -37,11 +40,17 @@ def sampled(config: Config, trajectories: int | None = None) -> Config:
 
 def held_at(config: Config, controls: np.ndarray) -> Config:
     """The steady state at these controls, for a moment."""
+    if patterns_in(config):
+        raise ga_mpi.InputError("a pattern cannot be an initial value")
     moment = min(config.model.dt, config.setting.duration)
     pairs = zip(config.model.controls, controls.tolist(), strict=True)
     fixed = {name: {"fixed": value} for name, value in pairs}
     changes = {"protocol.controls": fixed, "protocol.duration": moment, "feedback": None}
-    changes |= {"protocol.hold": None, "objective": {"minimize": config.model.observables[0]}}
+    changes |= {
+        "search": None,
+        "protocol.hold": None,
+        "objective": {"minimize": config.model.observables[0]},
+    }
     return config.replace(changes)
 
 
@@ -75,10 +84,10 @@ def square_around(position: np.ndarray, count: int) -> np.ndarray:
 
 
 def scene_of(frames: Arrays, position: np.ndarray, count: int) -> np.ndarray:
-    """The same for a crowd's box, if it has one."""
-    if "box" in frames:
-        return np.linspace(0, frames["box"][0, 0], count).T
-    return square_around(position, count)
+    """The same, but along a periodic axis they span the box. Space is seen along z."""
+    around = square_around(position, count)
+    sides = np.append(frames["box"][0, 0], 0)[:2] if "box" in frames else np.zeros(2)
+    return np.where(sides[:, None], np.linspace(0, sides, count).T, around)
 
 
 def _pair_correlation(position: np.ndarray, box: np.ndarray, diameter: float) -> Arrays:
@@ -87,10 +96,10 @@ def _pair_correlation(position: np.ndarray, box: np.ndarray, diameter: float) ->
     n, pairs = position.shape[2], []
     for frame in position:
         trees = [KDTree(crowd % box % box, boxsize=box) for crowd in frame]
-        pairs.append(
-            np.diff(np.mean([each.count_neighbors(each, edges) for each in trees], axis=0))
-        )
-    ideal = max(n * (n - 1), 1) / box.prod() * np.pi * np.diff(edges**2)
+        within = np.mean([each.count_neighbors(each, edges) for each in trees], axis=0)
+        pairs.append(np.diff(within))
+    shells = _UNIT_BALLS[len(box)] * np.diff(edges ** len(box))
+    ideal = max(n * (n - 1), 1) / box.prod() * shells
     return {"distance": (edges[1:] + edges[:-1]) / 2, "g": np.array(pairs) / ideal, "box": box}
 
 
@@ -113,15 +122,13 @@ def _distributions(frames: Arrays) -> Arrays:
         pairs = zip(x, y, strict=True)
         counts = np.array([np.histogram2d(a.ravel(), b.ravel(), list(grid))[0].T for a, b in pairs])
         found |= {"grid": grid, "density": counts / x.shape[1] / np.diff(grid)[:, 0].prod()}
-        if "box" in frames:
-            found |= _pair_correlation(position, frames["box"][0, 0], frames["diameter"].max())
-        elif "angle" in frames:
+        if "angle" in frames and "box" not in frames:
             edges = np.linspace(-np.pi, np.pi, 42)
             chi = (frames["angle"] - np.arctan2(y, x) + np.pi) % (2 * np.pi) - np.pi
             found |= {"chi": (edges[1:] + edges[:-1]) / 2, "p_chi": _density(chi, edges)}
-    if "diameter" in frames:
-        found["diameter"] = frames["diameter"][:, 0]
-    return found
+    if "box" in frames and frames["box"].all():
+        found |= _pair_correlation(position, frames["box"][0, 0], frames["diameter"].max())
+    return found | {name: frames[name][:, 0] for name in OF_A_REPLICA if name in frames}
 
 
 def occupied_cells(frames: Arrays) -> tuple[np.ndarray, np.ndarray]:

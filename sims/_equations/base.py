@@ -197,7 +197,8 @@ class FromEquations(Parametrised, Explained, Timed, Checkable):
         return 0
 
     def potential_at(self, position: np.ndarray, controls: np.ndarray) -> np.ndarray | None:
-        at = self.values(controls) | dict(zip(self.form.axes, position, strict=True))
+        in_plane = [*position, 0 * position[0]]  # space is cut through z = 0
+        at = self.values(controls) | dict(zip(self.form.axes, in_plane, strict=False))
         if not names_in(self.form.system.potential) <= at.keys() - {TIME}:
             return None
         return np.asarray(evaluate(self.form.system.potential, at) + 0 * position[0])

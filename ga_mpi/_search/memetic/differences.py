@@ -4,9 +4,7 @@ import numpy as np
 
 from ga_mpi._search.memetic.encoding import Encoding
 from ga_mpi._search.memetic.population import Member
-from ga_mpi._search.memetic.smoothing import smoothed
 
-_SOFT_EDGE = 0.3  # of a stretch, as a share of its length; a sharp one would cost work
 _CLIPPED = 0.1  # the share of a nudge that a bound may cut off
 _NUDGES = 0.03, 0.1  # in spans; with less, the few trajectories that part ways drown a difference
 
@@ -34,8 +32,7 @@ def stretches(
     begins = np.vstack([moving, cuts & varies])
     numbers = np.cumsum(begins.T).reshape(-1, slices).T * moving
     masks = encoding.with_table(0 * point, numbers) == np.arange(1, numbers.max() + 1)[:, None]
-    length = slices * moving.sum() / max(len(masks), 1)
-    return smoothed(encoding, point, masks.astype(float), _SOFT_EDGE * length)
+    return np.asarray(masks, float)
 
 
 def nudged(encoding: Encoding, member: Member, masks: np.ndarray) -> np.ndarray:

@@ -14,7 +14,7 @@ _DETAIL_MEMORY = 0.8
 _LOG_WIDTHS = np.log([0.007, 0.05])  # of a smoothed mutant, as shares of the duration
 
 
-def smoothed(encoding: Encoding, point: np.ndarray, rows: np.ndarray, width: float) -> np.ndarray:
+def _smoothed(encoding: Encoding, point: np.ndarray, rows: np.ndarray, width: float) -> np.ndarray:
     """Rows shaped like the point, spread over so many slices: s solves s − width² s″ = row.
 
     Nothing spreads across a jump of the point, and little onto a bound.
@@ -35,7 +35,7 @@ def without_noise(
     encoding: Encoding, member: Member, gradients: np.ndarray, widest: float
 ) -> np.ndarray:
     """The smoothing narrows while the detail that it removes repeats from step to step."""
-    smooth = smoothed(encoding, member.point, gradients, member.smoothing)
+    smooth = _smoothed(encoding, member.point, gradients, member.smoothing)
     detail = member.multipliers @ (gradients - smooth) * ~encoding.on_bounds(member.point)
     width = member.smoothing * np.exp(_WIDENING - cosine(detail, member.detail))
     member.smoothing = min(max(width, _NARROWEST), widest)
@@ -50,4 +50,4 @@ def smoothed_mutant(
     from the starting protocol is smoothed, so that a ramp keeps its ends."""
     change = encoding.clip(point) - start
     width = encoding.shape[0] * np.exp(rng.uniform(*_LOG_WIDTHS))
-    return encoding.clip(start + smoothed(encoding, point, change[None], width)[0])
+    return encoding.clip(start + _smoothed(encoding, point, change[None], width)[0])

@@ -41,12 +41,14 @@ def _line(energy: Energy, through: np.ndarray, axis: int) -> tuple[np.ndarray, f
         middles = (x[1:] + x[:-1]) / 2
         u = along(x)
         inside = along(middles)
+        lowest = float(x[u.argmin()])
         likely = np.minimum(np.minimum(u[1:], u[:-1]), inside) - u.min() < _UNLIKELY
         if likely[0] or likely[-1] or len(x) > _MOST_EDGES:
             raise UnconfinedError(axis)
         dips = np.pad((u[1:-1] < u[:-2]) & (u[1:-1] <= u[2:]), 1)  # a narrow well may hide there
         coarse = np.maximum(np.abs(inside - u[1:]), np.abs(inside - u[:-1])) > _FINE
-        split = (likely | dips[1:] | dips[:-1]) & coarse & (np.diff(x) > 1e-14 * np.abs(middles))
+        divisible = np.diff(x) > np.maximum(1e-14 * np.abs(middles), far[0] / 1e3)
+        split = (likely | dips[1:] | dips[:-1]) & coarse & divisible
         if attempt == 1:  # a narrow well may also hide on a gentle slope
             low, high = x[:-1][likely][0], x[1:][likely][-1]
             x = np.union1d(x, np.linspace(2 * low - high, 2 * high - low, 20_000))
@@ -55,7 +57,7 @@ def _line(energy: Energy, through: np.ndarray, axis: int) -> tuple[np.ndarray, f
         x = np.union1d(x, middles[split])
     kept = np.flatnonzero(likely)
     edges = np.union1d(x[kept], x[kept + 1]) if not split.any() else x
-    return edges, float(x[u.argmin()])
+    return edges, lowest
 
 
 def _first_well(energy: Energy, dimensions: int) -> tuple[np.ndarray, np.ndarray]:
@@ -109,7 +111,7 @@ def _lowest_cells(energy: Energy, centre: np.ndarray, sides: np.ndarray) -> _Cel
         energies = cells.energies.ravel()
         if len(energies) <= _MOST_CELLS:
             continue
-        if cells.likely.sum() > _MOST_CELLS / 2:
+        if cells.likely.sum() > _MOST_CELLS / 2 and energies.min() < _NOWHERE:
             break
         # A cell whose centre lies in a steep wall may still reach into what is likely.
         at_corners = _finite(energy, list(points[:, :, None] + (sides @ corners)[:, None]))

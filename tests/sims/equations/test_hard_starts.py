@@ -6,6 +6,7 @@ The values are closed forms, unless a comment says otherwise.
 import numpy as np
 import pytest
 from hard_cases import PLANE, TRAP, assert_right, config, cycle, linear, slow
+from scipy import special
 from scipy.integrate import quad
 from support import protocol_of
 
@@ -146,3 +147,10 @@ def test_the_current_on_a_tilted_ring_needs_no_settle():
     model = {"observables": {"v": "(x - at(x, 0)) / duration"}, "trajectories": 10_000}
     content = config("-k * cos(x)", (2, 2), 3, {"period": "2*pi", "force": 1.5}, **model)
     assert_right(linear(content), v=-np.expm1(-3 * np.pi) / integral)
+
+
+def test_two_coupled_rings_start_in_equilibrium():
+    rings = {"x": {"period": "2*pi"}, "y": {"period": "2*pi"}}
+    model = {"coordinates": rings, "observables": {"c": "at(cos(x - y), 0)"}, "trajectories": 8000}
+    report = linear(config("-k * cos(x - y)", (1.3, 1.3), 0.01, **model))
+    assert_right(report, c=special.i1(1.3) / special.i0(1.3))
