@@ -71,3 +71,16 @@ def test_the_public_names_are_listed_and_exist():
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+CROWDS = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs/crowds.md").read_text(), re.DOTALL)
+
+
+@pytest.mark.parametrize("number", range(len(CROWDS)))
+@pytest.mark.slow
+def test_an_example_of_a_crowd_runs(tmp_path, number):
+    (tmp_path / "crowd.yaml").write_text(CROWDS[number])
+    config = ga_mpi.load_config(tmp_path / "crowd.yaml", {"model.trajectories": 128})
+    report = ga_mpi.evaluate(config, "linear")
+    assert 0 <= report["objective"]["stderr"] < 0.3
+    assert not report["warnings"]
