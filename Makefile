@@ -27,6 +27,7 @@ bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.speed
 	$(BIN)/python -m benchmarks.equations
 	$(BIN)/python -m benchmarks.crowds
+	$(BIN)/python -m benchmarks.boxes lammps jax growth order
 	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.projection check
 

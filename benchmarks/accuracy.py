@@ -7,7 +7,7 @@ import numpy as np
 
 import ga_mpi
 from benchmarks.peers import Jax, Lammps
-from benchmarks.speed import settled
+from benchmarks.speed import placed, settled
 
 TIMES = np.array([0, 0.25, 0.5, 0.9, 1])
 VALUES = np.array([[7, 11], [5, 11], [3, 11], [1, 0.0]])
@@ -22,7 +22,7 @@ def integrator(replicas: int = 512) -> None:
     held = ga_mpi.Protocol(PROTOCOL.controls, np.array([0, 1]), VALUES[:1], PROTOCOL.final)
     for dt in (1e-4, 2e-4, 4e-4):
         ours = ga_mpi.evaluate(config.replace({"model.dt": dt}), held)["observables"]["r2"]
-        euler = Jax(start["position"], 2 * np.pi * start["turns"], dt).hold(*VALUES[0], 1)
+        euler = Jax(*placed(config.model, start), dt).hold(*VALUES[0], 1)
         print(
             f"dt = {dt:g}: R² = {ours['mean']:.3f} ± {ours['stderr']:.3f}; "
             f"with Euler's step {euler.mean():.3f} ± {euler.std() / replicas**0.5:.3f}",
@@ -34,10 +34,9 @@ def lammps(replicas: int = 32, cycles: int = 12, dt: float = 1e-4, fresh: bool =
     """In the passive steady state headings are independent of positions, so they are drawn anew."""
     rng = np.random.default_rng(0)
     for particles in (12, 40):
-        start = ga_mpi.load_config("mb_N40", {"model.particles": particles}).model.start(
-            np.array([5.0, 0]), replicas, rng
-        )
-        peer, work = Lammps(start["position"], start["turns"], dt), []
+        model = ga_mpi.load_config("mb_N40", {"model.particles": particles}).model
+        start = model.start(np.array([5.0, 0]), replicas, rng)
+        peer, work = Lammps(*placed(model, start), dt), []
         for _ in range(cycles):
             r2 = [peer.hold(5, 0, 1.2 if fresh else 1)]
             if fresh:
@@ -61,7 +60,7 @@ def steady(replicas: int = 32, samples: int = 40, dt: float = 5e-5) -> None:
     for particles, held in product((12, 40), ((5, 0), (5, 11), (7, 11))):
         model = ga_mpi.load_config("mb_N40", {"model.particles": particles}).model
         start = model.start(np.array([5.0, 0]), replicas, rng)
-        peer = Lammps(start["position"], 2 * np.pi * start["turns"], dt)
+        peer = Lammps(*placed(model, start), dt)
         peer.hold(*held, 3)
         r2 = np.mean([peer.hold(*held, 0.1) for _ in range(samples)], axis=0)
         error = r2.std(ddof=1) / replicas**0.5
@@ -78,7 +77,7 @@ def cycle(replicas: int = 32, cycles: int = 15, dt: float = 1e-4) -> None:
     run = ga_mpi.learn("mb_cycle")
     protocol, rng = run.protocol, np.random.default_rng(0)
     start = run.config.model.start(np.array([5.0, 0]), replicas, rng)
-    peer, work = Lammps(start["position"], 2 * np.pi * start["turns"], dt), []
+    peer, work = Lammps(*placed(run.config.model, start), dt), []
     held = np.diff(np.round(protocol.times / dt)) * dt
     jumps = np.roll(protocol.values[:, 0], -1) - protocol.values[:, 0]
     for _ in range(3 + cycles):

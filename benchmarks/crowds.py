@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 
 import ga_mpi
-from benchmarks.equations import compare
 from benchmarks.peers import Lammps
+from benchmarks.timing import compare
 from ga_mpi._scoring.playing import copies
 
 WCA = {"model.pair": {"potential": "4 * (r^-12 - r^-6)", "cutoff": "2^(1/6)"}}
@@ -44,22 +44,15 @@ def at_plain_step(config):
     return config.replace({"model.dt": config.model._time_step.plain})
 
 
-def in_box(particles: int):
-    changes = {"model.particles": particles, "model.box": [1.4 * particles**0.5] * 2}
-    changes |= {"model.potential": 0, "protocol.controls": {"lambda": {"fixed": 20}}}
-    return at_plain_step(ga_mpi.load_config("soft_crowd", WCA | WARM | changes))
-
-
 def main() -> None:
     os.sched_setaffinity(0, {max(os.sched_getaffinity(0))})
     paper = {"model.particles": 40, "model.potential": "k * (x^2 + y^2) / 2", "model.dt": 1e-4}
-    soft, box = at_plain_step(ga_mpi.load_config("soft_crowd")), in_box(100)
+    soft = at_plain_step(ga_mpi.load_config("soft_crowd"))
     cases = {
         "built in": ours(ga_mpi.load_config("mb_N40", {"model.dt": 1e-4}), [5, 11], 10_000, 1)[0],
         "as equations": ours(
             ga_mpi.load_config("soft_crowd", WCA | WARM | paper), [5, 11], 10_000, 1
         )[0],
-        "10,000 in a box": ours(in_box(10_000), [20], 300, 0.5)[0],
     }
     cases["soft"], state = ours(soft, [1, 4], 20_000, 4)
     for count in (1, 16):
@@ -67,11 +60,7 @@ def main() -> None:
         cases[f"LAMMPS soft, {count}"] = lammps(
             state, soft.model.dt, count, 16_000 // count, commands, temperature=0.7
         )
-    cases["100 in a box"], state = ours(box, [20], 5000, 0.5)
-    swim = "fix swim all propel/self dipole 20"
-    cases["LAMMPS box"] = lammps(state, box.model.dt, 1, 5000, swim, side=14)
-    ratios = [("as equations", "built in"), ("LAMMPS soft", "soft"), ("LAMMPS box", "100 in a box")]
-    compare(cases, [*ratios, ("10,000", "100 in a box")])
+    compare(cases, [("as equations", "built in"), ("LAMMPS soft", "soft")])
 
 
 if __name__ == "__main__":

@@ -12,9 +12,10 @@ import jax.numpy as jnp
 import numpy as np
 
 import ga_mpi
+from benchmarks.timing import compare
 from ga_mpi._scoring import copies
 
-ROUNDS, SLICES, COUNT, MUTANTS = 15, 100, 2048, 50
+SLICES, COUNT, MUTANTS = 100, 2048, 50
 PARTICLE = {
     "kind": "equations",
     "potential": "kappa * (x^2 + y^2) / 2",
@@ -74,22 +75,6 @@ def first_compilation() -> None:
             ]
             subprocess.run(line, env=env, check=True, capture_output=True)
             print(f"{name}: a first `check` takes {time.perf_counter() - began:.1f} s")
-
-
-def compare(cases: dict, ratios: list[tuple[str, str]]) -> None:
-    """Each case is some work and its number of steps. The first round compiles."""
-    times = {name: [] for name in cases}
-    for _ in range(ROUNDS + 1):
-        for name, (work, steps) in cases.items():
-            began = time.perf_counter()
-            work()
-            times[name].append((time.perf_counter() - began) / steps * 1e9)
-    median = {name: np.median(each[1:]) for name, each in times.items()}
-    for name, value in median.items():
-        print(f"{name:40} {value:8.3f} ns")
-    for slow, fast in ratios:
-        best = min(value for name, value in median.items() if name.startswith(slow))
-        print(f"{slow} / {fast} = {best / median[fast]:.2f}")
 
 
 def main() -> None:

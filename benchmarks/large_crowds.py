@@ -1,7 +1,8 @@
 """Crowds of hundreds: the time step, the error of a mean, and the search.
 
 python -m benchmarks.large_crowds speed RELEASE [N ...]   beside a checkout of c1a1f85
-python -m benchmarks.large_crowds equal_step RELEASE
+python -m benchmarks.large_crowds equal_step RELEASE      the kernel, beside a checkout of 8ec47a2
+python -m benchmarks.large_crowds edit RELEASE            `check`, likewise
 python -m benchmarks.large_crowds bias [N ...]            against a quarter of the step
 python -m benchmarks.large_crowds lammps N DT COUNT       each code at a step of its own
 python -m benchmarks.large_crowds scatter
@@ -77,23 +78,47 @@ def speed(release: str, *sizes: str) -> None:
         print(f"{faster:.1f} times as fast; {faster * quieter:.1f} for a given error", flush=True)
 
 
+def _in_turns(release: str, code: str, rounds: int) -> tuple[float, float]:
+    """The medians of what this code prints, in the release and here."""
+    found = []
+    for folder in [release, str(Path(__file__).parent.parent)] * rounds:
+        env = os.environ | {"PYTHONPATH": folder}
+        line = [sys.executable, "-c", code]
+        found.append(float(subprocess.check_output(line, cwd=folder, env=env).split()[-1]))
+    return np.median(found[0::2]), np.median(found[1::2])
+
+
 def equal_step(release: str) -> None:
-    """The kernel alone, for N = 40 at dt = 10⁻⁴."""
+    """The kernel alone, at dt = 10⁻⁴."""
     code = """if True:
         import time, numpy as np, ga_mpi
-        model = ga_mpi.load_config("mb_N40_laptop", {"model.dt": 1e-4}).model
+        changes = {"model.particles": N, "model.dt": 1e-4}
+        model = ga_mpi.load_config("mb_N40_laptop", changes).model
         rng, controls = np.random.default_rng(0), np.array([5, 11.0])
-        state = {name: each[None] for name, each in model.start(controls, 8, rng).items()}
-        seconds = []
+        count, span, seconds = model.block, 40 / N, []
+        state = {name: each[None] for name, each in model.start(controls, count, rng).items()}
         for _ in range(20):
             began = time.process_time()
-            model.advance(state, np.ones(1), controls.reshape(1, 2, 1, 1), rng)
+            model.advance(state, np.array([span]), controls.reshape(1, 2, 1, 1), rng)
             seconds.append(time.process_time() - began)
-        print(np.median(seconds) / (8 * 40 * 1e4) * 1e9)"""
-    for label, folder in [("release", release), ("now", str(Path(__file__).parent.parent))] * 3:
-        env = os.environ | {"PYTHONPATH": folder}
-        found = subprocess.check_output([sys.executable, "-c", code], cwd=folder, env=env)
-        print(f"{label}: {float(found):.2f} ns per particle-step")
+        print(np.median(seconds[10:]) / (count * N * span * 1e4) * 1e9)"""
+    for particles in (40, 400):
+        old, new = _in_turns(release, f"N = {particles}\n{code}", 2)
+        print(f"N = {particles}: {new:.2f} ns per particle-step, and {old:.2f} in the release")
+
+
+def edit(release: str) -> None:
+    """`check` after an edit of a crowd's equations."""
+    code = """if True:
+        import random, time
+        from ga_mpi._commands import main
+        potential = f"model.pair.potential={50 + random.random()} * (1 - r)^2"
+        try:
+            main(["check", "soft_crowd", "--set", potential])
+        finally:
+            print(time.process_time())"""
+    old, new = _in_turns(release, code, 2)
+    print(f"{new:.1f} s, and {old:.1f} s in the release")
 
 
 def bias(*sizes: str) -> None:
@@ -106,7 +131,7 @@ def bias(*sizes: str) -> None:
 def lammps(particles: str, dt: str, count: str) -> None:
     """Both codes start from the same steady states, and only the protocol is timed."""
     from benchmarks.peers import Lammps
-    from benchmarks.speed import settled
+    from benchmarks.speed import placed, settled
     from ga_mpi._scoring import copies
 
     model, rng = crowd(int(particles), 8).model, np.random.default_rng(0)
@@ -122,8 +147,8 @@ def lammps(particles: str, dt: str, count: str) -> None:
             model.advance(state, np.append(lengths, 0), controls, rng)
             seconds["ga-mpi"] += time.process_time() - began
             work["ga-mpi"] += [*model.observe(state)["work_per_particle"][0]]
-        position, turns = (start[name][:side_by_side] for name in ("position", "turns"))
-        peer = Lammps(position, 2 * np.pi * turns, float(dt), seed)
+        position, angle = (each[:side_by_side] for each in placed(model, start))
+        peer = Lammps(position, angle, float(dt), seed)
         r2 = [np.square(position).sum(axis=2).mean(axis=1)]
         began = time.process_time()
         r2 += [peer.hold(*row, length) for row, length in zip(VALUES, lengths, strict=True)]
@@ -182,5 +207,7 @@ def search(particles: str, *seeds: str) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (speed, equal_step, bias, lammps, scatter, search)}
+    parts = {
+        part.__name__: part for part in (speed, equal_step, edit, bias, lammps, scatter, search)
+    }
     parts[sys.argv[1]](*sys.argv[2:])

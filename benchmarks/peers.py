@@ -14,6 +14,13 @@ import numpy as np
 CUTOFF = 2 ** (1 / 6)
 
 
+def new_lammps():
+    ctypes.CDLL(str(Path(sys.prefix, "lib/libmpi.so.12")), ctypes.RTLD_GLOBAL)
+    from lammps import lammps
+
+    return lammps(cmdargs=["-log", "none", "-screen", "none", "-suffix", "opt"])
+
+
 class Lammps:
     """The replicas lie side by side in one box, which spreads the cost of each step's overhead."""
 
@@ -24,24 +31,18 @@ class Lammps:
         dt: float,
         seed: int = 1,
         temperature: float = 1,
-        side: float | None = None,
     ) -> None:
-        """`side` is that of a periodic box for one replica."""
-        ctypes.CDLL(str(Path(sys.prefix, "lib/libmpi.so.12")), ctypes.RTLD_GLOBAL)
-        from lammps import lammps
-
         self.dt, self.shape, spacing = dt, position.shape, 24
         self.centres = np.zeros(position.shape)
         self.centres[..., 0] = spacing * np.arange(len(position))[:, None]
         region = f"{-spacing} {spacing * len(position)} {-spacing} {spacing}"
-        region, walls = (f"0 {side} 0 {side}", "p p") if side else (region, "f f")
-        self.engine = lammps(cmdargs=["-log", "none", "-screen", "none", "-suffix", "opt"])
+        self.engine = new_lammps()
         self.engine.commands_string(f"""
             units lj
             dimension 2
             atom_style hybrid dipole sphere
             atom_modify sort 0 0
-            boundary {walls} p
+            boundary f f p
             region box block {region} -0.5 0.5
             create_box 1 box
             mass 1 1

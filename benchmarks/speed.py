@@ -42,12 +42,18 @@ def settled(model, count: int, rng):
     return {name: np.concatenate([block[name] for block in blocks]) for name in blocks[0]}
 
 
+def placed(model, start) -> tuple[np.ndarray, np.ndarray]:
+    """The positions and angles of these states, for a peer."""
+    seen = model.snapshot(copies(start, 1))
+    return seen["position"][0], seen["angle"][0]
+
+
 def peer_cases(seed: int) -> Iterator[Case]:
     rng, steps = np.random.default_rng(seed), DURATION / DT
     for n, count, sizes in ((40, 128, (32, 64, 128)), (1, 4096, (1024, 4096))):
         model = ga_mpi.load_config("mb_N40", {"model.particles": n, "model.dt": DT}).model
         start = settled(model, count, rng)
-        position, angle = start["position"], 2 * np.pi * start["turns"]
+        position, angle = placed(model, start)
         yield f"N={n} ga-mpi", n * count * steps, partial(ours, model, start, 1, DURATION, rng)
         if n == 1:
             yield (
