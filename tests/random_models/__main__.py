@@ -1,16 +1,20 @@
-"""python -m random_models FIRST LAST [langevin | exact | both]"""
+"""python -m random_models FIRST LAST [langevin | exact | both | crowds]"""
 
 import collections
 import sys
 import time
 
+from random_models import crowds
 from random_models.draw import compare_methods, judge
 
 first, last, method = [*sys.argv[1:], "langevin"][:3]
 counts = collections.Counter()
 for seed in range(int(first), int(last)):
     began = time.perf_counter()
-    verdict, kind, details = judge(seed, "langevin" if method == "both" else method)
+    if method == "crowds":
+        verdict, kind, details = crowds.judge(seed)
+    else:
+        verdict, kind, details = judge(seed, "langevin" if method == "both" else method)
     counts[verdict] += 1
     if method == "both" and verdict != "refused" and (outcome := compare_methods(seed)):
         counts[f"methods {outcome}"] += 1

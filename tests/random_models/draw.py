@@ -8,6 +8,7 @@ import numpy as np
 
 import ga_mpi
 from random_models.master_equation import Particle, value
+from random_models.verdict import verdict_on
 
 
 @dataclass
@@ -368,15 +369,7 @@ def judge(seed, method="langevin"):
                 problem.expected.pop(distance, None)
     except (ga_mpi.InputError, ga_mpi.RunError) as refusal:
         return "refused", kind, str(refusal)
-    assert problem.expected
-    misses = []
-    for name, right in [*problem.expected.items(), *problem.at_least.items()]:
-        mean, error = report["observables"][name].values()
-        miss = right - mean if name in problem.at_least else abs(right - mean)
-        if not miss <= max(4 * error, 0.01 * abs(right)) + 1e-3:  # the last for the reference
-            misses.append(f"{name} is {mean:.4f} ± {error:.4f} and not {right:.4f}")
-    details = "; ".join([*misses, *report["warnings"]])
-    return "warned" if report["warnings"] else "wrong" if misses else "right", kind, details
+    return verdict_on(report, kind, problem.expected, problem.at_least)
 
 
 def compare_methods(seed):

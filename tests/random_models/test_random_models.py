@@ -3,6 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
+from random_models import crowds
 from random_models.draw import compare_methods, judge
 from random_models.master_equation import Particle
 
@@ -29,3 +30,10 @@ def test_the_grid_and_the_trajectories_agree_on_random_models():
     """Only some have a grid."""
     outcomes = filter(None, map(compare_methods, range(12)))
     assert [*itertools.islice(outcomes, 4)] == ["agree"] * 4
+
+
+@pytest.mark.parametrize("seed", range(len(crowds.KINDS)))
+@pytest.mark.slow
+def test_a_random_crowd_is_right(seed):
+    verdict, _, details = crowds.judge(seed)
+    assert verdict == "right", details
