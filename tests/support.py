@@ -25,6 +25,7 @@ QUICK = {
     "search.refine": False,
     "network.units": 2,
 }
+DEFAULT_SEARCH = {key: value for key, value in QUICK.items() if key != "search.refine"}
 
 
 def flags(settings):

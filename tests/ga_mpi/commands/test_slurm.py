@@ -8,10 +8,21 @@ import subprocess
 
 import pytest
 from cluster import Host, private_slurm
-from support import BIN, QUICK, ROOT, TINY, assert_same_run, flags, launch, learn, wait_for
+from support import (
+    BIN,
+    DEFAULT_SEARCH,
+    QUICK,
+    ROOT,
+    TINY,
+    assert_same_run,
+    flags,
+    launch,
+    learn,
+    wait_for,
+)
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("slurm")]
-ENDLESS = QUICK | {"search.generations": 10**6, "checkpoint_seconds": 0.2}
+ENDLESS = DEFAULT_SEARCH | {"search.generations": 10**6, "checkpoint_seconds": 0.2}
 
 
 @pytest.fixture(scope="module")
@@ -49,7 +60,7 @@ def logged(folder):
 
 
 def test_a_job_is_warned_requeues_and_ends_as_if_unbroken(slurm, tmp_path):
-    settings = QUICK | {"search.generations": 400, "checkpoint_seconds": 1}
+    settings = DEFAULT_SEARCH | {"search.generations": 100, "checkpoint_seconds": 1}
     job, out = submit(slurm, tmp_path, settings)
     wait_for(lambda: list(out.glob("records/*.h5")))
     shown = slurm("scontrol", "show", "job", job).stdout

@@ -11,6 +11,7 @@ from pathlib import Path
 import pytest
 from support import (
     BIN,
+    DEFAULT_SEARCH,
     QUICK,
     ROOT,
     TINY,
@@ -154,7 +155,7 @@ def running(folder, settings, ranks):
 )
 @pytest.mark.slow
 def test_a_signal_stops_cleanly(tmp_path, number, ranks):
-    with running(tmp_path, QUICK | {"search.generations": 10**6}, ranks) as process:
+    with running(tmp_path, DEFAULT_SEARCH | {"search.generations": 10**6}, ranks) as process:
         wait_for(lambda: ga_mpi.open_run(tmp_path).generations)
         assert "running" in launch("status", tmp_path).stdout
         process.send_signal(number)
@@ -171,7 +172,7 @@ def test_a_signal_stops_cleanly(tmp_path, number, ranks):
 def test_the_time_limit_stops_cleanly(tmp_path):
     with pytest.raises(ga_mpi.StoppedError, match="time limit"):
         ga_mpi.learn(
-            ga_mpi.load_config("passive_trap", QUICK | {"search.generations": 10**6}),
+            ga_mpi.load_config("passive_trap", DEFAULT_SEARCH | {"search.generations": 10**6}),
             tmp_path,
             max_time="1s",
         )
@@ -187,7 +188,7 @@ def wait_for_new_record(folder):
 @pytest.mark.slow
 def test_kills_at_random_moments_change_nothing(tmp_path):
     chance, ranks = random.Random(1), 1
-    settings = QUICK | {"search.generations": 10**6, "checkpoint_seconds": 0.02}
+    settings = DEFAULT_SEARCH | {"search.generations": 10**6, "checkpoint_seconds": 0.02}
     for kill in range(KILLS):
         ranks = chance.choice([n for n in (1, 2, 3) if n != ranks])
         with running(tmp_path / "killed", settings, ranks) as process:

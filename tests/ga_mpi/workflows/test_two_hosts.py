@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 from cluster import private_slurm, two_hosts
-from support import BIN, QUICK, TINY, assert_same_run, flags, learn, wait_for
+from support import BIN, DEFAULT_SEARCH, QUICK, TINY, assert_same_run, flags, learn, wait_for
 
 import ga_mpi
 
@@ -44,7 +44,7 @@ def test_two_hosts_with_cold_caches_give_the_bits_of_one(cluster, tmp_path, name
 
 def test_a_live_run_is_left_alone_and_a_dead_hosts_run_continues_on_the_other(cluster, tmp_path):
     call, (_, two), _ = cluster
-    settings = QUICK | {"search.generations": 10**6, "checkpoint_seconds": 0.2}
+    settings = DEFAULT_SEARCH | {"search.generations": 10**6, "checkpoint_seconds": 0.2}
     run = BIN / "ga-mpi", "run", "passive_trap", "--out=run", *flags(settings)
     # Each rank notes its process id, under the name of its host.
     noted = "sh", "-c", 'echo $$ >> "$(hostname).pids"; exec "$@"', "sh"

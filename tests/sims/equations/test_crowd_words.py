@@ -118,9 +118,8 @@ def test_a_process_in_a_pair_does_work():
     """In a steady state all of it becomes heat, so the stored energy must not hide any."""
     pair = {"potential": "k/2 * (1.2 - r)^2 * (1 + 0.8 * cos(theta_i - theta_j))", "cutoff": 1.2}
     still = {x: {"friction": 1e7} for x in "xy"}
-    report = linear(
-        crowd(pair=pair, processes=HEADING, coordinates=still, observables={"h": "abs(heat)"})
-    )
+    frozen = {"coordinates": still, "box": [2.5, 2.7], "observables": {"h": "abs(heat)"}}
+    report = linear(crowd(pair=pair, processes=HEADING, **frozen))
     assert (
         report["observables"]["h"]["mean"]
         < 0.01 * report["observables"]["process_work"]["stderr"] * 32
