@@ -3,13 +3,14 @@
 import contextlib
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
 import ga_mpi
-from ga_mpi import Run
+from ga_mpi import Config, Protocol, Run
 from ga_mpi._for_analysis import (
+    best_schedules,
     cache_key,
     counts_sweeps,
     describe_prediction,
@@ -23,32 +24,60 @@ from ga_mpi._for_analysis import (
 _PARTICLES = 10_000  # in all, on which a baseline is scored
 
 
-def _scored(run: Run, name: str, out: Path, trajectories: int | None) -> dict[str, Any]:
-    config = run.config
-    if config.model.method != "exact":
-        count = trajectories or _PARTICLES // particles_in(config)
-        config = config.replace({"model.trajectories": max(count, 8)})
-    protocol = ga_mpi.load_protocol(config, name)
-    path = out / "replays" / f"{cache_key(config, protocol)}.json"
+Report = dict[str, Any]
+
+
+def _for_baselines(run: Run, trajectories: int | None) -> Config:
+    if run.config.model.method == "exact":
+        return run.config
+    count = trajectories or _PARTICLES // particles_in(run.config)
+    return run.config.replace({"model.trajectories": max(count, 8)})
+
+
+def _kept(path: Path, compute: Callable[[], Report]) -> Report:
     with contextlib.suppress(OSError, ValueError, TypeError):
         return dict(json.loads(path.read_text()))
-    report = ga_mpi.evaluate(config, protocol)
+    found = compute()
     with contextlib.suppress(ga_mpi.RunError):
-        write_atomically(path, json.dumps(report))
-    return report
+        write_atomically(path, json.dumps(found))
+    return found
 
 
-def against_baselines(run: Run, out: Path, trajectories: int | None) -> list[list[str]]:
-    """A table. A baseline that leaves the bounds, or cannot be simulated, is left out."""
-    objective = objective_of(run)
+def _scored(config: Config, source: str | Path | Protocol, out: Path) -> Report:
+    protocol = ga_mpi.load_protocol(config, source)
+    path = out / "replays" / f"{cache_key(config, protocol)}.json"
+    return _kept(path, lambda: ga_mpi.evaluate(config, protocol))
+
+
+def _all_scored(config: Config, sources: Mapping[str, str | Protocol], out: Path) -> Report:
+    """One that leaves the bounds, or cannot be simulated, is left out."""
+    reports = {}
+    for name, source in sources.items():
+        with contextlib.suppress(ga_mpi.InputError, ga_mpi.RunError):
+            reports[name] = _scored(config, source, out)
+    return reports
+
+
+def _simple_schedules(config: Config, learned: Protocol, out: Path) -> Report:
+    def search() -> Report:
+        best = best_schedules(config, learned.duration)
+        return _all_scored(config, {f"the best {form}": each for form, each in best.items()}, out)
+
+    return _kept(out / "replays" / f"{cache_key(config, learned)}-schedules.json", search)
+
+
+def against_baselines(
+    run: Run, out: Path, trajectories: int | None, files: Sequence[Path]
+) -> list[list[str]]:
+    """A table of the user's files, the named baselines and the best simple schedules."""
+    objective, config = objective_of(run), _for_baselines(run, trajectories)
+    reports = {str(file): _scored(config, file, out) for file in files}
+    reports |= _all_scored(config, {name: name for name in ga_mpi.baselines(config)}, out)
+    reports |= _simple_schedules(config, run.protocol, out)
     ours = (run.result or {})["objective"]
     table = [["protocol", objective.label, "the learned one is better by"]]
     table.append(["learned", format_estimate(**ours), ""])
-    for name in ga_mpi.baselines(run.config):
-        try:
-            report = _scored(run, name, out, trajectories)
-        except (ga_mpi.InputError, ga_mpi.RunError):
-            continue
+    for name, report in reports.items():
         theirs, gain = report["objective"], ""
         if None not in theirs.values():
             lead = objective.sign * (theirs["mean"] - ours["mean"])
@@ -78,7 +107,7 @@ def gain_of_feedback(run: Run, out: Path, trajectories: int | None) -> str:
         other, theirs = "the best protocol without feedback", best["objective"]
     else:
         other = "the linear protocol; the best without feedback is not known"
-        theirs = _scored(run, "linear", out, trajectories)["objective"]
+        theirs = _scored(_for_baselines(run, trajectories), "linear", out)["objective"]
     lead = objective.sign * (theirs["mean"] - ours["mean"])
     gain = format_estimate(lead, math.hypot(theirs["stderr"], ours["stderr"]))
     return f"Feedback gains {gain} over the {format_estimate(**theirs)} of {other}."

@@ -12,7 +12,14 @@ app = new_app("ga-mpi-analysis", "Figures and tables from ga-mpi's runs.")
 
 
 @app.command
-def report(folder: Path, /, *, out: Path | None = None, trajectories: int | None = None) -> None:
+def report(
+    folder: Path,
+    /,
+    *,
+    out: Path | None = None,
+    trajectories: int | None = None,
+    baseline: Sequence[Path] = (),
+) -> None:
     """Write one HTML page on a run or sweep, and its figures as PNG, PDF and CSV.
 
     Parameters
@@ -21,10 +28,12 @@ def report(folder: Path, /, *, out: Path | None = None, trajectories: int | None
         By default FOLDER/report.
     trajectories
         How many to replay; by default about 40,000 particles' worth.
+    baseline
+        A protocol file of your own, to compare the result with. May be repeated.
     """
     from analysis._report import write_report
 
-    page = write_report(ga_mpi.open_run(folder), out or folder / "report", trajectories)
+    page = write_report(ga_mpi.open_run(folder), out or folder / "report", trajectories, baseline)
     print(f"Report: {page}")
 
 

@@ -1,7 +1,7 @@
 """What a report or a comparison shows."""
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import chain, cycle
 from pathlib import Path
 from typing import Any
@@ -165,7 +165,14 @@ def _warnings(runs: dict[str, Run]) -> Iterator[str]:
             yield f"Warning{name and f' on {name}'}: {warning}."
 
 
-def write_report(run: Run, out: Path, trajectories: int | None) -> Path:
+def write_report(
+    run: Run, out: Path, trajectories: int | None, baselines: Sequence[Path] = ()
+) -> Path:
+    if baselines and (run.runs or not run.result or why_no_replay(run)):
+        fix = "name the folder of one finished run whose model is at hand"
+        raise ga_mpi.InputError(f"--baseline: nothing in {run.path} can be compared; {fix}")
+    for file in baselines:
+        ga_mpi.load_protocol(run.config, file)  # a bad one is refused before any work
     title = run.path.resolve().name
     runs = {each.path.name: each for each in run.runs}
     sections = _run_sections(run, out, trajectories)
@@ -178,7 +185,7 @@ def write_report(run: Run, out: Path, trajectories: int | None) -> Path:
     if not runs and (reason := why_no_replay(run)):
         notes.append(f"Replays are left out: {reason}.")
     elif run.result:
-        tables.insert(0, against_baselines(run, out, trajectories))
+        tables.insert(0, against_baselines(run, out, trajectories, baselines))
         if isinstance(run.protocol, Policy):
             with contextlib.suppress(ga_mpi.RunError):  # the linear protocol may have no score
                 notes.append(gain_of_feedback(run, out, trajectories))

@@ -72,6 +72,13 @@ def controls_at(config: "ga_mpi.Config", protocol: "ga_mpi.Protocol", times: Any
     return replays.controls_at(config.setting, protocol, times)
 
 
+def best_schedules(config: "ga_mpi.Config", duration: float) -> dict[str, "ga_mpi.Protocol"]:
+    from ga_mpi._config import load_plan
+    from ga_mpi._workflows import schedules
+
+    return schedules.best_schedules(load_plan(config), duration)
+
+
 def patterns_in(config: "ga_mpi.Config") -> list[Any]:
     """The controls with a grid. Each has a `name`, a `shape`, its `nodes`, and perhaps `over`."""
     from ga_mpi._config import load_plan

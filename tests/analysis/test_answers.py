@@ -67,3 +67,21 @@ def test_a_magnet_has_no_time_step(tmp_path):
     }
     run = learn("nestbench_ising", tmp_path, small | {"evaluation.trajectories": 8})
     assert "time step" not in " ".join(trust(run))
+
+
+def test_a_report_has_the_best_simple_schedules_and_the_users_own(tmp_path, capsys):
+    learn("passive_trap", tmp_path, {"protocol.slices": 20})
+    guess = tmp_path / "my <guess>.csv"
+    guess.write_text("t,alpha\n0,1\n1,5\n")
+    assert main(["report", str(tmp_path), "--trajectories=8", "--baseline", str(guess)]) == 0
+    top = (tmp_path / "report/index.html").read_text().split("<figure>")[0]
+    work = {name: float(x) for name, x in re.findall(r"<td>([^<]+)</td><td>([\d.]+)", top)}
+    assert work[f"{tmp_path}/my &lt;guess&gt;.csv"] == pytest.approx(2)  # ½ Δα ⟨r²⟩
+    # At a constant α, ⟨r²⟩ relaxes from 1 to 1/α.
+    alpha = np.linspace(1, 5, 400)
+    at_end = 1 / alpha + (1 - 1 / alpha) * np.exp(-2 * alpha)
+    least = np.min((alpha - 1) / 2 + (5 - alpha) * at_end / 2)
+    assert work["the best constant"] == pytest.approx(least, rel=0.01)
+    assert work["learned"] < min(work["the best ramp"], work["the best hold, then jump"])
+    assert main(["report", str(tmp_path), "--baseline", "missing.csv"]) == 2
+    assert "missing.csv" in capsys.readouterr().err

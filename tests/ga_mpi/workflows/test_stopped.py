@@ -47,6 +47,7 @@ SAMPLED = SHORT | {"model.trajectories": 16, "evaluation.trajectories": 600}
 KINDS = {
     "particle": (CASES / "stored_config.yaml", SAMPLED),
     "crowd": ("quickstart", SAMPLED | {"model.particles": 5, "protocol.duration": 0.1}),
+    "crowd on a budget": (CASES / "coulomb.yaml", {"search.budget": "0.5 core-seconds"}),
     "grid": ("double_well", SHORT | {"evaluation.trajectories": 600}),
     "network": (CASES / "network_stopped.yaml", {"search.generations": 3}),
 }
@@ -73,7 +74,9 @@ def test_the_default_search_has_the_same_bits_however_it_is_run(tmp_path, monkey
     with monkeypatch.context() as patch:
         requests_made = stop_at_request(patch, None)
         whole = learn(source, tmp_path / "whole", changes)
-    assert whole.config.to_dict()["search"]["method"] == "memetic"
+    assert whole.config.to_dict()["search"]["method"] == (
+        "strategy" if "budget" in kind else "memetic"
+    )
     learn(whole.path / "config.yaml", tmp_path / "stored", {})
     assert_same_run(whole.path, tmp_path / "stored")
     # The first request of each kind begins a stage. The others are spread over the whole run.
