@@ -262,10 +262,13 @@ def _model(section: dict[str, Any], given: Sections) -> Model:
         return experiment(section, list(given.protocol.columns), mentioned(given.objective))
     has_variance = re.search(r"\bvariance\s*\(", repr(given.objective))
     if special := [name for name, c in given.protocol.controls.items() if c.constant or c.grid]:
-        if section.get("method") == "exact":
+        is_exact = section.get("method") == "exact"
+        sampled = {"method": "langevin"}
+        model = build_model(section | sampled if is_exact else sampled | section, controls)
+        if is_exact:
             problem = f"exact cannot learn a constant or a grid, such as {special[0]}"
             raise ValueError(f"model.method: {problem}; use langevin")
-        return build_model({"method": "langevin"} | section, controls)
+        return model
     needs_a_density = has_variance or "total_variation" in mentioned(given.objective)
     if needs_a_density and section["kind"] == "equations" and not given.feedback:
         with suppress(ValueError):  # a mistake is named below
