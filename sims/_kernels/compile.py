@@ -17,6 +17,7 @@ from sims._kernels.cache import digest, keep, recall
 
 # Fused multiply-add only: full fastmath would assume away the NaNs that we count.
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, "nogil": True}
+OPTIONS["no_cfunc_wrapper"] = True  # it would be a second copy to optimise
 _IDLE_SETTINGS = ("NUMBA_CACHE_DIR", "NUMBA_NUM_THREADS")
 # What shapes every kernel. A kernel calls only into its own file and this package.
 _SURROUNDINGS = digest(
