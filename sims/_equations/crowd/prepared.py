@@ -71,7 +71,8 @@ class PreparedCrowd(Diagnosed):
             self.settle_for = self.settle_for or 0
         if self.settle_for is None:
             problem = "is needed, since no crowd's steady state is known"
-            raise ValueError(f"model.settle: {problem}; give a time to relax for")
+            fix = "give a time to relax for, or 0 to begin from your own starts"
+            raise ValueError(f"model.settle: {problem}; {fix}")
         equations = self.form.equations
         self._require_ranges(setting)
         values = self.values(setting.initial)

@@ -210,4 +210,6 @@ class Vocabulary:
         for name in sorted(plain_names(tree)):
             if self._section_of(name) not in sections:
                 fix = f"use only {' and '.join(sections)}"
+                if "processes" in sections and self.spelling(name) == "t":
+                    fix = "let a process with drift: 1 and start: 0 be the clock"
                 raise ValueError(f"model.{key}: cannot depend on {self.spelling(name)}; {fix}")
