@@ -24,7 +24,7 @@ def curve(path, panel, series):
 @pytest.mark.parametrize(
     ("name", "settings", "more"),
     [
-        ("quickstart", TINY_CROWD, {"plane", "density"}),
+        ("quickstart", TINY_CROWD, {"plane", "density", "crowd"}),
         ("aoup_sst", TINY, set()),
         ("double_well", TINY | {"model.trajectories": 16}, {"density"}),
         (ROOT / "examples/moving_trap_feedback.yaml", TINY, {"feedback", "trajectories"}),

@@ -12,6 +12,7 @@ JUMP = 0.25  # a step of this size, in spans, is no part of a smooth curve
 _END_PHASE = 0.08  # of the duration
 _JUMPS_OF_CYCLES = 3  # large ones, at least
 _SHORTEST_CYCLE = 0.04  # of the duration
+_MOST_PHASES = 5  # of a new bang-bang protocol
 
 
 def cosine(a: np.ndarray, b: np.ndarray) -> float:
@@ -109,6 +110,13 @@ def _corner(table: np.ndarray, length: int, rng: np.random.Generator) -> np.ndar
     phase = np.zeros((length, *table.shape[1:]))
     phase[..., 0] = rng.integers(2, size=table.shape[1])
     return phase
+
+
+def bang_bang(table: np.ndarray, rng: np.random.Generator) -> np.ndarray:
+    """A new table like this one: a few phases of random length, each in a corner of the bounds."""
+    switches = np.sort(rng.integers(len(table) + 1, size=rng.integers(1, _MOST_PHASES)))
+    lengths = np.diff([0, *switches, len(table)])
+    return np.concatenate([_corner(table, length, rng) for length in lengths])
 
 
 def send_to_bounds(table: np.ndarray, rng: np.random.Generator) -> np.ndarray:

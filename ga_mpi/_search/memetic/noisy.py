@@ -11,6 +11,7 @@ from ga_mpi._protocol import Batch
 from ga_mpi._scoring import Compare, Purpose, Score, Scores, generator
 from ga_mpi._search.interface import Asking
 from ga_mpi._search.memetic import adam
+from ga_mpi._search.memetic.bang_bang import best_bang_bang
 from ga_mpi._search.memetic.effort import Effort
 from ga_mpi._search.memetic.generations import Candidate, Memetic
 from ga_mpi._search.memetic.mutations import has_cycles
@@ -247,6 +248,10 @@ class NoisySearch(Memetic):
             points = [mutants[row].point for row in self.least_harmful(mutants, ranking)]
         if population.open_loop.size and not population.challenges:
             points.insert(0, self._without_feedback(best.point))
+        # A score is cheap beside a gradient by differences, so many can be spent on this one.
+        if not (population.challenges or self.plan.gradients or self.plan.fixed_effort):
+            start = self.starting_point()
+            points.insert(0, (yield from best_bang_bang(self.plan, self.encoding, start, rng)))
         room = self.settings.population // 2 - 1
         return [self._challenger(point) for point in points[:room]]
 

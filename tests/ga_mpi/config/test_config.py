@@ -6,6 +6,7 @@ from support import ROOT, TINY, learn
 
 import ga_mpi
 from ga_mpi._commands import main
+from ga_mpi._config import NUMERICAL_KEYS
 from ga_mpi._config.schema import Control, Sections
 from ga_mpi._ground.package_data import shipped_files
 from ga_mpi._ground.stop import parse_time
@@ -137,7 +138,12 @@ def test_every_shipped_config_runs_and_its_copy_is_the_same(tmp_path, name):
         small |= {"protocol.duration": 0.02, "evaluation.trajectories": 8}
     run = learn(name, tmp_path, TINY | small)
     assert run.result["generations"] == 3
-    assert run.config.to_dict() == ga_mpi.load_config(name, TINY | small).to_dict()
+    stored, given = run.config.to_dict(), ga_mpi.load_config(name, TINY | small).to_dict()
+    for choice in stored.pop("chosen", {}).keys() & NUMERICAL_KEYS.keys():  # trials may mend them
+        section, key = NUMERICAL_KEYS[choice].split(".")
+        given[section][key] = stored[section][key]
+    given.pop("chosen", None)
+    assert stored == given
 
 
 def test_an_override_may_remove_a_swept_key_that_is_not_there():
