@@ -134,6 +134,8 @@ def test_every_shipped_config_runs_and_its_copy_is_the_same(tmp_path, name):
         del small["model.trajectories"]
     if name.startswith("demon"):  # only the memetic search trains a network
         del small["search.refine"]
+    if name == "light_gathering":  # only the strategy learns a pattern
+        small["search.method"] = "strategy"
     if name == "mb_N1000":
         small |= {"protocol.duration": 0.02, "evaluation.trajectories": 8}
     run = learn(name, tmp_path, TINY | small)

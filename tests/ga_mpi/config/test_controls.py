@@ -107,7 +107,7 @@ def test_a_pattern_stays_level_beyond_its_range_and_is_learned(tmp_path):
     content = landscape({"x": {}}, {"grid": [4], "over": [[-0.6, 0.6]]}, **model)
     run = learn(content, tmp_path, {"protocol.duration": 6, "search.budget": "5 core-seconds"})
     assert run.config.to_dict()["search"]["method"] == "strategy"
-    np.testing.assert_allclose(run.protocol.values[2], [2, 2, 0, 0], atol=0.3)
+    np.testing.assert_allclose(run.protocol.values[-1], [2, 2, 0, 0], atol=0.3)
     assert 0.87 < run.result["objective"]["mean"] < 0.93
 
 
