@@ -10,7 +10,7 @@ from sims._abilities import Costed, Differentiable
 from sims._equations.base import RUNNING, Stepped, shared
 from sims._equations.inspect.features import has_walls, resolving_step
 from sims._equations.inspect.survey import free_variables, scattered
-from sims._equations.language.spec import DURATION, TIME
+from sims._equations.language.spec import ALL_PROCESS_WORK, DURATION, TIME
 from sims._expressions import Tree, evaluate, names_in
 from sims._model import Setting, State
 
@@ -120,7 +120,7 @@ class Langevin(Stepped, Differentiable, Costed):
 
     def _record(self, state: State, snapshot: str) -> None:
         tree = self.form.equations.snapshots[snapshot][0]
-        needs_totals = not names_in(tree) <= self.names_at(state).keys()
+        needs_totals = names_in(tree) & {"work", "heat", ALL_PROCESS_WORK}  # they cost an energy
         totals = self._energy_totals(state) if needs_totals else {}
         state[snapshot] = np.array(self._values(tree, state | totals))
 

@@ -241,3 +241,14 @@ def test_a_mistake_gets_one_message(name, changes, message):
 def test_a_declared_name_wins_in_a_config_without_new_keys():
     parameters = {"dx": 0.3, "mean": 2, "x_i": 1}
     assert load_plan(crowd(pair=SPRING | {"cutoff": "dx * mean + x_i"}, parameters=parameters))
+
+
+@pytest.mark.parametrize("more", [{}, {"particles": 2, "pair": SPRING, "coordinates": PLANE}])
+@slow
+def test_a_snapshot_of_the_work_holds_what_the_time_does(more):
+    """At the end it must be the work itself, which is all done by the moving trap."""
+    potential = "k * (x - 1.5 * t)^2 / 2" + (" + y^2" if more else "")
+    model = {"method": "langevin", "settle": 2, "observables": {"late": "at(work, duration)"}}
+    found = linear(config(potential, (2, 2), **model, **more))["observables"]
+    assert found["late"]["mean"] == pytest.approx(found["work"]["mean"], rel=0.1)
+    assert found["work"]["mean"] > 1
