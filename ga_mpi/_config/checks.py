@@ -55,6 +55,9 @@ def check_sizes(sections: Sections, model: Model, mode: Mode) -> None:
             raise ValueError(f"protocol.controls.{name}.max_rate: cannot reach final; {fix}")
     if search.method != "plain" and search.population < (least := 4 * search.families):
         raise ValueError(f"search.population: use at least {least}, four for each family")
+    if search.budget and search.method not in ("memetic", "strategy"):
+        fix = "use search.generations, or remove search.method and search.refine"
+        raise ValueError(f"search.budget: the method {search.method} keeps none; {fix}")
     if search.parents >= search.population:
         fix = "use fewer than search.population"
         raise ValueError(f"search.parents: leaves no room for mutants; {fix}")

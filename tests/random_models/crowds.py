@@ -3,6 +3,8 @@
 Their numbers are parameters, so that crowds of one form share a kernel. `c` is the control.
 """
 
+import re
+
 import numpy as np
 
 import ga_mpi
@@ -134,6 +136,8 @@ def draw(seed):
     rng = np.random.default_rng(seed)
     kind = KINDS[seed % len(KINDS)]
     section, final, expected = kind(rng)
+    words = re.findall(r"\w+", repr(section | {"parameters": {}}))
+    section["parameters"] = {k: each for k, each in section["parameters"].items() if k in words}
     control = {"initial": 0, "final": final, "bounds": [0, 1]}
     config = {
         "model": {"kind": "equations", "trajectories": 2000} | section,

@@ -20,6 +20,7 @@ class Kernel:
     ranges: Sequence[Tree]  # of its sums
     tallies: Sequence[str]  # at the start of each slice
     totals: Sequence[str]  # over each slice
+    lines: tuple[int, int] = 0, 0  # of a step, for a particle and for a pair; they tell its cost
 
 
 class Groups:

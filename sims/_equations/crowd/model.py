@@ -23,7 +23,7 @@ from sims._equations.language.spec import (
     unwrapped,
 )
 from sims._equations.symbolic.system import cached, compiled
-from sims._expressions import Tree, names_in, nodes
+from sims._expressions import Tree, names_in
 from sims._kernels.kicks import new_keys
 from sims._kernels.lanes import as_lanes
 from sims._kernels.neighbours import image_shifts
@@ -31,11 +31,9 @@ from sims._model import Setting, State
 
 _WORKS = "work", FORCES_WORK, PROCESS_WORK, TIME_WORK
 _PARTICLES_IN_A_CALL, _MOST_IN_A_CALL = 1280, 64  # the second counts trajectories
-_SECONDS_FOR_A_PARTICLE, _SECONDS_FOR_A_PAIR, _SECONDS_FOR_A_TERM = (
-    2e-9,
-    3.5e-10,
-    6e-12,
-)  # in a step
+# Measured costs: a line of a particle's code, one of a pair's, and listing a pair for a move of a
+# skin.
+_SECONDS_FOR_OWN_LINE, _SECONDS_FOR_PAIR_LINE, _SECONDS_FOR_LISTING = 9e-11, 3.5e-11, 1e-8
 _FINE_SETTLING = 1 / 6  # the last share of it, in which the bias of a coarser step is forgotten
 
 
@@ -81,20 +79,18 @@ class Crowd(PreparedCrowd):
         """The lanes share their neighbour list, which reaches about one spacing further for
         that."""
         equations, spacing = self.form.equations, self._packing.spacing
-        moving = equations.trees_of(
-            equations.gathered_in(*equations.trees, *equations.integrands.values())
-        )
-        terms = sum(1 for tree in (*moving, *equations.pair.values()) for _ in nodes(tree))
+        dimensions = len(equations.space)
+        own_lines, pair_lines = self._kernel.lines
+        seconds = _SECONDS_FOR_OWN_LINE * own_lines
         ranges = ranges_of([*self._kernel.ranges], len(equations.species), self._visited)
-        if not equations.box.keys() >= {*equations.space}:
-            spacing = max(
-                self._packing.diameter, spacing / self.particles ** (1 / len(equations.space))
+        if longest := ranges.max(initial=0):
+            if len(equations.box) < dimensions:
+                spacing = max(self._packing.diameter, spacing / self.particles ** (1 / dimensions))
+            pairs = min(ball_volume(longest / spacing + 1, dimensions), self.particles - 1) / 2
+            renewals = self._time_step.move(self.dt) / self._time_step.skin(self.dt, longest)
+            seconds += pairs * (
+                _SECONDS_FOR_PAIR_LINE * pair_lines + _SECONDS_FOR_LISTING * renewals
             )
-        reach = ranges.max() / spacing + 1 if ranges.size else 0
-        pairs = min(ball_volume(reach, len(equations.space)), self.particles - 1) / 2
-        seconds = _SECONDS_FOR_A_PARTICLE + pairs * (
-            _SECONDS_FOR_A_PAIR + _SECONDS_FOR_A_TERM * terms
-        )
         return float(self.particles * seconds * np.dtype(self._real).itemsize / 4)
 
     # The start

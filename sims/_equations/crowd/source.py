@@ -46,6 +46,7 @@ class _Module:
         self._patterns = places_of_patterns(equations, "c[TABLE], c[SLICE]", "c[TABLE].shape[1]")
         self._ranges: list[Expr] = []
         self._functions: list[str] = []
+        self.pair_lines = 0  # of all terms so far
 
     def define(self, name: str, arguments: str, lines: list[str]) -> None:
         body = block(lines, 1)
@@ -72,6 +73,7 @@ class _Module:
 
     def _over_pairs(self, terms: list[Expr], sums: list[Expr], first: int) -> str:
         lines, names = self.code([*terms, *map(self._gathering.swapped, terms)], sums)
+        self.pair_lines += len(lines)
         shares = f"{_tuple(names[: len(terms)])}, {_tuple(names[len(terms) :])}"
         name = f"term_{len(self._functions)}"
         self.define(name, "c, body, sums, i, j, d, r2", [*lines, f"return {shares}"])
@@ -209,6 +211,7 @@ def advance_code(equations: Equations, walls: bool, traced: bool) -> dict[str, A
     totals |= _noise_sums(step.motion, gathering, controls) if traced else {}
     totals = {name: each for name, each in totals.items() if each != 0} or {"nothing": 0}
     results = [*(step.changes[x] for x in space), *totals.values(), *stored.values()]
+    lines_of_tallies = module.pair_lines
     lines, sums = module.gather(results, in_step=True)
     module.define("interact", "c, step, body, sums, near", [_WITH_STEP, *lines])
 
@@ -225,7 +228,8 @@ def advance_code(equations: Equations, walls: bool, traced: bool) -> dict[str, A
     fields = len(module.fields), len(tally_sums), len(sums)
     sizes = *fields, len(tallies), len(kicked), len(step.motion.flip_rate)
     entry = _ADVANCE.format(space=module.space, sizes=sizes, zeros="zero, " * len(totals))
-    return module.finished(entry) | {"tallies": [*tallies], "totals": [*totals]}
+    in_a_step = len(lines), module.pair_lines - lines_of_tallies
+    return module.finished(entry) | {"tallies": [*tallies], "totals": [*totals], "lines": in_a_step}
 
 
 def look_code(equations: Equations, variables: list[str], names: list[str]) -> dict[str, Any]:

@@ -124,7 +124,7 @@ class TimeStep:
                 rates.append(np.sqrt(per_inertia) if "mass" in entry else per_inertia)
         return rates
 
-    def _move(self, dt: float) -> float:
+    def move(self, dt: float) -> float:
         """A particle's usual one in a step."""
         mobility = self._mobility(dt)
         return math.sqrt(2 * mobility * self.temperature * dt) + 2 * mobility * self._force * dt
@@ -133,7 +133,7 @@ class TimeStep:
         rates = [*self._rates_of_sums(), *self._rates_of_torques()]
         fastest = max((np.quantile(np.nan_to_num(each), 0.99) for each in rates), default=0)
         step = min(_ACCURATE / fastest if fastest else math.inf, longest)
-        while self._move(step) > _ACROSS_A_RANGE * shortest_range:
+        while self.move(step) > _ACROSS_A_RANGE * shortest_range:
             step *= 0.9
         return step
 
@@ -186,5 +186,5 @@ class TimeStep:
     def skin(self, dt: float, longest_range: float) -> float:
         """A list lasts for (skin / move)² steps, and its length grows with the skin. The sum of
         both costs is least for a skin that grows like move^⅔."""
-        share = _SKIN * (self._move(dt) / longest_range) ** (2 / 3)
+        share = _SKIN * (self.move(dt) / longest_range) ** (2 / 3)
         return float(np.clip(share, *_SKINS) * longest_range)

@@ -129,7 +129,7 @@ def test_times(text, seconds):
 @pytest.mark.slow
 def test_every_shipped_config_runs_and_its_copy_is_the_same(tmp_path, name):
     small = {"model.trajectories": 8, "search.families": 1, "search.refine": False, "sweep": None}
-    small["search.step_trajectories"] = None
+    small |= {"search.step_trajectories": None, "search.budget": None}
     if name in ("small_magnet", "well_fastest"):  # they need their exact method
         del small["model.trajectories"]
     if name.startswith("demon"):  # only the memetic search trains a network

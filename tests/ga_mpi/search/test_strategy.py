@@ -28,7 +28,7 @@ def test_a_budget_alone_finds_a_smooth_optimum(tmp_path):
 
 @pytest.mark.slow
 def test_its_bits_do_not_depend_on_the_ranks_and_its_budget_may_grow(tmp_path):
-    changes = {"search.budget": "1 core-second", "search.refine": False}
+    changes = {"search.budget": "1 core-second", "search.method": "strategy"}
     one = learn(COULOMB, tmp_path / "one", changes)
     done = launch("run", COULOMB, "--out", tmp_path / "three", *flags(changes), ranks=3)
     assert done.returncode == 0, done.stderr
@@ -57,3 +57,8 @@ def test_it_keeps_a_limit(tmp_path):
 def test_a_budget_needs_its_unit(budget):
     with pytest.raises(ga_mpi.InputError, match=r"search\.budget: .* write 2 core-minutes"):
         ga_mpi.load_config("passive_trap", {"search.budget": budget})
+
+
+def test_a_search_that_keeps_no_budget_refuses_one():
+    with pytest.raises(ga_mpi.InputError, match=r"search\.budget: the method plain"):
+        ga_mpi.load_config("quickstart", {"search.budget": "1 core-hour", "search.method": "plain"})

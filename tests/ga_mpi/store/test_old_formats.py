@@ -133,8 +133,10 @@ def test_each_kind_of_the_third_release_opens_whole_and_goes_on(tmp_path, kind, 
         np.testing.assert_array_equal(after.history()[name][: len(values)], values)
     # The stored members must still mean the same protocols.
     ranges = after.config.setting.upper - after.config.setting.lower
-    moved = np.abs(after.history()["best_protocol"][len(before["generation"])] - protocol.values)
-    assert np.median(moved / np.minimum(ranges, 20)) < 0.3
+    following = after.history()["best_protocol"][len(before["generation"])]
+    phases = range(6 if kind == "cycle" else 1)  # a mutation may shift a cycle, at no cost
+    moved = [np.abs(np.roll(following, k, axis=0) - protocol.values) for k in phases]
+    assert min(np.median(each / np.minimum(ranges, 20)) for each in moved) < 0.3
 
 
 @pytest.mark.parametrize("state", ["finished", "stopped"])
