@@ -4,12 +4,15 @@ from typing import Any
 
 import matplotlib
 import numpy as np
+from matplotlib.colors import LinearSegmentedColormap
 
 from analysis._figure import BLUE, COLOURS, SKY, Figure
 from analysis._panels import discs
 from analysis._series import MOMENTS, OF_A_REPLICA, Arrays
 from ga_mpi import Config, Protocol
 from ga_mpi._for_analysis import controls_at, patterns_in
+
+_PALE = LinearSegmentedColormap.from_list("pale", ["white", "#d98c3f"])  # particles show on it
 
 
 def plain_controls(config: Config) -> list[str]:
@@ -76,7 +79,7 @@ def pattern_map(
         )
     column = config.model.controls.index(pattern.nodes[0])
     limits = {"vmin": config.setting.lower[column], "vmax": config.setting.upper[column]}
-    style: Any = {"shading": "gouraud", "cmap": "YlOrBr", "alpha": 0.6, "rasterized": True}
+    style: Any = {"shading": "gouraud", "cmap": _PALE, "rasterized": True}
     return figure[panel].pcolormesh(*axes[:2], values.T, **limits, **style)
 
 

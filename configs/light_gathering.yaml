@@ -12,7 +12,7 @@ model:
     theta: {noise: 1, start: "uniform(0, 2*pi)"}
   observables:
     gathered: (x - 4)^2 + (y - 4)^2 < 4
-  settle: 0.2
+  settle: 0
 protocol:
   duration: 4
   slices: 20

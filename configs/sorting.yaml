@@ -17,7 +17,7 @@ model:
   observables:
     mixing: unlike
     spread: x^2 + y^2
-  settle: 3
+  settle: 12
 protocol:
   duration: 3
   controls:

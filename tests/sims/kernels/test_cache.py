@@ -10,8 +10,8 @@ from sims._kernels import keep, recall
 
 # Prints a result, and how often the kernel came from the cache.
 PROBE = """
-import sims, sims._kernels.trap as trap
-print(sims.heat_q2(0.7, 2, 3), sum(trap._relax.stats.cache_hits.values()))
+import sims, sims._kernels.linear as linear
+print(sims.heat_q2(0.7, 2, 3), sum(linear._exponentials.stats.cache_hits.values()))
 """
 
 
@@ -32,7 +32,7 @@ def test_no_state_of_the_cache_stops_or_changes_a_result(tmp_path):
     value, _ = probe(tmp_path, full_disk)
     assert not list(tmp_path.glob("cache/*/*"))
     assert [probe(tmp_path), probe(tmp_path)] == [(value, 0), (value, 1)]
-    (entry,) = tmp_path.glob("cache/*/*")
+    (entry,) = tmp_path.glob("cache/*/_exponentials*")
     whole = entry.read_bytes()
     for damaged in (b"", whole[:9000] + bytes(500) + whole[9500:]):
         entry.write_bytes(damaged)
