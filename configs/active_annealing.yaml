@@ -13,7 +13,7 @@ model:
   observables: {largest: highest(cluster(1.5))}
   settle: 1
 protocol:
-  duration: 6
+  duration: 10
   controls:
     T: {initial: 1, final: 0.05, bounds: [0.05, 1]}
     v: {initial: 0, final: 0, bounds: [0, 10]}

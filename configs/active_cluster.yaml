@@ -13,7 +13,7 @@ model:
   observables:
     largest: highest(cluster(1.4)) / 32
     dose: integral(v)
-  settle: 0.5
+  settle: 0
 protocol:
   duration: 12
   controls:

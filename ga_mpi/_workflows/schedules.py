@@ -1,5 +1,6 @@
 """The best of the simple schedules that one would try by hand. They are only baselines."""
 
+import math
 from collections.abc import Callable
 
 import numpy as np
@@ -10,8 +11,8 @@ from ga_mpi._ground import Team
 from ga_mpi._protocol import Batch, Protocol, Space
 from ga_mpi._scoring import Purpose, Score, Scorer
 
-_CANDIDATES, _FINALISTS = 24, 4  # of each form
-_FOR_SCREENING = 4  # times fewer trajectories than a finalist gets
+_CANDIDATES, _FINALISTS = 24, 3  # of each form
+_FOR_SCREENING, _FOR_A_FINALIST = 1 / 12, 1 / 2  # shares of model.trajectories
 _BEYOND = 0.15  # levels are drawn so far past the bounds and clipped, since a bound is often best
 
 # Each control's level at the time t, from a first level, a last one and a moment. All are in [0,
@@ -47,14 +48,15 @@ def best_schedules(plan: Plan, duration: float) -> dict[str, Protocol]:
     """One of each form. They were selected, so score them again on fresh noise."""
     scorer, best = Scorer(Team(), plan), {}
 
-    def ranking(batch: Batch, step: int, trajectories: int) -> np.ndarray:
+    def ranking(batch: Batch, step: int, share: float) -> np.ndarray:
+        trajectories = math.ceil(share * plan.model.trajectories)
         request = Score(batch, Purpose.PLAYOFF, step, plan.mode.padded(trajectories))
         return plan.objective.grade(scorer.answer(request).means).ranking
 
     for name, form in _FORMS.items():
         batch = _candidates(plan.space, form, duration)
-        screened = ranking(batch, 2, max(plan.model.trajectories // _FOR_SCREENING, 1))
+        screened = ranking(batch, 2, _FOR_SCREENING)
         finalists = batch[screened[:_FINALISTS]]
-        if len(screened) and len(final := ranking(finalists, 3, plan.model.trajectories)):
+        if len(screened) and len(final := ranking(finalists, 3, _FOR_A_FINALIST)):
             best[name] = plan.space.protocol_in(finalists[final[:1]])
     return best

@@ -136,6 +136,9 @@ def draw(seed):
     rng = np.random.default_rng(seed)
     kind = KINDS[seed % len(KINDS)]
     section, final, expected = kind(rng)
+    if "pair" not in section:
+        for species in section["species"].values():
+            del species["size"]
     words = re.findall(r"\w+", repr(section | {"parameters": {}}))
     section["parameters"] = {k: each for k, each in section["parameters"].items() if k in words}
     control = {"initial": 0, "final": final, "bounds": [0, 1]}

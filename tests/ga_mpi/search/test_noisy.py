@@ -182,7 +182,11 @@ def test_a_kill_in_any_stage_loses_one_step_and_changes_no_bit(tmp_path, name, s
     records = [
         path for stage in stages for path in sorted(tmp_path.glob(f"whole/records/{stage}-*"))
     ]
-    assert {each.name.split("-")[0] for each in records} >= {*stages} - {"memetic"}
+    assert {each.name.split("-")[0] for each in records} >= {
+        "generations",
+        "playoff",
+        "evaluation_end",
+    }
     for kept in {1, 3, 7, len(records) // 2, len(records) - 3, len(records) - 1}:
         folder = shutil.copytree(tmp_path / "whole", tmp_path / str(kept))
         for path in [
