@@ -75,9 +75,12 @@ def jax_scan(kind: str, state: list[np.ndarray], side: float, dt: float, steps: 
     def step(state, key):
         x, y, theta = state  # (particles, replicas): replicas fill the vectors
         r2 = squared_distances(x) + squared_distances(y)
-        cos, sin, speed, turn = jnp.cos(theta), jnp.sin(theta), 10, 0
+        # Without the barrier, XLA would take them again for every pair.
+        cos, sin = jax.lax.optimization_barrier((jnp.cos(theta), jnp.sin(theta)))
+        speed, turn = 10, 0
         if kind == "flock":
-            turn = 4 * ((r2 < 1) * (sin[None] * cos[:, None] - cos[None] * sin[:, None])).sum(1)
+            sines, cosines = (jnp.where(r2 < 1, each[None], 0).sum(axis=1) for each in (sin, cos))
+            turn = 4 * (sines * cos - cosines * sin)
         else:
             speed = 10 * jnp.exp(1 - (jnp.maximum(1 - r2, 0) ** 2).sum(axis=1))
         noise = (2 * dt) ** 0.5 * jax.random.normal(key, (3, *x.shape), jnp.float32)

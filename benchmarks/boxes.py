@@ -35,6 +35,7 @@ def config_of(particles: int, dimensions: int, density: float = DENSITY, **model
     box = [(particles / density) ** (1 / dimensions)] * dimensions
     section = {"kind": "equations", "box": box, "dt": DT, "settle": 0.3}
     section |= {"coordinates": {x: {} for x in AXES[:dimensions]}}
+    section |= {} if "coordinates" in model else {"temperature": "v / 10"}
     section |= {} if "species" in model else {"particles": particles}
     protocol = {"duration": 1, "controls": {"v": {"fixed": 10}}}
     return ga_mpi.load_config(
@@ -112,7 +113,7 @@ def lammps() -> None:
         ours, steps = Ours(config, 0.2), max(400_000 // particles, 200)
         peers = {f"LAMMPS, skin {skin}": ours.in_lammps(skin) for skin in SKINS}
         cases = {k: (partial(each.run, steps), particles * steps) for k, each in peers.items()}
-        compare({name: ours.case(steps)} | cases, [("LAMMPS", name)], rounds=5)
+        compare({name: ours.case(max(steps, 1000))} | cases, [("LAMMPS", name)], rounds=5)
         if particles < 1000:
             own = [ours.run(300)["pair_energy"].mean() for _ in range(100)]
             theirs = [peers["LAMMPS, skin 0.35"].run(300)["energy"] for _ in range(400)]
@@ -123,7 +124,7 @@ def jax() -> None:
     for name, crowd in (("flock", flock), ("quorum", quorum)):
         ours = Ours(crowd(100))
         cases = {name: ours.case(2000)}
-        for replicas in (8, 32):
+        for replicas in (1, 16, 32, 64):
             state = [np.resize(ours.state[x], (replicas, 100)) for x in ("x", "y", "theta")]
             cases[f"JAX, {replicas}"] = jax_scan(name, state, 10, DT, 100), 100 * replicas * 100
         compare(cases, [("JAX", name)], rounds=5)
@@ -142,7 +143,7 @@ def growth() -> None:
             ours = Ours(config, DT)
             start = time.process_time() - began
             ours.run(100)
-            steps = max(2_000_000 // particles, 200)
+            steps = max(2_000_000 // particles, 400)
             began = time.process_time()
             ours.run(steps)
             step = (time.process_time() - began) / steps + start / 10_000
