@@ -48,6 +48,7 @@ _KERNEL = Kernel(
     ranges=[_tree("2^(1/6) * sigma")],
     tallies=["work", "after kappa", "before kappa", "feature"],
     totals=["score kappa", "score lambda", "noise"],
+    room=(0, 2, 3),
     lines=(30, 10),
 )
 _FORM = form_of(spec_of(_EQUATIONS), dict.fromkeys(Abp.controls))

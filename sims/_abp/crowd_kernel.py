@@ -85,10 +85,11 @@ def _swim(
 
 @kernel
 def advance(
-    body: np.ndarray, marks: Any, table: Any, steps: Any, images: Any, reach: Any, clock: Any
-) -> Any:
+    body: Any, marks: Any, table: Any, steps: Any, images: Any, reach: Any, clock: Any,
+    room: Any, tallies: Any, totals: Any,
+) -> None:  # fmt: skip
     zero = 0 * load(images, 0, 0)
-    return run_crowd(
-        _constants, _nothing, _tally, _repel, _swim, _PLANE, (5, 0, 2, 4, 3, 0), (zero, zero, zero),
-        body, marks, table, steps, images, reach, clock,
+    run_crowd(
+        _constants, _nothing, _tally, _repel, _swim, _PLANE, (5, 2, 3, 0), (zero, zero, zero),
+        body, marks, table, steps, images, reach, clock, room, tallies, totals,
     )  # fmt: skip

@@ -22,13 +22,14 @@ A model gives five inline functions. `c` is what its `constants` has read for th
 """
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from sims._kernels.compile import allocating, inline
 from sims._kernels.kicks import draw_kicks, join_kicks
 from sims._kernels.lanes import (
+    aligned,
     any_less,
     load_tuple,
     maximum,
@@ -38,11 +39,49 @@ from sims._kernels.lanes import (
     store,
     store_tuple,
 )
-from sims._kernels.neighbours import Near, Space, renew_list, room_for_lists, separation, squared
+from sims._kernels.neighbours import (
+    Lists,
+    Near,
+    Space,
+    renew_list,
+    room_for_lists,
+    separation,
+    squared,
+)
 
 _TILE = 64  # rows whose noise is drawn together
 _LISTS_PER_SORT = 32
 Callback = Callable[..., Any]
+
+
+class Room(NamedTuple):
+    """Arrays for a kernel to work in. numba's own would straddle cache lines, and take seconds to
+    compile."""
+
+    tally_sums: np.ndarray
+    sums: np.ndarray
+    noise: np.ndarray
+    listed: np.ndarray  # the positions when the list was made
+    bounds: np.ndarray
+    lists: Lists
+
+
+def room_for(body: np.ndarray, dimensions: int, sizes: tuple[int, int, int]) -> Room:
+    """`sizes` counts the tally's sums, the drive's sums, and a step's random numbers."""
+
+    def zeros(rows: int, fields: int, real: Any = body.dtype) -> np.ndarray:
+        return aligned(np.zeros((rows, fields, *body.shape[2:]), real), real)
+
+    tally_fields, fields, random = sizes
+    sums = zeros(len(body) + 1, tally_fields), zeros(len(body) + 1, fields)
+    listed = zeros(len(body), dimensions)
+    return Room(*sums, zeros(_TILE, random, np.float32), listed, *room_for_lists(listed))
+
+
+@inline
+def _clear(sums: np.ndarray, i: int) -> None:
+    for k in range(sums.shape[1]):
+        store(sums, i, k, 0)
 
 
 @inline
@@ -80,7 +119,7 @@ def run_crowd(
     interact: Callback,
     drive: Callback,
     space: Space,
-    sizes: tuple[int, int, int, int, int, int],
+    sizes: tuple[int, int, int, int],
     no_totals: Any,
     body: np.ndarray,
     marks: np.ndarray,
@@ -89,28 +128,27 @@ def run_crowd(
     images: np.ndarray,
     reach: tuple[float, float],
     clock: tuple[int, int],
-) -> tuple[np.ndarray, np.ndarray]:
+    room: Room,
+    tallies: np.ndarray,
+    totals: np.ndarray,
+) -> None:
     """Move `body` through the slices. Its rows get reordered, with their `marks`.
 
-    `sizes` counts the fields of the body, of the tally's sums and of the drive's, then the tallies,
-    and a step's kicks and uniform numbers. `reach` is the list's radius and its skin. `clock` is
-    where the noise begins, and 2 if a step is to take the noise of two.
-    Returns each slice's tallies and totals.
+    `sizes` counts the fields of the body and of the drive's sums, and a step's kicks and uniform
+    numbers. `reach` is the list's radius and its skin. `clock` is where the noise begins, and 2 if
+    a step is to take the noise of two. Each slice adds to its row of `tallies` and of `totals`.
     """
-    n, lanes = len(body), body.shape[2:]
-    own, tally_fields, fields, tallied, kicks, uniforms = sizes
+    n = len(body)
+    own, fields, kicks, uniforms = sizes
+    tally_sums, sums, noise, listed, bounds, lists = room
     require_fields(body, own)
     require_fields(marks, 2)
     require_fields(images, len(space))
+    require_fields(listed, len(space))
+    require_fields(sums, fields)
+    require_fields(noise, kicks + uniforms)
     radius, skin = reach
     now, ticks = clock
-    tally_sums = np.empty((n + 1, tally_fields, *lanes), body.dtype)
-    sums = np.zeros((n + 1, fields, *lanes), body.dtype)
-    listed = np.empty((n, len(space), *lanes), body.dtype)
-    noise = np.empty((_TILE, kicks + uniforms, *lanes), np.float32)
-    tallies = np.zeros((len(steps), tallied, *lanes))
-    totals = np.zeros((len(steps), len(no_totals), *lanes))
-    bounds, lists = room_for_lists(listed)
     count, made, stale = 0, 0, True
     for s in range(len(steps)):
         c = constants(table, s)
@@ -123,11 +161,11 @@ def run_crowd(
                 made, stale = made + 1, False
             near = lists[0], count, images, space
             if step < 0:
-                tally_sums[:] = 0
                 before_tally(c, body, tally_sums, near)
                 for i in range(n):
                     parts = tally(c, body, tally_sums, i)
                     store_tuple(tallies, s, 0, plus(load_tuple(tallies, s, 0, parts), parts))
+                    _clear(tally_sums, i)
                 continue
             interact(c, step, body, sums, near)
             farthest = no_totals[0]
@@ -143,12 +181,10 @@ def run_crowd(
                     store_tuple(body, i, 0, position)
                     gone = squared(minus(position, load_tuple(listed, i, 0, space)))
                     farthest = maximum(gone, farthest)
-                    for k in range(fields):
-                        store(sums, i, k, 0)
+                    _clear(sums, i)
                 store_tuple(totals, s, 0, plus(load_tuple(totals, s, 0, gained), gained))
             now += ticks
             stale = any_less((skin / 2) ** 2, farthest)
-    return tallies, totals
 
 
 @allocating
@@ -156,19 +192,15 @@ def look_at_crowd(
     constants: Callback,
     look: Callback,
     space: Space,
-    fields: int,
     body: np.ndarray,
     marks: np.ndarray,
     table: np.ndarray,
     images: np.ndarray,
     radius: float,
-) -> np.ndarray:
-    """The sums that `look(c, body, sums, near)` fills in. The rows get reordered."""
-    n, lanes = len(body), body.shape[2:]
-    sums = np.zeros((n + 1, fields, *lanes), body.dtype)
-    listed = np.empty((n, len(space), *lanes), body.dtype)
-    bounds, lists = room_for_lists(listed)
+    room: Room,
+) -> None:
+    """`look(c, body, sums, near)` fills in the room's sums. The rows get reordered."""
+    _, sums, _, listed, bounds, lists = room
     must_sort = np.bool_(True)
     lists, count = renew_list(body, marks, listed, radius, images, space, bounds, lists, must_sort)
     look(constants(table, 0), body, sums, (lists[0], count, images, space))
-    return sums

@@ -20,6 +20,7 @@ from sims._kernels.compile import allocating, inline, kernel
 from sims._kernels.lanes import (
     Lanes,
     absolute,
+    aligned,
     any_less,
     floor,
     if_less,
@@ -278,13 +279,13 @@ def _wrap(body: np.ndarray, images: np.ndarray, space: Space) -> None:
             store(body, i, axis, if_less(0, side, x - side * floor(x / side), x))
 
 
-@kernel
 def room_for_lists(listed: np.ndarray) -> tuple[np.ndarray, Lists]:
     """The bounds and the lists that `renew_list` works in, for positions of this shape."""
     nodes = 2
     while nodes < len(listed):
         nodes *= 2
-    bounds = np.empty((nodes, 2 * listed.shape[1], *listed.shape[2:]), listed.dtype)
+    shape = nodes, 2 * listed.shape[1], *listed.shape[2:]
+    bounds = aligned(np.zeros(shape, listed.dtype), listed.dtype)
     return bounds, (np.empty((0, 4), np.uint32), np.empty((0, 4), np.uint32))
 
 

@@ -20,6 +20,7 @@ class Kernel:
     ranges: Sequence[Tree]  # of its sums
     tallies: Sequence[str]  # at the start of each slice
     totals: Sequence[str]  # over each slice
+    room: tuple[int, int, int]  # the sizes that `room_for` takes
     lines: tuple[int, int] = 0, 0  # of a step, for a particle and for a pair; they tell its cost
 
 
@@ -49,6 +50,11 @@ class Groups:
         if table.shape[-1] > 1:
             return as_lanes(np.moveaxis(table[..., self.members], 2, 0), real)
         return [as_lanes(table.repeat(self.members.shape[1], axis=-1), real)] * len(self.members)
+
+    def zeros(self, rows: int, fields: int) -> np.ndarray:
+        """(groups, rows, fields, lanes), in float64."""
+        groups, lanes = self.members.shape
+        return as_lanes(np.zeros((groups, rows, fields, lanes)), np.float64)
 
     def joined(self, arrays: Sequence[np.ndarray] | np.ndarray) -> np.ndarray:
         """(fields, rows, count), from each group's (rows, fields, lanes)."""

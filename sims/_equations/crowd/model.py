@@ -24,6 +24,7 @@ from sims._equations.language.spec import (
 )
 from sims._equations.symbolic.system import cached, compiled
 from sims._expressions import Tree, names_in
+from sims._kernels.crowd import room_for
 from sims._kernels.kicks import new_keys
 from sims._kernels.lanes import as_lanes
 from sims._kernels.neighbours import image_shifts
@@ -162,9 +163,14 @@ class Crowd(PreparedCrowd):
             self._table(kernel.coefficients, state, np.zeros(1), path)[:, 0], self._real
         )
         marks = groups.marks(np.zeros(groups.members.size * self.particles, np.uint32))
-        calls = zip(groups.bodies(fields, self._real), marks, tables, strict=True)
-        radius = self._radius(kernel, path)
-        sums = np.array([compiled(kernel.source)(*each, self._images, radius) for each in calls])
+        radius, gathered = self._radius(kernel, path), []
+        for body, own_marks, table in zip(
+            groups.bodies(fields, self._real), marks, tables, strict=True
+        ):
+            room = room_for(body, len(equations.space), kernel.room)
+            compiled(kernel.source)(body, own_marks, table, self._images, radius, room)
+            gathered.append(room.sums)
+        sums = np.array(gathered)
         for k, name in enumerate(kernel.totals):
             if name in names and equations.gathered[name].kind in OVER_THE_CROWD:
                 sums[:, :-1, k] = sums[:, -1:, k]
@@ -274,14 +280,18 @@ class Crowd(PreparedCrowd):
         clock = int(rng.integers(2**56)), 2 if self._finer is False else 1
         shared = self.steps(durations), self._images, self._reach(path), clock
         advance, tables = self._compiled_advance(), groups.tables(table, self._real)
-        sums = [advance(*each, *shared) for each in zip(bodies, marks, tables, strict=True)]
+        room = room_for(bodies[0], len(self.form.equations.space), kernel.room)
+        tallies = groups.zeros(len(durations), len(kernel.tallies))
+        totals = groups.zeros(len(durations), len(kernel.totals))
+        for k, body in enumerate(bodies):
+            advance(body, marks[k], tables[k], *shared, room, tallies[k], totals[k])
 
         for name, moved in zip(kernel.fields, groups.unsorted(bodies, marks)[:, None], strict=True):
             if name in state:
                 state[name] = state[name] + moved if name in adds_up else moved
         for x, side in zip(self.form.equations.space, self._placement.sides, strict=True):
             state[x] = state[x] % side if side else state[x]
-        tallies, totals = (groups.joined(each)[:, :, None] for each in zip(*sums, strict=True))
+        tallies, totals = (groups.joined(each)[:, :, None] for each in (tallies, totals))
         named = [
             *zip(kernel.tallies, tallies, strict=True),
             *zip(kernel.totals, totals, strict=True),

@@ -15,16 +15,16 @@ from sims._equations.symbolic.system import block
 
 _MOST_FEATURES = 4
 _ADVANCE = """
-def advance(body, marks, table, steps, images, reach, clock):
+def advance(body, marks, table, steps, images, reach, clock, room, tallies, totals):
     zero = 0 * load(images, 0, 0)
-    return run_crowd(
+    run_crowd(
         constants, before_tally, tally, interact, drive, {space}, {sizes}, ({zeros}),
-        body, marks, table, steps, images, reach, clock,
+        body, marks, table, steps, images, reach, clock, room, tallies, totals,
     )
 """
 _LOOK = """
-def advance(body, marks, table, images, radius):
-    return look_at_crowd(constants, look, {space}, {fields}, body, marks, table, images, radius)
+def advance(body, marks, table, images, radius, room):
+    look_at_crowd(constants, look, {space}, body, marks, table, images, radius, room)
 """
 _WITH_STEP = "c = (*c, 0 * c[0] + step)"
 
@@ -225,11 +225,14 @@ def advance_code(equations: Equations, walls: bool, traced: bool) -> dict[str, A
     lines.append(f"return {_tuple(moves)}, plus(totals, {_tuple(gained)})")
     module.define("drive", "c, step, body, sums, noise, i, row, totals", [_WITH_STEP, *lines])
 
-    fields = len(module.fields), len(tally_sums), len(sums)
-    sizes = *fields, len(tallies), len(kicked), len(step.motion.flip_rate)
+    sizes = len(module.fields), len(sums), len(kicked), len(step.motion.flip_rate)
     entry = _ADVANCE.format(space=module.space, sizes=sizes, zeros="zero, " * len(totals))
-    in_a_step = len(lines), module.pair_lines - lines_of_tallies
-    return module.finished(entry) | {"tallies": [*tallies], "totals": [*totals], "lines": in_a_step}
+    return module.finished(entry) | {
+        "tallies": [*tallies],
+        "totals": [*totals],
+        "room": (len(tally_sums), len(sums), len(loads)),
+        "lines": (len(lines), module.pair_lines - lines_of_tallies),
+    }
 
 
 def look_code(equations: Equations, variables: list[str], names: list[str]) -> dict[str, Any]:
@@ -239,5 +242,5 @@ def look_code(equations: Equations, variables: list[str], names: list[str]) -> d
     module = _Module(equations, Gathering(equations), fields)
     lines, sums = module.gather([*map(sympy.Symbol, names)], in_step=False)
     module.define("look", "c, body, sums, near", lines)
-    entry = _LOOK.format(space=module.space, fields=len(sums))
-    return module.finished(entry) | {"tallies": [], "totals": [each.name for each in sums]}
+    named = {"tallies": [], "totals": [each.name for each in sums], "room": (0, len(sums), 0)}
+    return module.finished(_LOOK.format(space=module.space)) | named
