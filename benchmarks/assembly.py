@@ -1,7 +1,8 @@
 """Searches of crowds that are given nothing but a budget.
 
 python -m benchmarks.assembly known NAME SEED ...       anneal, active_anneal or coulomb
-python -m benchmarks.assembly by_hand NAME SEED ...     a shipped crowd beside simple schedules
+python -m benchmarks.assembly shipped NAME SEED ...     a shipped crowd
+python -m benchmarks.assembly by_hand NAME [DURATION]   its best simple schedule
 python -m benchmarks.assembly budget NAME SEED ...      its budget beside four times as much
 python -m benchmarks.assembly feedback NAME SEED ...    with feedback and without
 python -m benchmarks.assembly engine NUMBER SEED ...    a random engine, beside its exact optimum
@@ -24,9 +25,9 @@ from ga_mpi._protocol import Batch
 from ga_mpi._scoring import Purpose, Score, Scorer
 
 CASES = Path(__file__).parent.parent / "tests/cases"
-FRESH = 4000
+FRESH = 3200
 LEVELS, MOMENTS = (0, 0.1, 0.25, 0.5, 0.75, 1), (0.3, 0.6, 0.9)
-SCREENING = (16, 24), (96, 5), (512, 1)  # trajectories, and how many schedules go on
+SCREENING = (16, 16), (64, 4), (256, 1)  # trajectories, and how many schedules go on
 
 
 def learned(config: ga_mpi.Config, label: str, seed: str) -> ga_mpi.Run:
@@ -94,7 +95,8 @@ def best_by_hand(config: ga_mpi.Config, duration: float) -> ga_mpi.Protocol:
 
     def best_of(tables: np.ndarray) -> np.ndarray:
         for count, kept in SCREENING:
-            scores = scorer.answer(Score(batch_of(tables), Purpose.PLAYOFF, next(keys), count))
+            noise = Purpose.PLAYOFF, next(keys), count
+            scores = scorer.answer(Score(batch_of(tables), *noise, plan.search.coarseness))
             tables = tables[plan.objective.grade(scores.means).ranking[:kept]]
         return tables[0]
 
@@ -110,14 +112,16 @@ def best_by_hand(config: ga_mpi.Config, duration: float) -> ga_mpi.Protocol:
     return space.protocol_in(batch_of(best[None]))
 
 
-def by_hand(name: str, seeds: list[str]) -> None:
-    """If the duration is free, the schedules get the longest that the search took."""
-    config, durations = ga_mpi.load_config(name), []
+def shipped(name: str, seeds: list[str]) -> None:
+    config = ga_mpi.load_config(name)
     for seed in seeds:
-        protocol = learned(config, name, seed).protocol
-        durations.append(protocol.duration)
-        print(fresh(config, protocol), flush=True)
-    print(f"{name}, by hand: {fresh(config, best_by_hand(config, max(durations)))}", flush=True)
+        print(fresh(config, learned(config, name, seed).protocol), flush=True)
+
+
+def by_hand(name: str, duration: list[str]) -> None:
+    config = ga_mpi.load_config(name)
+    best = best_by_hand(config, float(duration[0]) if duration else config.setting.duration)
+    print(f"{name}, by hand: {fresh(config, best)}", flush=True)
 
 
 def budget(name: str, seeds: list[str]) -> None:
@@ -145,5 +149,5 @@ def engine(number: str, seeds: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (known, by_hand, budget, feedback, engine)}
+    parts = {part.__name__: part for part in (known, shipped, by_hand, budget, feedback, engine)}
     parts[sys.argv[1]](sys.argv[2], sys.argv[3:])
