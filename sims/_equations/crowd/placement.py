@@ -66,13 +66,16 @@ class Placement:
         lone = self._many_lone()
         return np.where(self.sides, self.sides, [2 * lone[x].std() for x in self._axes])
 
-    def lay_out(self, diameter: float, spacing: float) -> None:
+    def lay_out(self, diameter: float, spacing: float, excluded: float) -> None:
         """Chooses the lattice. In an empty box each site has the volume that a particle excludes,
-        which makes the density as even as a dilute fluid's."""
+        if it is that large. This makes the density as even as a dilute fluid's."""
         particles, diameter = len(self._species), max(diameter, _FINEST * spacing)
         lattice = Lattice.with_spacing(diameter, self.sides)
         if self._is_uniform:
-            sites = self.sides.prod() / ball_volume(diameter, len(self.sides))
+            excluded = min(excluded, ball_volume(diameter, len(self.sides)))
+            sites = (
+                min(self.sides.prod() / excluded, lattice.size) if excluded > 0 else lattice.size
+            )
             lattice = Lattice.widest(max(min(int(sites), 100 * particles), particles), self.sides)
         elif lattice.size < particles:
             lattice = Lattice.widest(particles, self.sides)

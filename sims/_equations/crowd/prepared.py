@@ -124,7 +124,8 @@ class PreparedCrowd(Diagnosed):
             if not self.settle_for:
                 raise ValueError(f"{problem}; spread it out, or give model.settle a time")
             self._start_doubt = f"{problem}, so each is moved to a free place nearby"
-        placement.lay_out(diameter, spacing)
+        excluded = profile.excluded_volume(temperature, len(equations.space))[:EACH].mean()
+        placement.lay_out(diameter, spacing, float(excluded))
         return "apart on a lattice"
 
     def _first_states(self, setting: Setting) -> State:

@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
+from sims._equations.crowd.neighbourhood import ball_volume
 from sims._equations.inspect.checks import find_jump
 from sims._equations.language.spec import DISTANCE
 from sims._expressions import Tree, evaluate, number, rewritten
@@ -69,6 +70,14 @@ class Profile:
         reach = -np.trapezoid(excluded, self.r, axis=0)
         beats_trap = self.force * self.r > temperature * (self.r / room) ** 2
         return np.minimum(reach, np.maximum(self.first(beats_trap, 2 * self.r), room))
+
+    @np.errstate(all="ignore")
+    def excluded_volume(self, temperature: np.ndarray, dimensions: int) -> np.ndarray:
+        """∫ (1 − exp(−V/T)) over space, which is twice the second virial coefficient. An attraction
+        lowers it."""
+        energy = self.energy - self.energy[0]
+        mayer = np.where(energy == 0, 0, np.minimum(np.expm1(-energy / temperature), _HIGHEST))
+        return np.asarray(np.trapezoid(mayer, ball_volume(self.r, dimensions), axis=0))
 
     def is_hard(self, diameter: np.ndarray) -> np.ndarray:
         return self.repulsion[-1] > _HARD * self.first(self.r < diameter / 2, self.repulsion)

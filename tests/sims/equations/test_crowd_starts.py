@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from hard_cases import assert_meets, assert_right, case, config, slow
-from support import CASES
+from support import CASES, protocol_of, score
 
 import ga_mpi
 from ga_mpi._config import load_plan
@@ -149,3 +149,11 @@ def test_the_start_is_free_of_overlaps_in_any_space(box, particles):
     r = np.linalg.norm(apart - sides * np.round(apart / sides), axis=-1) + 9 * np.eye(particles)
     assert r.min() > 0.98
     assert r.min(axis=2).mean() < 1.3
+
+
+@pytest.mark.slow
+def test_a_sticky_gas_starts_near_its_steady_state():
+    """From a widely spaced lattice it would not have settled, and would end at −2.097."""
+    config = ga_mpi.load_config(CASES / "anneal.yaml", {"model.trajectories": 3200})
+    energy, error = score(config, protocol_of(config, [0, 9, 10], [0.22, 0.05]))["pair_energy"]
+    assert energy == pytest.approx(-2.1135, abs=3.5 * np.hypot(error, 0.0012))
