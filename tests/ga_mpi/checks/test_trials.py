@@ -56,7 +56,7 @@ def test_two_steps_share_their_brownian_path(name, changes):
 def test_a_result_states_the_least_bias_that_it_could_have_seen():
     few, many = (
         ga_mpi.evaluate(ga_mpi.load_config("quickstart", {"model.trajectories": n}), "linear")
-        for n in (32, 4000)
+        for n in (16, 4000)
     )
     value = abs(many["objective"]["mean"])
     assert 0.005 * value < many["least_visible_bias"] < few["least_visible_bias"] < 0.1 * value

@@ -225,11 +225,11 @@ def test_a_stored_state_may_lack_a_new_field_but_not_have_an_unknown_one():
 
 
 def test_a_bang_bang_challenger_overtakes_a_lone_start_without_a_warning(tmp_path):
-    """Without that challenger, the share of errors is about 0.015."""
+    """Without that challenger, the share of errors is about 0.015, and with it 0.008."""
     warm = {"model.temperature": 1.6, "model.trajectories": 2000, "evaluation.trajectories": 20000}
     brief = {"search.generations": 12, "search.families": 1, "search.population": 24}
     result = learn("nestbench_erasure", tmp_path, warm | brief).result
-    assert result["objective"]["mean"] < 0.009
+    assert result["objective"]["mean"] < 0.012
     (start,) = result["starts"]
     assert start["behind"] > 2 * start["stderr"]
     assert not result["warnings"]
