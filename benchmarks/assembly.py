@@ -46,13 +46,13 @@ def fresh(config: ga_mpi.Config, protocol: ga_mpi.Protocol, count: int = FRESH) 
     return ", ".join("{} {mean:.4f} ± {stderr:.4f}".format(k, **v) for k, v in found.items())
 
 
-def coulomb_work(protocol: ga_mpi.Protocol) -> float:
-    """By the virial theorem, d⟨r²⟩/dt = 22 − 2 k ⟨r²⟩ for these ten charges."""
+def coulomb_means(protocol: ga_mpi.Protocol) -> tuple[float, float]:
+    """The work, and ⟨r²⟩. By the virial theorem, d⟨r²⟩/dt = 22 − 2 k ⟨r²⟩ for these ten charges."""
     r2, before, work = 11, 1, 0
     for length, (k,) in zip(np.diff(protocol.times), protocol.values, strict=True):
         work += (k - before) * r2 / 2
         r2, before = 11 / k + (r2 - 11 / k) * np.exp(-2 * k * length), k
-    return work + (5 - before) * r2 / 2
+    return work + (5 - before) * r2 / 2, r2
 
 
 def known(name: str, seeds: list[str]) -> None:
@@ -61,7 +61,9 @@ def known(name: str, seeds: list[str]) -> None:
     for seed in seeds:
         protocol = learned(config, name, seed).protocol
         if name == "coulomb":
-            print(f"{coulomb_work(protocol):.4f}, ends {protocol.values[[0, -1], 0]}", flush=True)
+            print(
+                f"{coulomb_means(protocol)[0]:.4f}, ends {protocol.values[[0, -1], 0]}", flush=True
+            )
         else:
             print(fresh(config, protocol, 16_000), flush=True)
 

@@ -39,6 +39,10 @@ class Search(Protocol):
         return self.converged or self.generation >= self.settings.generations
 
     @property
+    def most_generations(self) -> int:
+        return self.settings.generations
+
+    @property
     def extent(self) -> dict[str, Any]:
         """How far it went, for result.json."""
         extent = {"generations": self.generation, "converged": self.converged}

@@ -19,7 +19,7 @@ _MOST_FINALISTS = 4  # that a noisy refinement begins with
 
 def run_generations(work: Work, search: Search, keep: Callable[[Record], None]) -> None:
     """The one loop of every search."""
-    label, most = work.plan.objective.label, search.settings.generations
+    label, most = work.plan.objective.label, search.most_generations
     if not search.generation:
         work.answered(search.prepare())
     with progress(work.name, "generation", search.generation, most, work.bar) as show:

@@ -44,7 +44,7 @@ class Work:
     def playoff(self, batch: Batch) -> Grades:
         """Grades on noise that the search has not seen. It is the same for every stage."""
         count = self.plan.search.most
-        if self.plan.search.settings.method in ("plain", "adaptive"):
+        if self.plan.search.settings.method in ("plain", "adaptive", "strategy"):
             count = -(-self.plan.fresh_trajectories // 4)
         scores = self.scorer.answer(Score(batch, Purpose.PLAYOFF, 0, count))
         return self.plan.objective.grade(scores.means)

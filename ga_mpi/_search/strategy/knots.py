@@ -74,7 +74,10 @@ class Knots:
         return np.tensordot(self._weights, point[:-1].reshape(self._shape), 1)
 
     def fitted(self, table: np.ndarray, log_duration: float) -> np.ndarray:
-        """The point that comes closest to a table on slices."""
+        """The point that comes closest to a table on slices, as that is played: within the
+        bounds. So a knot that has drifted far beyond them gets another chance."""
+        if self._space.inputs == 1:
+            table = np.clip(table, 0, 1)
         knots = np.linalg.lstsq(self._weights, table.reshape(len(table), -1))[0]
         # A knot that no slice feels, where there are few slices, stays with its neighbours.
         unfelt = self._weights.sum(axis=0) == 0

@@ -40,7 +40,9 @@ _AVERAGED = 0.4  # a stage ends at the mean of this last share of its points
 _MOST_PAIRS = 256  # in a round; beyond that, each mutant gets more trajectories
 _RATE, _RANDOM_WALK = 2, 0.3  # the rate is lowered until noise alone moves m by so many widths
 _ROOM = 0.5  # beyond the bounds, for the knots
-_PRICE_RATE, _AIM_INSIDE = 0.2, 0.05  # of a limit's multiplier; and in scatters of its excess
+_INTEGRAL, _PROPORTIONAL = 0.05, 2  # gains of a limit's multiplier
+_AIM_INSIDE = 0.05  # a limit, in scatters among the mutants, beyond two errors of the result
+_RETREATS = 0, 0.02, 0.06, 0.2  # shares of the way back to the start, for a limit that is missed
 _READINGS_MEMORY = 0.7
 _FOR_CHOOSING = 0.04  # the share of the trajectories on which each stage's protocol is scored
 _NEGLIGIBLE = 0.01  # of all that the search has gained
@@ -53,13 +55,19 @@ class Strategy(Search):
         self._plan, self.settings = plan, plan.settings
         self._state = dict(state) if "generation" in state else self._founded(state["base"])
 
+    def _table_of(self, values: np.ndarray) -> np.ndarray:
+        """In units of the bounds, and without feedback."""
+        space = self._plan.space
+        table = np.zeros((*values.shape, space.inputs))
+        table[..., 0] = (values - space.setting.lower) / np.where(space.ranges, space.ranges, 1)
+        return table
+
     def _founded(self, base: np.ndarray) -> Record:
         """It begins in the middle of the bounds, unless the config names a start."""
         space = self._plan.space
-        table = np.zeros((*base.shape, space.inputs))
-        table[..., 0] = 0.5
-        if self.settings.start != "linear":
-            table[..., 0] = (base - space.setting.lower) / np.where(space.ranges, space.ranges, 1)
+        table = self._table_of(base)
+        if self.settings.start == "linear":
+            table[..., 0] = 0.5
         return {
             "base": base,
             "generation": np.array(0),
@@ -97,6 +105,13 @@ class Strategy(Search):
             state["stage"] == len(STAGES) and self._plan.trajectories <= state["trajectories"]
         )
 
+    @property
+    def most_generations(self) -> int:
+        state = self._state
+        stages = STAGES[min(state["stage"], len(STAGES) - 1) :]
+        left = sum(stage.generations for stage in stages) - state["round"] // _ROUNDS
+        return min(self.generation + int(left), self.settings.generations)
+
     def _knots(self, stage: Stage) -> Knots:
         return Knots(self._plan.space, stage.knots, stage.side, self._state["readings"])
 
@@ -115,6 +130,17 @@ class Strategy(Search):
         if not state["round"]:
             return self._protocols([int(state["chosen"])])
         return self._knots(STAGES[state["stage"]]).protocols(state["point"][None])
+
+    def finalists(self) -> Batch:
+        """If it has ended just outside a limit, a protocol nearer the start may be inside."""
+        state, space = self._state, self._plan.space
+        if state["round"] or not self._plan.objective.limits:
+            return self.best()
+        start = self._table_of(state["base"])
+        table = state["tables"][state["chosen"]]
+        tables = np.array([table + share * (start - table) for share in _RETREATS])
+        durations = np.full(len(tables), state["log_durations"][state["chosen"]])
+        return protocols_in(space, tables, durations, state["readings"])
 
     def prepare(self) -> Asking[None]:
         """With feedback, find what it will read."""
@@ -169,8 +195,10 @@ class Strategy(Search):
             fix = "check the model and try a smaller model.dt"
             raise RunError(f"no protocol has had a finite score; {fix}")
 
+        margin = _AIM_INSIDE + min(2 * np.sqrt(trajectories / plan.fresh), 1)
+        differences = self._differences(state, terms, is_finite, margin)
         rate = min(_RATE, _RANDOM_WALK * np.sqrt(pairs))
-        step = -rate * self._differences(state, terms, is_finite) @ offsets / pairs
+        step = -rate * differences @ offsets / pairs
         state["point"] = knots.within_reach(knots.moved(state["point"], step), _ROOM)
         state["round"] = state["round"] + 1
         if state["round"] > (1 - _AVERAGED) * rounds:
@@ -183,20 +211,23 @@ class Strategy(Search):
             state["readings"] = state["readings"] + (1 - _READINGS_MEMORY) * news
         return {name: _mean(each[is_finite]) for name, each in scores.means.items()}
 
-    def _differences(self, state: Record, terms: np.ndarray, is_finite: np.ndarray) -> np.ndarray:
-        """Each pair's d / rms(d), where a limit's excess counts with its multiplier. Those rise
-        while the limits are broken. A mutant without a score loses."""
+    def _differences(
+        self, state: Record, terms: np.ndarray, is_finite: np.ndarray, margin: float
+    ) -> np.ndarray:
+        """Each pair's d / rms(d), where a limit's excess counts with its multiplier. That rises
+        while the limit is broken, and has a part in proportion to the miss, without which it
+        swings (Stooke, Achiam and Abbeel, ICML 2020). A mutant without a score loses."""
         both = is_finite[0::2] & is_finite[1::2]
         with np.errstate(invalid="ignore"):
             by_term = np.where(both, terms[:, 0::2] - terms[:, 1::2], 0)
+        multipliers = state["multipliers"]
         if is_finite.any():
             excesses = terms[1:, is_finite]
             scatter = excesses.std(axis=1) + np.abs(excesses.mean(axis=1)) + 1e-300
-            change = _PRICE_RATE * (excesses.mean(axis=1) / scatter + _AIM_INSIDE)
-            state["multipliers"] = np.maximum(
-                state["multipliers"] + change * (1 + state["multipliers"]), 0
-            )
-        joined = np.append(1, state["multipliers"]) @ _in_units_of_rms(by_term)
+            miss = (excesses.mean(axis=1) + margin * excesses.std(axis=1)) / scatter
+            state["multipliers"] = np.maximum(multipliers + _INTEGRAL * miss * (1 + multipliers), 0)
+            multipliers = np.maximum(state["multipliers"] + _PROPORTIONAL * miss, 0)
+        joined = np.append(1, multipliers) @ _in_units_of_rms(by_term)
         return np.asarray(_in_units_of_rms(joined) + is_finite[1::2] - 1.0 * is_finite[0::2])
 
     def _end_stage(self, state: Record, stage: Stage) -> Asking[None]:

@@ -2,27 +2,20 @@
 
 import numpy as np
 import pytest
-from support import CASES, assert_same_run, flags, launch, learn
+from scipy.optimize import minimize
+from support import CASES, assert_same_run, flags, launch, learn, protocol_of
 
 import ga_mpi
+from benchmarks.assembly import coulomb_means
 
 COULOMB = CASES / "coulomb.yaml"
-
-
-def coulomb_work(protocol):
-    """By the virial theorem, d⟨r²⟩/dt = 22 − 2 k ⟨r²⟩ for these ten charges."""
-    r2, before, work = 11, 1, 0
-    for time, (k,) in zip(np.diff(protocol.times), protocol.values, strict=True):
-        work += (k - before) * r2 / 2
-        r2, before = 11 / k + (r2 - 11 / k) * np.exp(-2 * k * time), k
-    return work + (5 - before) * r2 / 2
 
 
 @pytest.mark.slow
 def test_a_budget_alone_finds_a_smooth_optimum(tmp_path):
     run = learn(COULOMB, tmp_path, {"search.budget": "10 core-seconds"})
     assert run.config.to_dict()["search"]["method"] == "strategy"
-    assert coulomb_work(run.protocol) == pytest.approx(13.506, abs=0.02)
+    assert coulomb_means(run.protocol)[0] == pytest.approx(13.506, abs=0.02)
     assert np.abs(np.diff(run.protocol.values[:, 0])).max() < 0.2
 
 
@@ -39,16 +32,28 @@ def test_its_bits_do_not_depend_on_the_ranks_and_its_budget_may_grow(tmp_path):
     )
 
 
-def test_it_keeps_a_limit(tmp_path):
-    exact = {"objective.subject_to": {"r2": 1.2}, "protocol.duration": 0.6, "protocol.slices": 20}
-    best = learn("abp_engine", tmp_path / "exact", exact)
-    noisy = {"model.method": "langevin", "model.dt": 0.005, "search.method": "strategy"}
-    run = learn(
-        "abp_engine", tmp_path / "noisy", exact | noisy | {"search.budget": "3 core-seconds"}
-    )
-    found = ga_mpi.evaluate(best.config, run.path)
-    assert found["observables"]["r2"]["mean"] < 1.2 * 1.01
-    assert found["objective"]["mean"] == pytest.approx(best.result["objective"]["mean"], rel=0.1)
+@pytest.mark.slow
+def test_it_keeps_a_limit_at_the_least_cost(tmp_path):
+    """Without the limit, r² would end at 3.6."""
+    changes = {"objective.subject_to": {"r2": 3}, "search.budget": "10 core-seconds"}
+    run = learn(COULOMB, tmp_path, changes | {"search.method": "strategy", "protocol.slices": 20})
+
+    def means(values):
+        return coulomb_means(protocol_of(run.config, run.protocol.times, values))
+
+    limit = {"type": "ineq", "fun": lambda values: 3 - means(values)[1]}
+    best = minimize(lambda k: means(k)[0], [5] * 20, bounds=[(0.5, 6)] * 20, constraints=limit)
+    work, r2 = coulomb_means(run.protocol)
+    assert r2 < 3
+    assert work == pytest.approx(best.fun, rel=0.015)
+
+
+def test_a_limit_that_it_just_misses_does_not_send_it_back_to_its_start(tmp_path):
+    changes = {"objective.subject_to": {"r2": 1.2}, "protocol.duration": 0.6, "protocol.slices": 20}
+    changes |= {"model.method": "langevin", "model.dt": 0.005, "search.method": "strategy"}
+    result = learn("abp_engine", tmp_path, changes | {"search.budget": "2 core-seconds"}).result
+    assert result["feasible"]
+    assert result["objective"]["mean"] < 2 * result["stages"][0]["objective"] < 0
 
 
 @pytest.mark.parametrize(
