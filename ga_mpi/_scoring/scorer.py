@@ -33,9 +33,10 @@ from ga_mpi._scoring.smoke_test import try_model
 from ga_mpi._scoring.sums import merged
 from ga_mpi._scoring.tails import doubtful_errors
 from sims._abilities import Checkable
-from sims._model import choices_of
+from sims._model import choices_of, particles_of
 
 _GROUPS = 32  # of trajectories, for the jackknife
+_MOST_POOLED = 10**6  # particles, which every rank holds. A large crowd's starts hardly differ
 
 
 def in_groups(*samples: Sums) -> Sums:
@@ -231,7 +232,8 @@ class Scorer:
         return task
 
     def _make_pool(self) -> None:
-        size = min(self._model.pool, 4 * self._model.trajectories)
+        fitting = max(_MOST_POOLED // particles_of(self._model), 1)
+        size = min(self._model.pool, 4 * self._model.trajectories, fitting)
         block = min(self._model.block, self._mode.padded(size))
         task = Task((self._seed, Purpose.POOL, 0), -(-size // block) * block, block)
         blocks = self._collect(shares.make_pool, task)
