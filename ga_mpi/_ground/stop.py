@@ -7,6 +7,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 from ga_mpi._ground.errors import InputError
 
@@ -26,12 +27,22 @@ class _Requests:
     def _note(self, number: int, _: object) -> None:
         self.signal = signal.Signals(number).name
 
+    def _take_signals(self) -> dict[signal.Signals, Any]:
+        """Returns the handlers that they had."""
+        if threading.current_thread() is not threading.main_thread():
+            return {}
+        return {number: signal.signal(number, self._note) for number in _SIGNALS}
+
+    def listen_again(self) -> None:
+        """After MPI has started: MPICH's ch3 takes USR1 to mean that a rank has died."""
+        if self.listening:
+            self._take_signals()
+
     @contextmanager
     def listen(self, seconds: float | None = None) -> Iterator[None]:
         """Within this block, which may be nested, a signal only asks to stop."""
-        outermost, before = not self.listening, {}
-        if outermost and threading.current_thread() is threading.main_thread():
-            before = {number: signal.signal(number, self._note) for number in _SIGNALS}
+        outermost = not self.listening
+        before = self._take_signals() if outermost else {}
         if seconds is not None:
             self.deadline = time.monotonic() + seconds
         self.listening = True

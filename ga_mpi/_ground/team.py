@@ -12,6 +12,7 @@ from typing import Any, NoReturn, TypeVar
 from ga_mpi._ground.cores import usable_cores
 from ga_mpi._ground.errors import InputError, ReportedError, RunError
 from ga_mpi._ground.launcher import launched, wants_mpi
+from ga_mpi._ground.stop import requests
 
 Result = TypeVar("Result")
 _FAILURE = 1  # the tag of a message that tells the world's rank 0 of an exception
@@ -152,6 +153,7 @@ def world() -> Team:
     except (ImportError, RuntimeError, OSError) as error:
         problem = f"mpi4py cannot be loaded ({' '.join(str(error).split())})"
     else:
+        requests.listen_again()
         if MPI.COMM_WORLD.size > 1:
             return Team(MPI.COMM_WORLD.Dup())
         size = size or rank + 1

@@ -168,6 +168,21 @@ def test_a_signal_stops_cleanly(tmp_path, number, ranks):
     assert (tmp_path / "protocol.csv").exists()
 
 
+def test_signals_are_taken_back_from_an_mpi_library_that_claims_them():
+    """As MPICH's ch3 does while it starts."""
+    code = """if True:
+        import os, signal, sys
+        from ga_mpi._ground import requests, world
+        claim = lambda event, what: event == "import" and what[0] == "mpi4py.MPI" and (
+            signal.signal(signal.SIGUSR1, signal.SIG_DFL))
+        sys.addaudithook(claim)
+        with requests.listen():
+            world()
+            os.kill(os.getpid(), signal.SIGUSR1)
+            assert requests.reason() == "SIGUSR1" """
+    subprocess.run([BIN / "mpirun", "-n", "2", sys.executable, "-c", code], check=True)
+
+
 @pytest.mark.slow
 def test_the_time_limit_stops_cleanly(tmp_path):
     with pytest.raises(ga_mpi.StoppedError, match="time limit"):
