@@ -1,5 +1,9 @@
 import sys
 
-from analysis._cli import main
+import ga_mpi
 
-sys.exit(main())
+if __name__ == "__main__":
+    ga_mpi._search_working_folder_last()  # noqa: SLF001
+    from analysis._cli import main
+
+    sys.exit(main())

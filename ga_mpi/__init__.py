@@ -1,5 +1,7 @@
 """Learn time-dependent control protocols by neuroevolution. The names in `__all__` are public."""
 
+import os
+import sys
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
@@ -41,3 +43,11 @@ def __getattr__(name: str) -> Any:
         packages = (import_module(f"{__name__}.{package}") for package in _PACKAGES)
         return next(getattr(package, name) for package in packages if hasattr(package, name))
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def _search_working_folder_last() -> None:
+    """`python -m` looks there first, and a user's sims.py or random.py would replace a package.
+    A checkout stays first."""
+    is_checkout = __file__.startswith(f"{sys.path[0]}{os.sep}{__name__}{os.sep}")
+    if not (sys.flags.safe_path or is_checkout):
+        sys.path.append(sys.path.pop(0))

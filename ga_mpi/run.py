@@ -2,7 +2,10 @@
 
 import sys
 
-from ga_mpi._commands import main as _main
+import ga_mpi
 
 if __name__ == "__main__":
-    sys.exit(_main(["run", *sys.argv[1:]]))
+    ga_mpi._search_working_folder_last()  # noqa: SLF001
+    from ga_mpi._commands import main
+
+    sys.exit(main(["run", *sys.argv[1:]]))
