@@ -13,10 +13,36 @@
 #SBATCH --requeue
 #SBATCH --signal=B:USR1@120
 
-# Before the time limit Slurm warns this shell, which asks the ranks to stop cleanly.
-step= warned=
-trap 'warned=1 interrupted=1; [[ $step ]] && kill -USR1 "$step"' USR1
-trap 'warned=1 interrupted=1' TERM  # the ranks get their own; passed to srun, it would kill them
+# The config as it was when this script was written. Later edits of its file do not count.
+config='model: {kind: abp, particles: 40, trajectories: 6400}
+protocol:
+  duration: 1
+  controls:
+    kappa:
+      initial: 5
+      final: 2
+      bounds: [1, 7]
+    lambda:
+      initial: 0
+      final: free
+      bounds: [0, 11]
+objective: {minimize: work_per_particle}
+search: {population: 384, generations: 24}
+evaluation: {trajectories: 51200}
+seed: 0
+'
+
+# Before the time limit Slurm warns this shell, which asks the ranks to stop cleanly. A rank in a
+# long call may not hear that. So the step is ended in time for this shell to requeue the job.
+step= warned= timers=()
+end_step_after() {
+    warned=1 interrupted=1
+    [[ $step ]] || return
+    (sleep "$1" && kill -TERM "$step") &
+    timers+=($!)
+}
+trap '[[ $step ]] && kill -USR1 "$step"; end_step_after 60' USR1
+trap 'end_step_after 10' TERM  # the ranks get their own, and Slurm kills all after 30 s
 export GA_MPI_STOP_MARK="$PWD/.stopped-$SLURM_JOB_ID"
 
 export MPICH_GPU_SUPPORT_ENABLED=0
@@ -32,8 +58,8 @@ for ((life = 0; life < ${SLURM_RESTART_COUNT:-0}; life++)); do
 done
 
 # In the background, since a shell runs no trap while it waits for a foreground command.
-srun --cpus-per-task=2 --kill-on-bad-exit=1 --cpu-bind=cores \
-    python -m ga_mpi.run mb_N40 --out=runs/mb_N40 &
+GA_MPI_SUBMITTED_CONFIG="$config" srun --cpus-per-task=2 --kill-on-bad-exit=1 --cpu-bind=cores \
+    python -P -m ga_mpi.run mb_N40 --out=runs/mb_N40 &
 step=$!
 interrupted=1
 while [[ $interrupted ]]; do
@@ -41,7 +67,8 @@ while [[ $interrupted ]]; do
     wait "$step"
     status=$?
 done
-srun --nodes=2 --ntasks=2 --ntasks-per-node=1 rm -rf "$cache" || rm -rf "$cache"
+kill "${timers[@]}" 2>/dev/null
+timeout 10 srun --nodes=2 --ntasks=2 --ntasks-per-node=1 rm -rf "$cache" || rm -rf "$cache"
 
 # The ranks leave the mark if they stop early and can continue. srun's status does not always say
 # so, and a signal during start-up (128 + USR1 or TERM) leaves no mark.

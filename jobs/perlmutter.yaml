@@ -12,7 +12,8 @@ queues:
   shared: {shared: true, most_ranks: 64}
   debug: {longest_time: 00:30:00, most_ranks: 1024, most_jobs: 5, requeue: false}
   interactive: {batch: false}
-  preempt: {}
+  preempt: {shortest_time: 02:00:00}
+  debug_preempt: {longest_time: 00:30:00, most_ranks: 256, most_jobs: 5}
 constraint: cpu
 srun_options: [--cpu-bind=cores]
 setup:

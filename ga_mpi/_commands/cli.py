@@ -1,6 +1,7 @@
 """The `ga-mpi` command. Each command imports what it needs, so that `--help` answers at once."""
 
 import json as json_format
+import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
@@ -79,9 +80,13 @@ def run(
     only = None if index is None else slice(index, None if every else index + 1, every)
 
     def lead() -> None:
+        from ga_mpi._config import submitted_plan
         from ga_mpi._workflows import closing_summary, lead_learning
 
-        plan = _load(config, settings, only)
+        if text := os.environ.get("GA_MPI_SUBMITTED_CONFIG"):
+            plan = submitted_plan(Path(config), text, only)
+        else:
+            plan = _load(config, settings, only)
         print(closing_summary(ga_mpi.Run(lead_learning(world(), plan, out)), plan))
 
     with requests.listen(None if max_time is None else parse_time(max_time, "--max-time")):
@@ -211,12 +216,14 @@ def job(
         A sweep gets a job array, with a task for each run, or else one job for all.
     """
     from ga_mpi._commands.job import job_script
+    from ga_mpi._workflows import runs_as_begun
 
     plan = _load(config, settings)
     path = _ground.find_file(config, "configs")
     source = str(path.resolve()) if path == Path(config) else path.stem
     folder = (out or Path("runs", plan.origin.name)).resolve()
-    arguments = [source, f"--out={folder}", *(f"--set={each}" for each in settings)]
+    runs_as_begun(plan, folder)  # refuses now what the job would refuse after its wait
+    arguments = [source, f"--out={folder}"]
     choices = {"account": account, "time": time, "ranks": ranks, "qos": qos, "partition": partition}
     script, notes = job_script(plan, arguments, machine, choices, array)
     print(script, end="")

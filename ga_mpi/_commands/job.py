@@ -9,7 +9,7 @@ from typing import Any
 import jinja2
 
 from ga_mpi._commands.machine import Load, charge_notes, fitted, read_machine
-from ga_mpi._config import Plan
+from ga_mpi._config import Plan, dump_yaml
 from ga_mpi._ground import InputError, shipped
 from ga_mpi._workflows import sweep_costs
 
@@ -69,5 +69,9 @@ def job_script(
         tasks=tasks,
         python=python,
         arguments=arguments,
+        config=dump_yaml(plan.origin.content),
     )
-    return script, charge_notes(machine, load)
+    notes = charge_notes(machine, load)
+    if files := sorted({name for run in runs for name in run.made_from}):
+        notes.append(f"The script holds the config, but not {', '.join(files)}; leave those as is.")
+    return script, notes

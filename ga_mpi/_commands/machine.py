@@ -14,6 +14,7 @@ _BUSY, _IDLE = 0.75, 0.5  # the share of its cores that a job should use, and th
 
 
 class Queue(Section):
+    shortest_time: str | float | None = None
     longest_time: str | float | None = None
     most_ranks: int | None = Field(default=None, ge=1)
     most_jobs: int | None = Field(default=None, ge=1)  # submitted at once; an array's tasks count
@@ -115,8 +116,14 @@ def fitted(machine: Machine, load: Load, profile: str, choices: dict[str, Any]) 
     if machine.ranks > (queue.most_ranks or machine.ranks):
         fix = "ask for fewer, or choose another --qos"
         raise InputError(f"--ranks: {where} allows {queue.most_ranks} ranks; {fix}")
+    if queue.shortest_time:
+        shortest = parse_time(queue.shortest_time, f"{profile}: shortest_time")
+        if "time" in choices and seconds < shortest:
+            raise InputError(f"--time: {where} takes at least {queue.shortest_time}; ask for more")
+        seconds = max(seconds, shortest)
     longest = queue.longest_time or machine.longest_time
-    if longest and seconds > parse_time(longest, f"{profile}: longest_time"):
+    is_limited = longest and str(longest).lower() not in ("infinite", "unlimited")
+    if is_limited and seconds > parse_time(str(longest), f"{profile}: longest_time"):
         fix = "since the job requeues itself" if queue.requeue else "or choose another --qos"
         raise InputError(f"--time: {where} allows {longest}; ask for less, {fix}")
     if seconds < (least := machine.warning_seconds + 120):

@@ -4,7 +4,7 @@ Every mistake gets one line with the file, the key and the fix.
 """
 
 from ga_mpi._config.chosen import NUMERICAL_KEYS, Chosen, value_at
-from ga_mpi._config.config import Config, ConfigSource, load_config, load_plan
+from ga_mpi._config.config import Config, ConfigSource, load_config, load_plan, submitted_plan
 from ga_mpi._config.keys import combinations, plain, set_key
 from ga_mpi._config.models import EXTERNAL, blame, build_model, stand_in
 from ga_mpi._config.modes import COUNT_MULTIPLE, MOST_GENERATIONS, PATIENCE, mode_of

@@ -7,7 +7,7 @@ from typing import Any
 
 from ga_mpi._config.origin import Origin
 from ga_mpi._config.plan import Plan, make_plan
-from ga_mpi._config.yaml import read_yaml
+from ga_mpi._config.yaml import parse_yaml, read_yaml
 from ga_mpi._ground import find_file
 
 
@@ -41,6 +41,12 @@ def load_plan(
         path = find_file(source, "configs")
         origin = Origin(read_yaml(path), path.stem, str(source), path.resolve().parent, only)
     return make_plan(origin.changed(overrides or {}))
+
+
+def submitted_plan(path: Path, text: str, only: slice | None) -> Plan:
+    """The config as a job script holds it. Its file still gives its name, and where paths start."""
+    path = path if path.is_absolute() else find_file(path, "configs")
+    return make_plan(Origin(parse_yaml(text, str(path)), path.stem, str(path), path.parent, only))
 
 
 def load_config(source: ConfigSource, overrides: Mapping[str, Any] | None = None) -> Config:

@@ -3,7 +3,7 @@
 import json
 import re
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from functools import cached_property
 from itertools import islice, permutations
@@ -41,12 +41,15 @@ def _run_name(pairs: Iterable[tuple[str, Any]]) -> str:
     return safe if safe == full else f"{safe}-{zlib.crc32(full.encode()):08x}"
 
 
+def _run_names(swept: dict[str, Any]) -> Iterator[str]:
+    """A run's folder may have been named when the keys had another order."""
+    return map(_run_name, islice(permutations(swept.items()), 120))
+
+
 def run_folder(sweep: Path, swept: dict[str, Any]) -> Path:
-    """The folder of one run of a sweep. It may have been named when the keys had another order."""
-    for pairs in islice(permutations(swept.items()), 120):
-        if (folder := sweep / _run_name(pairs)).exists():
-            return folder
-    return sweep / _run_name(swept.items())
+    """The folder of one run of a sweep."""
+    folders = (sweep / name for name in _run_names(swept))
+    return next(filter(Path.exists, folders), sweep / _run_name(swept.items()))
 
 
 def stored_plan(folder: Path, absence: str = "") -> Plan:
@@ -99,6 +102,16 @@ def planned_runs(folder: Path) -> list["Run"]:
     """Those of a sweep, begun or not."""
     sweep = read_yaml(folder / "config.yaml").get("sweep")
     return [Run(run_folder(folder, each), each) for each in combinations(sweep)]
+
+
+def sweep_results(folder: Path) -> list[tuple[dict[str, Any], dict[str, Any] | None]]:
+    """Each planned run's swept keys, and its result if it has one. Only begun runs are opened."""
+    begun = {path.name for path in folder.iterdir()}
+    results = []
+    for swept in combinations(read_yaml(folder / "config.yaml").get("sweep")):
+        name = next(filter(begun.__contains__, _run_names(swept)), None)
+        results.append((swept, Run(folder / name).result if name else None))
+    return results
 
 
 class Run:

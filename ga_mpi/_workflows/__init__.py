@@ -15,4 +15,5 @@ from ga_mpi._workflows.api import (
 from ga_mpi._workflows.costs import Cost, sweep_costs
 from ga_mpi._workflows.replays import replay
 from ga_mpi._workflows.summary import closing_summary, describe_report, describe_status
+from ga_mpi._workflows.sweep import runs_as_begun
 from ga_mpi._workflows.trajectory_files import write_trajectory

@@ -1,6 +1,7 @@
 """The runs of a sweep, shared out over the ranks."""
 
 import contextlib
+import math
 from pathlib import Path
 
 import numpy as np
@@ -8,10 +9,12 @@ import numpy as np
 from ga_mpi._config import Origin, Plan, make_plan
 from ga_mpi._ground import StoppedError, Team, say
 from ga_mpi._scoring import Scorer, share
-from ga_mpi._store import Lock, Run, as_begun, require_same_run, run_folder, store_config
+from ga_mpi._store import Lock, as_begun, require_same_run, run_folder, store_config
 from ga_mpi._workflows.costs import Cost, sweep_costs
 from ga_mpi._workflows.one_run import is_finished, learn_one
-from ga_mpi._workflows.summary import write_summary
+from ga_mpi._workflows.sweep_summary import write_summary
+
+_MOST_SUMMARIES = 10  # while a sweep goes on; each reads all of its results
 
 
 def deal_out(costs: list[Cost], ranks: int) -> tuple[list[int], list[list[int]]]:
@@ -52,28 +55,34 @@ def _learn_in_teams(team: Team, queues: list[list[tuple[Plan, Path]]]) -> None:
         raise StoppedError(reasons[0])
 
 
+def runs_as_begun(plan: Plan, folder: Path) -> list[tuple[Plan, Path]]:
+    """A sweep's runs or the single one, each with its folder. Refuses a folder of another run."""
+    plan = as_begun(plan, folder)
+    require_same_run(plan, folder)
+    runs = []
+    for run in plan.runs:
+        path = run_folder(folder, run.swept)
+        runs += runs_as_begun(run, path)
+    return runs or [(plan, folder)]
+
+
 def learn_sweep(team: Team, sweep: Plan, folder: Path) -> None:
-    """The tasks of a job array share the folder. Each plans and reads only its own runs."""
+    """The tasks of a job array share the folder. Each plans only its own runs."""
+    chosen = runs_as_begun(sweep, folder)
     sweep = as_begun(sweep, folder)
-    require_same_run(sweep, folder)
-    chosen = []
-    for plan in sweep.runs:
-        path = run_folder(folder, plan.swept)
-        chosen.append((as_begun(plan, path), path))
-        require_same_run(*chosen[-1])
     todo = [job for job in chosen if not is_finished(*job)]
     costs = sweep_costs([run for run, _ in todo])
-    own = [Run(path, plan.swept) for plan, path in chosen] if sweep.origin.only else None
-    with contextlib.nullcontext() if own else Lock(folder):
+    with contextlib.nullcontext() if sweep.origin.only else Lock(folder):
         store_config(sweep, folder)
         hours = sum(cost.total for cost in costs) / 3600
         say(f"{folder}: {len(todo)} of {len(chosen)} runs to do, about {hours:.2g} core-hours")
         large, queues = deal_out(costs, team.size)
         try:
-            for i in large:
+            for done, i in enumerate(large, 1):
                 learn_one(team, *todo[i], alone=False)
-                write_summary(folder, own)
+                if done % math.ceil(len(chosen) / _MOST_SUMMARIES) == 0:
+                    write_summary(folder)
             if queues:
                 _learn_in_teams(team, [[todo[i] for i in queue] for queue in queues])
         finally:
-            write_summary(folder, own)
+            write_summary(folder)

@@ -108,7 +108,7 @@ def test_an_export_scores_like_its_run(cli, tmp_path):
 @pytest.mark.parametrize("name", ["mb_N40", "mb_N1000"])
 def test_a_ready_script_is_what_job_writes(name):
     arguments = [name, f"--out=runs/{name}"]
-    script, _ = job_script(load_plan(name), arguments, "perlmutter", {}, True, "python")
+    script, _ = job_script(load_plan(name), arguments, "perlmutter", {"ranks": 256}, True, "python")
     assert (ROOT / f"jobs/{name}_perlmutter.sh").read_text() == script
     for option in (
         "nodes=2",
@@ -190,3 +190,30 @@ def test_help_imports_nothing_heavy_and_a_run_draws_nothing(tmp_path):
         assert (
             subprocess.run([sys.executable, "-c", code], cwd=tmp_path, check=False).returncode == 0
         )
+
+
+def test_job_refuses_a_folder_that_run_would_refuse(cli):
+    trial = flags(TINY | {"search.refine": False, "protocol.slices": 5})
+    cli("run", "passive_trap", "--out=trial", *trial)
+    refusal = cli("job", "passive_trap", "--out=trial", "--set=protocol.slices=9", status=2)
+    assert "protocol.slices (5 there, 9 here)" in refusal
+    assert "#SBATCH" in cli("job", "passive_trap", "--out=trial", *trial)
+
+
+def test_preemptible_and_unlimited_queues_are_accepted(cli, capsys, tmp_path):
+    assert "--time=02:00:00" in job(capsys, "aoup_heat", "--qos=preempt")[0]
+    assert "at least 02:00:00" in cli("job", "aoup_heat", "--qos=preempt", "--time=1h", status=2)
+    assert "--qos=debug_preempt" in job(capsys, "aoup_heat", "--qos=debug_preempt")[0]
+    profile = "{ranks: 2, ranks_per_node: 2, time: 30-0, longest_time: INFINITE}"
+    (tmp_path / "own.yaml").write_text(profile)
+    assert "--time=720:00:00" in job(capsys, "aoup_heat", "--machine=own.yaml")[0]
+
+
+def test_a_users_modules_in_the_working_folder_replace_none_of_the_products(tmp_path):
+    for name in ("sims", "random", "yaml", "signal"):
+        (tmp_path / f"{name}.py").write_text("raise SystemExit('the wrong module')")
+    for module, *arguments in (
+        ("ga_mpi.run", "passive_trap", *flags(TINY | {"search.refine": False})),
+        ("analysis", "compare", "runs/passive_trap", "runs/passive_trap"),
+    ):
+        subprocess.run([sys.executable, "-m", module, *arguments], cwd=tmp_path, check=True)

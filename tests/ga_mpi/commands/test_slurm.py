@@ -23,6 +23,11 @@ from support import (
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("slurm")]
 ENDLESS = DEFAULT_SEARCH | {"search.generations": 10**6, "checkpoint_seconds": 0.2}
+DEAF_IN_A_JOB = """
+import os, time
+if "SLURM_JOB_ID" in os.environ:
+    MovingTrap.advance = lambda *_: (open("deaf", "w"), time.sleep(1000))
+"""
 
 
 @pytest.fixture(scope="module")
@@ -32,12 +37,13 @@ def slurm(tmp_path_factory):
         yield call
 
 
-def submit(slurm, folder, settings):
+def submit(slurm, folder, settings, source=ROOT / "configs/passive_trap.yaml"):
     (folder / "machine.yaml").write_text(
-        "{ranks: 2, ranks_per_node: 2, time: 12:00:00, srun_options: [--mpi=pmi2]}"
+        "{ranks: 2, ranks_per_node: 2, time: 12:00:00, srun_options: [--mpi=pmi2], "
+        "warning_seconds: 20}"
     )
     config = folder / 'it\'s a "$(touch oops)" 100%.yaml'
-    shutil.copy(ROOT / "configs/passive_trap.yaml", config)
+    shutil.copy(source, config)
     script = launch(
         "job",
         config,
@@ -50,6 +56,8 @@ def submit(slurm, folder, settings):
         cwd=folder,
     )
     (folder / "job.sh").write_text(script.stdout)
+    config.write_text("edited while the job waits")
+    (folder / "sims.py").write_text("raise SystemExit('the wrong module')")
     submitted = slurm("sbatch", "--parsable", "job.sh", cwd=folder)
     assert submitted.returncode == 0, script.stderr + submitted.stderr
     return submitted.stdout.strip(), folder / "my run; $HOME"
@@ -83,6 +91,18 @@ def test_a_signal_that_bypasses_the_trap_requeues_but_cancelling_does_not(slurm,
         slurm("scancel", *how, job)  # TERM makes srun kill the ranks, which leave their traces
     wait_for(lambda: not slurm("squeue", "-h").stdout, 30)
     assert not list(tmp_path.glob(".stopped*"))
+
+
+@pytest.mark.parametrize("signal", ["USR1", "TERM"])
+def test_a_job_requeues_although_its_ranks_are_in_a_long_call(slurm, tmp_path, signal):
+    model = (ROOT / "examples/moving_trap.py").read_text()
+    (tmp_path / "moving_trap.py").write_text(model + DEAF_IN_A_JOB)
+    job, _ = submit(slurm, tmp_path, {}, ROOT / "examples/moving_trap.yaml")
+    wait_for((tmp_path / "deaf").exists)
+    slurm("scancel", "--batch", f"--signal={signal}", job)
+    wait_for(lambda: "Restarts=1" in slurm("scontrol", "show", "job", job).stdout, 28)
+    slurm("scancel", job)
+    wait_for(lambda: not slurm("squeue", "-h").stdout, 60)
 
 
 def test_in_an_interactive_step_a_plain_run_runs_and_a_mismatch_is_caught(slurm, tmp_path):
