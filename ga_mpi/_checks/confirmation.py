@@ -7,7 +7,7 @@ from typing import Any
 from ga_mpi._checks.failures import Report
 from ga_mpi._checks.mending import ALL_CHOICES, checked, with_cycle_settled
 from ga_mpi._config import Plan
-from ga_mpi._ground import InputError, Team, format_estimate
+from ga_mpi._ground import Activity, InputError, Team, clock, format_estimate
 from ga_mpi._protocol import Batch, Protocol
 from ga_mpi._scoring import Purpose, Scorer
 from sims._abilities import Gridded
@@ -60,6 +60,7 @@ def _disagreement(model: Gridded, solved: Report, sampled: Report) -> str | None
     return None
 
 
+@clock.doing(Activity.CHECKS)
 def confirmation(team: Team, plan: Plan, protocol: Protocol, solved: Report) -> Report | None:
     """The protocol on trajectories, with a warning where they disagree with the solution.
 

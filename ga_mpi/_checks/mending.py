@@ -12,7 +12,7 @@ import numpy as np
 from ga_mpi._checks.failures import STEP_FIX, Report
 from ga_mpi._checks.trials import Assumption, Change, Trial, Trials
 from ga_mpi._config import NUMERICAL_KEYS, Plan, value_at
-from ga_mpi._ground import InputError, ReportedError, Team, say
+from ga_mpi._ground import Activity, InputError, ReportedError, Team, clock, say
 from ga_mpi._protocol import Protocol
 from ga_mpi._scoring import Scorer
 from sims._abilities import Checkable, Gridded, Timed
@@ -34,6 +34,7 @@ class Checked:
     fineness: float  # of the grid
     warnings: list[str] = field(default_factory=list)
 
+    @clock.doing(Activity.CHECKS)
     def require_stable(self, protocol: Protocol, raised: type[ReportedError] = InputError) -> None:
         """Refuses a step with which this protocol diverges."""
         known = [each for each in self.trials if each.protocol is protocol]
@@ -49,6 +50,7 @@ class Checked:
         more = {"coarser_grid": coarse["objective"], "fineness": self.fineness}
         return fine | more | {"trajectories": 0, "warnings": []}
 
+    @clock.doing(Activity.CHECKS)
     def notes_on(self, report: Report) -> Report:
         """For result.json: what the last protocol's trials say of the report's objective."""
         trials, notes = self.trials[-1], dict[str, Any]()
@@ -145,6 +147,7 @@ def _say_choices(before: Plan, after: Plan) -> None:
         say(f"{after.origin.label}: trials of the model chose {', '.join(changes)}")
 
 
+@clock.doing(Activity.CHECKS)
 def checked(
     team: Team, plan: Plan, protocols: list[Protocol], reported: int, mendable: Collection[str] = ()
 ) -> Checked:

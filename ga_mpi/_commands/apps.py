@@ -8,7 +8,7 @@ from pathlib import Path
 from cyclopts import App, CycloptsError, Parameter
 
 from ga_mpi import __version__
-from ga_mpi._ground import InputError, ReportedError, StoppedError, launched
+from ga_mpi._ground import InputError, ReportedError, StoppedError, launched, watch
 
 
 def new_app(name: str, purpose: str) -> App:
@@ -27,7 +27,8 @@ def execute(app: App, arguments: list[str]) -> int:
             reconfigure(errors="replace")
     failure: ReportedError
     try:
-        app(arguments, exit_on_error=False, print_error=False, result_action="return_value")
+        with contextlib.nullcontext() if launched()[1] else watch.over():
+            app(arguments, exit_on_error=False, print_error=False, result_action="return_value")
         sys.stdout.flush()
         return 0
     except CycloptsError as error:

@@ -28,7 +28,7 @@ from ga_mpi._config.origin import Origin
 from ga_mpi._config.provenance import digests_of, made_from
 from ga_mpi._config.schema import EvaluationSection, SearchSection, Sections, validate
 from ga_mpi._config.tables import with_tables_read
-from ga_mpi._ground import InputError, suggest
+from ga_mpi._ground import Activity, InputError, clock, suggest
 from ga_mpi._protocol import Space
 from sims import Model, Setting
 from sims._abilities import Differentiable
@@ -106,6 +106,7 @@ class Plan:
         )
 
 
+@clock.doing(Activity.COMPILING)
 def make_plan(origin: Origin) -> Plan:
     try:
         check_empty_keys(origin.empty)

@@ -9,6 +9,7 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any, NoReturn, TypeVar
 
+from ga_mpi._ground.clock import Activity, clock
 from ga_mpi._ground.cores import usable_cores
 from ga_mpi._ground.errors import InputError, ReportedError, RunError
 from ga_mpi._ground.launcher import launched, wants_mpi
@@ -73,13 +74,22 @@ class Team:
 
     def call(self, function: Callable[..., Result], *arguments: Any) -> list[Result]:
         """On rank 0, within `lead`: `function(team, *arguments)` from each rank, in order."""
-        if self.size == 1:
-            return [function(self, *arguments)]
-        self._in_call = True
-        self._announce((function, arguments))
-        results = self._gather(function(self, *arguments))
-        self._in_call = False
-        return results
+        before = clock.read()
+        with clock.doing(Activity.SIMULATING):
+            if self.size == 1:
+                return [function(self, *arguments)]
+            began = time.monotonic()
+            self._in_call = True
+            self._announce((function, arguments))
+            results, seconds = zip(*self._gather(self._timed(function, arguments)), strict=True)
+            self._in_call = False
+        busy = sum(seconds) / self.size / (time.monotonic() - began)
+        clock.count_as_waiting(1 - busy, since=before)
+        return list(results)
+
+    def _timed(self, function: Callable[..., Result], arguments: Any) -> tuple[Result, float]:
+        began = time.monotonic()
+        return function(self, *arguments), time.monotonic() - began
 
     def check(self) -> None:
         """On the world's rank 0: raise if another rank has failed."""
@@ -105,7 +115,7 @@ class Team:
             function, arguments = self._announce(None)
             if function is None:
                 return arguments
-            self._gather(function(self, *arguments))
+            self._gather(self._timed(function, arguments))
 
     def _announce(self, message: Any) -> Any:
         self._meet()

@@ -4,9 +4,10 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from numba.core.event import Listener, install_listener
 
 from ga_mpi._config import DURATION, VARIANCE, Plan, blame
-from ga_mpi._ground import InputError, Means, StoppedError, Sums, Team
+from ga_mpi._ground import Activity, InputError, Means, StoppedError, Sums, Team, clock, watch
 from ga_mpi._protocol import Batch
 from ga_mpi._scoring import shares
 from ga_mpi._scoring.block import PLACE, Problem, has_control_variates
@@ -56,9 +57,20 @@ def problem_of(plan: Plan) -> Problem:
     return Problem(setting, tuple(goal), cycling_of(model, setting, plan.settle))
 
 
+class _Compiling(Listener):
+    """Some kernels are compiled only when a request first needs them."""
+
+    def on_start(self, _: Any) -> None:
+        clock.begin(Activity.COMPILING)
+
+    def on_end(self, _: Any) -> None:
+        clock.end(Activity.COMPILING)
+
+
 class Scorer:
     """A team has one at a time: making it gives every rank the plan's model."""
 
+    @clock.doing(Activity.COMPILING)
     def __init__(self, team: Team, plan: Plan) -> None:
         self.team, self._model, self._objective = team, plan.model, plan.objective
         self._seed, self._mode = plan.seed, plan.mode
@@ -206,7 +218,9 @@ class Scorer:
         return Scores(means, total.get("readings", np.empty(0)) / count)
 
     def _collect(self, function: Any, *arguments: Any) -> list[Any]:
-        answers = self.team.call(function, *arguments)
+        with install_listener("numba:compile", _Compiling()):
+            answers = self.team.call(function, *arguments)
+        watch.share_done = 0
         if reasons := [answer for answer in answers if isinstance(answer, str)]:
             raise StoppedError(f"stopped by {reasons[0]}")
         return [item for answer in answers for item in answer]

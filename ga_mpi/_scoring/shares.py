@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ga_mpi._config import blame, build_model, mode_of
-from ga_mpi._ground import StoppedError, Sums, Team, requests
+from ga_mpi._ground import StoppedError, Sums, Team, requests, watch
 from ga_mpi._protocol import Batch
 from ga_mpi._scoring.block import Problem, simulate
 from ga_mpi._scoring.gradients import ExactGradients
@@ -173,6 +173,7 @@ def simulate_share(
                 sums = merged({name: np.array([total[name], sums[name]]) for name in sums})
             total = sums
         results.append((part, rows, total))
+        watch.share_done = (part * size + rows.stop - units.start) / len(units)
     return results
 
 

@@ -12,6 +12,7 @@ from ga_mpi._store.folder import (
     planned_runs,
     run_folder,
     stored_plan,
+    sweep_results,
 )
 from ga_mpi._store.identity import (
     as_begun,
@@ -23,4 +24,5 @@ from ga_mpi._store.identity import (
 from ga_mpi._store.lock import Lock, seems_held
 from ga_mpi._store.records import read_file, read_provenance, state_files
 from ga_mpi._store.sources import ProtocolSource, find_protocol, named_protocols, starting_values
+from ga_mpi._store.timing import add_timing, read_timing
 from ga_mpi._store.writer import Writer, claim

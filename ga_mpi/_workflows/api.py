@@ -10,6 +10,7 @@ from ga_mpi._config import EXTERNAL, ConfigSource, Plan, load_plan
 from ga_mpi._ground import (
     InputError,
     Team,
+    clock,
     counted,
     one_thread,
     parse_time,
@@ -129,6 +130,7 @@ def learn(
     """Learn a protocol, or go on learning it, in the folder `out` (by default runs/NAME)."""
     team = world()
     seconds = None if max_time is None else parse_time(max_time, "max_time")
+    clock.take()  # the caller's time is not the run's
     with requests.listen(seconds), one_thread():
         return Run(team.lead(lambda: lead_learning(team, load_plan(config), out)))
 

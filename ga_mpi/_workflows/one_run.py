@@ -12,11 +12,11 @@ from ga_mpi._checks import (
     with_cycle_settled,
 )
 from ga_mpi._config import Plan, core_seconds
-from ga_mpi._ground import StoppedError, Team, counted, say, warn
+from ga_mpi._ground import Activity, StoppedError, Team, clock, counted, say, warn
 from ga_mpi._protocol import Batch
 from ga_mpi._scoring import Purpose, Scorer
 from ga_mpi._search import search_of
-from ga_mpi._store import Run, as_begun, claim, kept_settings, starting_values
+from ga_mpi._store import Run, add_timing, as_begun, claim, kept_settings, starting_values
 from ga_mpi._workflows.costs import forecast, measure_cost
 from ga_mpi._workflows.evaluation import evaluate
 from ga_mpi._workflows.stages import STAGES, recall
@@ -24,6 +24,7 @@ from ga_mpi._workflows.work import Work
 from sims._abilities import Explained
 
 
+@clock.doing(Activity.CHECKS)
 def prepared(team: Team, plan: Plan) -> tuple[Plan, list[str]]:
     """For a new run: refuse what cannot work, and mend its choices. Also returns the warnings."""
     if plan.mode.on_grid:  # it has tried itself, and its result gets finer grids
@@ -95,5 +96,7 @@ def learn_one(team: Team, plan: Plan, folder: Path, alone: bool = True) -> None:
                 stage(work)
         except StoppedError as stop:
             _keep_best_so_far(work)
+            add_timing(folder, team.size)
             where = f"{name}: {stop} after generation {search.generation}"
             raise StoppedError(f"{where}; repeat the command to continue") from None
+        add_timing(folder, team.size)

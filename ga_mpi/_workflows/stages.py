@@ -22,7 +22,7 @@ def run_generations(work: Work, search: Search, keep: Callable[[Record], None]) 
     label, most = work.plan.objective.label, search.most_generations
     if not search.generation:
         work.answered(search.prepare())
-    with progress(work.name, "generation", search.generation, most, work.bar) as show:
+    with progress(work.name, search.generation, most, work.bar) as show:
         while not search.done:
             record = work.answered(search.next_generation())
             keep(record)

@@ -1,27 +1,21 @@
-"""Results in words and tables: a run's closing summary, its status, and a sweep's CSV."""
+"""Results in words: a run's closing summary, and its status."""
 
-import csv
-import io
-import json
-import statistics
-from contextlib import suppress
-from pathlib import Path
 from typing import Any
 
-from ga_mpi._config import EXTERNAL, Objective, Plan, combinations, read_yaml
+from ga_mpi._config import EXTERNAL, Objective, Plan, read_yaml
 from ga_mpi._ground import (
-    as_text,
+    Activity,
     counted,
     format_estimate,
     format_grade,
     format_seconds,
-    write_atomically,
 )
 from ga_mpi._store import (
     Run,
     newest_generations,
     newest_refinement,
     planned_runs,
+    read_timing,
     run_folder,
     seems_held,
 )
@@ -76,6 +70,18 @@ def describe_prediction(run: Run) -> list[str]:
     return lines
 
 
+def describe_timing(run: Run) -> list[str]:
+    """The shares are of the ranks' time, so that of simulating is the efficiency."""
+    entries = read_timing(run.path)
+    spent = {k: sum(each["ranks"] * each["seconds"][k] for each in entries) for k in Activity}
+    if not (total := sum(spent.values())):
+        return []
+    took = format_seconds(sum(sum(each["seconds"].values()) for each in entries))
+    ranks = counted(max(each["ranks"] for each in entries), "rank")
+    shares = ", ".join(f"{activity} {each / total:.0%}" for activity, each in spent.items())
+    return [f"It took {took} on {ranks}: {shares}."]
+
+
 def _warning_lines(result: dict[str, Any]) -> list[str]:
     return [f"Warning: {warning}." for warning in result["warnings"]]
 
@@ -99,7 +105,7 @@ def closing_summary(run: Run, plan: Plan) -> str:
         lines.append(f"{count} scores were missing or not finite, and were never selected.")
     if not result["feasible"]:
         lines.append("No feasible protocol was found. This is the closest miss.")
-    lines += [describe_report(result, objective), *_warning_lines(result)]
+    lines += [*describe_timing(run), describe_report(result, objective), *_warning_lines(result)]
     lines.append(f"Protocol: {run.path / 'protocol.csv'}")
     return "\n".join(lines)
 
@@ -135,74 +141,8 @@ def _status_line(run: Run) -> str:
 
 def describe_status(run: Run) -> str:
     if not (planned := planned_runs(run.path)):
-        return f"{run.path}: {_status_line(run)}"
+        return "\n    ".join([f"{run.path}: {_status_line(run)}", *describe_timing(run)])
     finished = sum(bool(each.result) for each in planned)
     lines = [f"{run.path}: {finished} of {len(planned)} runs finished; see summary.csv there"]
     lines += [f"  {each.path.name}: {_status_line(each)}" for each in planned]
     return "\n".join(lines)
-
-
-def _spread(name: str, estimates: list[dict[str, Any]]) -> dict[str, Any]:
-    means = [each["mean"] for each in estimates if each["mean"] is not None]
-    if not means:
-        return {}
-    return {
-        f"{name}_mean": statistics.fmean(means),
-        f"{name}_std": statistics.stdev(means) if len(means) > 1 else "",
-        f"{name}_min": min(means),
-        f"{name}_max": max(means),
-        f"{name}_stderr": statistics.fmean(each["stderr"] or 0 for each in estimates),
-    }
-
-
-def _summary_table(planned: list[dict[str, Any]], found: dict[str, Any]) -> str:
-    """A row for each combination of the keys other than the seed."""
-    groups: dict[str, tuple[dict[str, Any], list[Any]]] = {}
-    for swept in planned:
-        keys = {key: as_text(value) for key, value in swept.items() if key != "seed"}
-        groups.setdefault(repr(keys), (keys, []))[1].append(found.get(_key(swept)))
-    rows = []
-    for keys, outcomes in groups.values():
-        results = list(filter(None, outcomes))
-        row = keys | {"runs": len(outcomes), "finished": len(results)}
-        row["feasible"] = sum(result["feasible"] for result in results)
-        row |= _spread("objective", [result["objective"] for result in results])
-        for name in results[0]["observables"] if results else ():
-            row |= _spread(name, [result["observables"][name] for result in results])
-        rows.append(row | {"warnings": sum(len(result["warnings"]) for result in results)})
-    text = io.StringIO()
-    columns = dict.fromkeys(key for row in sorted(rows, key=len)[::-1] for key in row)
-    writer = csv.DictWriter(text, list(columns), lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(rows)
-    return text.getvalue()
-
-
-def _key(swept: dict[str, Any]) -> str:
-    return json.dumps(swept, sort_keys=True, default=str)
-
-
-def _logged(log: Path) -> dict[str, Any]:
-    found: dict[str, Any] = {}
-    for line in log.read_text(errors="replace").splitlines():
-        with suppress(ValueError, TypeError):  # another task is writing it
-            found.update([json.loads(line)])
-    return found
-
-
-def write_summary(sweep: Path, own: list[Run] | None = None) -> None:
-    """An array's tasks append their `own` results to one log, so that none opens all the runs."""
-    log, table = sweep / ".results.jsonl", sweep / "summary.csv"
-    planned = combinations(read_yaml(sweep / "config.yaml").get("sweep"))
-    if not own:
-        log.unlink(missing_ok=True)
-        found = {_key(run.swept): run.result for run in planned_runs(sweep)}
-        write_atomically(table, _summary_table(planned, found))
-        return
-    runs = planned_runs(sweep) if table.exists() and not log.exists() else own
-    lines = [json.dumps([_key(run.swept), result]) for run in runs if (result := run.result)]
-    with log.open("ab", buffering=0) as file:
-        file.write("\n".join(["", *lines, ""]).encode())
-    written = None
-    while (text := _summary_table(planned, _logged(log))) != written:  # others finish meanwhile
-        write_atomically(table, written := text)

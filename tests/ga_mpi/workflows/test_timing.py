@@ -1,0 +1,54 @@
+"""Where a run's time goes, and its signs of life."""
+
+import json
+import re
+import subprocess
+import time
+from itertools import pairwise
+
+import pytest
+from support import ROOT, command, flags, launch
+
+SLEEPY = """
+import os, time
+_advance = MovingTrap.advance
+def advance(self, state, *others):
+    time.sleep({seconds} * (os.environ.get("PMI_RANK", "0") == "0"))
+    _advance(self, state, *others)
+MovingTrap.advance = advance
+"""
+
+
+def sleepy_config(folder, seconds):
+    """Only rank 0 is slow."""
+    model = (ROOT / "examples/moving_trap.py").read_text()
+    (folder / "moving_trap.py").write_text(model + SLEEPY.format(seconds=seconds))
+    (folder / "trap.yaml").write_text((ROOT / "examples/moving_trap.yaml").read_text())
+    return folder / "trap.yaml"
+
+
+@pytest.mark.slow
+def test_a_run_says_where_its_time_went(tmp_path):
+    small = {"search.method": "plain", "search.generations": 20, "search.population": 4}
+    small |= {"model.trajectories": 8, "model.dt": 0.05, "evaluation.trajectories": 64}
+    began = time.monotonic()
+    done = launch("run", sleepy_config(tmp_path, 0.1), *flags(small), ranks=2, cwd=tmp_path)
+    took = time.monotonic() - began
+    assert re.search(r"on 2 ranks: compiling .*checks .*waiting .*rank 0 alone", done.stdout)
+    (entry,) = json.loads((tmp_path / "runs/trap/timing.json").read_text())
+    seconds = entry["seconds"]
+    assert min(seconds.values()) > 0
+    assert sum(seconds.values()) < took
+    assert seconds["waiting"] == pytest.approx(seconds["simulating"], rel=0.5)
+    assert seconds["waiting"] > 0.8
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("arguments", [["check"], ["evaluate", "--protocol=linear"]])
+def test_a_slow_command_shows_progress(tmp_path, arguments):
+    line = command(arguments[0], sleepy_config(tmp_path, 30), *arguments[1:])
+    with subprocess.Popen(line, stderr=subprocess.PIPE, text=True) as process:
+        lines = [process.stderr.readline() for _ in range(2)]
+        process.kill()
+    times = [float(re.fullmatch(r"\.\.\. \w.* \((.*) s so far\)\n", each)[1]) for each in lines]
+    assert all(before + 1.9 < after < 30 for before, after in pairwise([0, *times]))
