@@ -1,15 +1,16 @@
-"""What a run would take on many ranks, from a real one that is scaled down.
+"""What a run would take on many ranks, from the record of a real one.
 
-    python -m benchmarks.projection mb_N40 --factor 50
-    python -m benchmarks.projection mb_N1000 --factor 5 --particles 40
+    python -m benchmarks.projection mb_N40 --factor 25
     python -m benchmarks.projection check
 
-The real run has the config's starts, but its trajectories are fewer by the factor. Each of its
-requests is then shared out at full size. The work of the units and of rank 0 is timed. Messages and
-barriers are modelled. `check` compares that with real runs on 1 and 2 ranks.
+The record has the CPU time of each unit of work, and of rank 0 alone before each request. The real
+run has fewer trajectories by the factor, and its requests are then shared out at full size.
+Messages and barriers are modelled. `check` foretells real runs on 1 and 2 ranks from the records
+of other runs.
 """
 
 import argparse
+import multiprocessing
 import pickle
 import subprocess
 import sys
@@ -22,143 +23,148 @@ from unittest.mock import patch
 import numpy as np
 
 import ga_mpi
+from ga_mpi._ground import Activity
 from ga_mpi._ground.team import SPIN
-from ga_mpi._protocol import Batch
 from ga_mpi._scoring import Scorer, share, shares
 from ga_mpi._scoring.shares import Task
-from ga_mpi._scoring.sums import merged
+from ga_mpi._store import read_timing
 
 LATENCY, BANDWIDTH = 20e-6, 1e9  # assumed of the network, for each hop of a collective
 SLEEP = 5e-3  # that each round of a barrier may wait for, once ranks have begun to sleep
-SMALL = {"search.generations": 5, "evaluation.trajectories": 2000}
+SMALL = {"search.generations": 6, "evaluation.trajectories": 4000}
 
 
 @dataclass
-class Request:
+class Step:
     task: Task
-    batch: Batch | None  # None for the pool of starting states
-    before: float  # seconds of rank 0 alone
-    work: float  # seconds
-    answer: dict  # of one unit
+    alone: float  # seconds of rank 0 before it
+    seconds: np.ndarray  # (blocks, protocols). A pair of mutants counts as one protocol
+    asked: int  # bytes
+    answer: bytes  # of one unit
+    grows: bool  # with the trajectories, unlike the pool of starts
 
 
-def record(config: ga_mpi.Config, out: str) -> tuple[ga_mpi.Run, list[Request]]:
-    requests, since, collect = [], time.perf_counter(), Scorer._collect
+def record(config: ga_mpi.Config, out: str) -> list[Step]:
+    steps, blocks, since = [], [], time.process_time()
+    collect, simulate_block = Scorer._collect, shares._simulate_block
 
-    def noted(scorer, function, task, *batch):
+    def timed_block(team, task, request, rows, *others):
+        began = time.process_time()
+        sums = simulate_block(team, task, request, rows, *others)
+        blocks.append(np.full(len(rows), (time.process_time() - began) / len(rows)))
+        return sums
+
+    def timed_step(scorer, function, task, *request):
         nonlocal since
-        began = time.perf_counter()
-        answers = collect(scorer, function, task, *batch)
-        work = time.perf_counter() - began
-        unit = {}
+        blocks.clear()
+        began = time.process_time()
+        answers = collect(scorer, function, task, *request)
+        took, unit = time.process_time() - began, answers[0]
         if function is shares.simulate_share:
-            unit = {name: array[:1] for name, array in answers[0][2].items()}
-        requests.append(Request(task, batch[0] if batch else None, began - since, work, unit))
-        since = time.perf_counter()
+            seconds, unit = np.array(blocks), {name: each[:1] for name, each in unit[2].items()}
+        elif function is shares.mirror_share:
+            seconds = np.reshape(blocks, (len(answers), -1)).sum(axis=1)[None]
+            task = replace(task, trajectories=task.block)
+        else:
+            seconds = np.ones((len(answers), 1))
+        seconds *= took / seconds.sum()
+        sizes = len(pickle.dumps(request)), pickle.dumps(unit)
+        steps.append(Step(task, began - since, seconds, *sizes, grows=bool(request)))
+        since = time.process_time()
         return answers
 
-    with patch.object(Scorer, "_collect", noted):
-        return ga_mpi.learn(config, out), requests
+    with (
+        patch.object(Scorer, "_collect", timed_step),
+        patch.object(shares, "_simulate_block", timed_block),
+    ):
+        ga_mpi.learn(config, out)
+    return steps
 
 
-def seconds_of(function, *arguments) -> float:
+def unpickling(content: bytes) -> float:
     began = time.perf_counter()
-    function(*arguments)
-    return time.perf_counter() - began
+    for _ in range(5):
+        pickle.loads(content)
+    return (time.perf_counter() - began) / 5
 
 
 def barrier(ranks: int, waited: float) -> float:
     return np.log2(ranks) * (SLEEP / 2 if waited > SPIN * ranks else LATENCY)
 
 
-def project(request: Request, factor: int, costlier: float, ranks: int) -> tuple[float, float]:
-    """Core-seconds of work, and seconds."""
-    task, protocols = request.task, len(request.batch or [None])
-    per_block = costlier * request.work / protocols / (task.trajectories / 8)
-    task = replace(task, trajectories=task.trajectories * (factor if request.batch else 1), block=8)
-    parts = task.part_count(protocols)
-    blocks = [len(task.blocks(part, protocols)) for part in range(parts)]
-    units = per_block * np.repeat(blocks, protocols)
+def project(step: Step, factor: int, ranks: int) -> tuple[float, float, float]:
+    """Seconds: of work on all cores, of rank 0 alone, and on the clock."""
+    factor = factor if step.grows else 1
+    task = replace(step.task, trajectories=step.task.trajectories * factor)
+    protocols = step.seconds.shape[1]
+    parts = [task.blocks(part, protocols) for part in range(task.part_count(protocols))]
+    numbers = [[number % len(step.seconds) for number, _ in part] for part in parts]
+    units = np.concatenate([step.seconds[each].sum(axis=0) for each in numbers])
+    units *= factor * step.seconds.sum() / units.sum()
     loads = [units[share(len(units), rank, ranks)].sum() for rank in range(ranks)]
-    alone = request.before
-    if factor > 1 and request.batch:  # rank 0 has more to add up than in the real run
-        sums = {
-            k: np.tile(a, (parts, protocols, *[1] * (a.ndim - 1)))
-            for k, a in request.answer.items()
-        }
-        alone += seconds_of(merged, sums) + seconds_of(pickle.loads, pickle.dumps(sums))
     if ranks == 1:
-        return units.sum(), units.sum() + alone
-    answer = pickle.dumps(request.answer)
-    unpacking = max(ranks, parts) * min(seconds_of(pickle.loads, answer) for _ in range(3))
-    hops = np.log2(ranks) * (2 * LATENCY + len(pickle.dumps((task, request.batch))) / BANDWIDTH)
-    alone += unpacking + hops + len(units) * len(answer) / BANDWIDTH
+        return units.sum(), step.alone, step.alone + units.sum()
+    pieces = min(max(ranks, len(parts)), len(units))
+    messages = pieces * unpickling(step.answer) + len(units) * len(step.answer) / BANDWIDTH
+    messages += np.log2(ranks) * (2 * LATENCY + step.asked / BANDWIDTH)
+    alone = step.alone + messages
     barriers = barrier(ranks, alone) + barrier(ranks, max(loads) - min(loads))
-    return units.sum(), max(loads) + alone + barriers
+    return units.sum(), alone, max(loads) + alone + barriers
 
 
-def totals(requests: list[Request], factor: int, costlier: float, ranks: int) -> np.ndarray:
-    return np.sum([project(request, factor, costlier, ranks) for request in requests], axis=0)
+def totals(steps: list[Step], factor: int, ranks: int) -> np.ndarray:
+    return np.sum([project(step, factor, ranks) for step in steps], axis=0)
 
 
-def cost_of(config: ga_mpi.Config) -> float:
-    few = config.replace({"model.trajectories": 8})
-    return min(seconds_of(ga_mpi.evaluate, few, "initial_jump") for _ in range(2))
-
-
-def projection(name: str, factor: int, particles: int | None) -> None:
-    full = ga_mpi.load_config(name)
-    sizes = {key: full.to_dict()[key]["trajectories"] for key in ("model", "evaluation")}
-    config = full.replace({f"{key}.trajectories": size // factor for key, size in sizes.items()})
-    cost_of(config)  # compiles
-    costlier = 1
-    if particles:
-        config = config.replace({"model.particles": particles})
-        costlier = cost_of(full) / cost_of(config)
+def projection(name: str, factor: int) -> None:
+    full = ga_mpi.load_config(name).to_dict()
+    smaller = {
+        f"{k}.trajectories": full[k]["trajectories"] // factor for k in ("model", "evaluation")
+    }
+    config = ga_mpi.load_config(name, smaller)
+    ga_mpi.evaluate(config.replace({"model.trajectories": 16}), "linear")  # compiles
     with tempfile.TemporaryDirectory() as out:
-        run, requests = record(config, out)
-        result = run.result
-        fresh = ga_mpi.evaluate(config.replace({"model.trajectories": 4000}), run.protocol)
-    mean, error = fresh["objective"].values()
-    print(f"N = {config.model.particles}, scaled down by {factor}: {mean:.3f} ± {error:.3f}")
-    print(f"{result['generations']} generations and {len(requests)} requests", *result["warnings"])
+        steps = record(config, out)
+        result = ga_mpi.open_run(out).result
+    print(f"Scaled down by {factor}: {result['objective']}", *result["warnings"])
+    print(f"{result['generations']} generations and {len(steps)} requests")
     print("The starts ended behind by", *(f"{each['behind']:.2f}" for each in result["starts"]))
-    print(f"The full error would be {error * (4000 / sizes['evaluation']) ** 0.5:.4f}")
     for ranks in (128, 256, 512):
-        work, seconds = totals(requests, factor, costlier, ranks)
-        efficiency = work / ranks / seconds
-        print(f"{ranks} ranks: {seconds:.0f} s, {efficiency:.0%} of {work / 3600:.1f} core-hours")
+        work, alone, seconds = totals(steps, factor, ranks)
+        found = f"{work / ranks / seconds:.0%} of {work / 3600:.1f} core-hours"
+        print(f"{ranks} ranks: {seconds:.0f} s, {found}; rank 0 alone {alone:.0f} s")
+
+
+def _small_record(_: int) -> list[Step]:
+    config = ga_mpi.load_config("mb_N40_laptop", SMALL)
+    ga_mpi.evaluate(config.replace({"model.trajectories": 16}), "linear")  # compiles
+    with tempfile.TemporaryDirectory() as out:
+        return record(config, out)
+
+
+def _real_seconds(ranks: int) -> float:
+    flags = [f"--set={key}={value}" for key, value in SMALL.items()]
+    launcher = [Path(sys.executable).with_name("mpirun"), "-n", str(ranks), sys.executable]
+    with tempfile.TemporaryDirectory() as out:
+        line = [*launcher, "-m", "ga_mpi.run", "mb_N40_laptop", "--out", out, *flags]
+        subprocess.run(line, check=True, capture_output=True)
+        seconds = read_timing(Path(out))[0]["seconds"]
+    return sum(seconds.values()) - seconds[Activity.COMPILING]
 
 
 def check() -> None:
-    config = ga_mpi.load_config("mb_N40_laptop", SMALL)
-    cost_of(config)  # compiles
-    with tempfile.TemporaryDirectory() as out:
-        began = time.perf_counter()
-        _, requests = record(config, f"{out}/1")
-        real = {1: time.perf_counter() - began}
-        code = f"""if True:
-            import time, ga_mpi
-            config = ga_mpi.load_config("mb_N40_laptop", {SMALL})
-            ga_mpi.evaluate(config, "linear")
-            began = time.perf_counter()
-            ga_mpi.learn(config, "{out}/2")
-            print(time.perf_counter() - began)"""
-        launcher = Path(sys.executable).with_name("mpirun")
-        real[2] = float(
-            subprocess.check_output([launcher, "-n", "2", sys.executable, "-c", code]).split()[0]
-        )
-    for ranks, seconds in real.items():
-        print(f"{ranks}: projected {totals(requests, 1, 1, ranks)[1]:.1f} s, real {seconds:.1f} s")
+    """A core is slower while its neighbour works, so as many records are taken at once as there
+    will be ranks."""
+    for ranks in (1, 2):
+        with multiprocessing.get_context("spawn").Pool(ranks) as pool:
+            steps = pool.map(_small_record, range(ranks))[0]
+        foretold, real = totals(steps, 1, ranks)[-1], _real_seconds(ranks)
+        print(f"{ranks}: foretold {foretold:.1f} s, real {real:.1f} s, {foretold / real - 1:+.0%}")
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("config")
-    parser.add_argument("--factor", type=int, default=50)
-    parser.add_argument("--particles", type=int, help="run with so many, and scale the work")
+    parser.add_argument("--factor", type=int, default=25)
     given = parser.parse_args()
-    if given.config == "check":
-        check()
-    else:
-        projection(given.config, given.factor, given.particles)
+    check() if given.config == "check" else projection(given.config, given.factor)
