@@ -17,6 +17,7 @@ _RESTORATIONS = 6
 _MEMORY = 20  # of L-BFGS, in iterations
 _RESTART = 10  # tolerances, that a new start may gain at an optimum
 _MISS_TOLERANCE = 1e-5
+_MOST_DENSE, _FEWEST_KNOTS = 200, 100  # values for SLSQP, whose time grows as their cube
 
 
 class Slices(NamedTuple):
@@ -24,9 +25,28 @@ class Slices(NamedTuple):
     values: np.ndarray  # (slices, controls)
 
 
+def _knots(space: Space, objective: Objective, slices: int) -> np.ndarray:
+    """The slices whose values are variables. Those between them are interpolated."""
+    is_dense = objective.limits or np.isfinite(space.rates).any()
+    most = max(_MOST_DENSE // max(np.count_nonzero(space.ranges), 1), _FEWEST_KNOTS)
+    count = min(most, slices) if is_dense and not space.free_edges else slices
+    return np.linspace(0, slices - 1, count).round().astype(int)
+
+
+def _hats(knots: np.ndarray) -> Any:
+    """(slices, knots): the sparse weights of linear interpolation."""
+    from scipy.sparse import csr_array  # slow to import
+
+    rows = np.arange(knots[-1] + 1)
+    place = np.interp(rows, knots, np.arange(len(knots)))
+    below, above, share = np.floor(place), np.ceil(place), place % 1
+    entries = np.append(rows, rows), np.append(below, above).astype(int)
+    return csr_array((np.append(1 - share, share), entries))
+
+
 class Descent:
-    """Its variables x are the values that can move, from 0 to 1; then the slices' relative
-    lengths, if `shortest` allows them to change; and then the duration, if that is sought."""
+    """Its variables x are the knots' values that can move, from 0 to 1; then the slices'
+    relative lengths, if `shortest` allows them to change; and then any sought duration."""
 
     def __init__(
         self,
@@ -44,11 +64,13 @@ class Descent:
         slices = len(first.lengths)
         duration = first.lengths.sum()
         self._moving, self._free_lengths = space.ranges > 0, shortest is not None
-        self._values = slice(slices * self._moving.sum())
+        self._knots = _knots(space, objective, slices)
+        self._hats = _hats(self._knots)
+        self._values = slice(len(self._knots) * self._moving.sum())
         self._lengths = slice(self._values.stop, self._values.stop + slices * self._free_lengths)
         self._time_unit = duration / np.sqrt(slices)  # it weighs as much as all slices together
         levels = (first.values - space.setting.lower)[:, self._moving] / space.ranges[self._moving]
-        variables: list[Any] = [(level, 0, 1) for level in levels.ravel()]
+        variables: list[Any] = [(level, 0, 1) for level in levels[self._knots].ravel()]
         if shortest is not None:
             variables += [
                 (slices * h / duration, slices * shortest, _LONGEST) for h in first.lengths
@@ -70,7 +92,7 @@ class Descent:
     def _slices(self, x: np.ndarray) -> Slices:
         setting = self._space.setting
         values = self._first.values.copy()
-        levels = x[self._values].reshape(len(values), -1)
+        levels = self._hats @ x[self._values].reshape(len(self._knots), -1)
         values[:, self._moving] = (
             setting.lower[self._moving] + levels * self._space.ranges[self._moving]
         )
@@ -92,7 +114,8 @@ class Descent:
         for name in means:
             by_controls, by_lengths = gradients[name]
             by_duration = by_lengths @ lengths / lengths.sum()
-            row = [(by_controls * self._space.ranges)[:, self._moving].ravel()]
+            by_levels = (by_controls * self._space.ranges)[:, self._moving]
+            row = [(self._hats.T @ by_levels).ravel()]
             if self._free_lengths:
                 row.append((by_lengths - by_duration) * lengths.sum() / x[self._lengths].sum())
             if len(x) > self._lengths.stop:
@@ -119,8 +142,9 @@ class Descent:
 
         def room(x: np.ndarray) -> np.ndarray:
             lengths, values = self._slices(x)
-            allowed = step_times(lengths)[:, None] * space.rates[limited]
-            steps = space.steps(values)[:, limited]
+            rows = np.append(self._knots, -1)  # between knots, all steps are alike
+            allowed = step_times(lengths)[rows, None] * space.rates[limited]
+            steps = space.steps(values)[rows][:, limited]
             return np.ravel(np.vstack([allowed - steps, allowed + steps]) / space.ranges[limited])
 
         # It is linear in x.
