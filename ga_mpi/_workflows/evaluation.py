@@ -19,6 +19,7 @@ from ga_mpi._search import polished
 from ga_mpi._workflows.work import Work
 
 _SAME_OPTIMUM = 0.05  # of all that the search has gained
+_BELIEVED = 0.01  # the error of a search's grid, as a share of the value or of the gain
 _STAGE = "evaluation"
 
 
@@ -72,6 +73,15 @@ def _checked(work: Work) -> Checked:
     return found
 
 
+def _misled(work: Work, report: dict[str, Any]) -> Iterator[str]:
+    """A search finds the weak spots of its grid. Then its optimum is not the true one."""
+    start, believed = work.reached[0]["objective"], work.reached[-1]["objective"]
+    found = report["objective"]["mean"]
+    if abs(believed - found) > _BELIEVED * max(abs(found), abs(found - (start or 0))):
+        values = f"the search's grid gave its protocol {believed:.5g}, and the finest {found:.5g}"
+        yield f"{values}, so a better one may exist; raise model.resolution"
+
+
 def _solved_result(work: Work) -> dict[str, Any]:
     """The result on finer grids, confirmed by trajectories."""
     plan = work.plan
@@ -83,7 +93,7 @@ def _solved_result(work: Work) -> dict[str, Any]:
         found = _checked(work)
     report = found.grid_report()
     require_finite(plan, work.protocol, report)
-    report["warnings"] = [*model_warnings(plan), *found.warnings]
+    report["warnings"] = [*model_warnings(plan), *found.warnings, *_misled(work, report)]
     if sampled := confirmation(work.scorer.team, plan, work.protocol, report):
         report["warnings"] += sampled.pop("warnings")
         report["confirmation"] = sampled

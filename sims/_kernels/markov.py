@@ -6,6 +6,10 @@ second order (SIAM J. Numer. Anal. 14, 1006, 1977). With γ = 1 − 1/√2:
     (1 − γhA) y = p,     (1 − γhA) p′ = p + (1 − γ)/γ (y − p),     ∫ p dt = h ((1 − γ) y + γ p′)
 
 So p′ − p = A ∫ p dt exactly, which keeps the first law.
+
+No step of second order keeps p positive for every h (Bolley and Crouzeix, 1978). This one
+overshoots a mode that is much faster than 1/h by up to a fifth. So a piece should have an even
+number n of steps, which leave at most 5⁻ⁿ of any such mode, and with its own sign.
 """
 
 from typing import Any, NamedTuple
@@ -162,10 +166,23 @@ def _solve_transposed(band: np.ndarray, pivots: np.ndarray, y: np.ndarray) -> No
         y[j] += total * pivots[j]
 
 
+@inline
+def _make_positive(p: np.ndarray) -> None:
+    """Where a steep front has passed, a little may still be negative."""
+    total = positive = 0.0
+    for i in range(len(p)):
+        total += p[i]
+        positive += max(p[i], 0)
+    if positive > 0:
+        for i in range(len(p)):
+            p[i] = max(p[i], 0) * (total / positive)
+
+
 @kernel
 def _forward(
     chain: Chain,
     sources: np.ndarray,
+    is_probability: bool,
     band: np.ndarray | None,
     given: np.ndarray | None,
     room: _Room,
@@ -197,6 +214,8 @@ def _forward(
                 mean = (1 - _GAMMA) * stages[done, 0, i] + _GAMMA * p[i]
                 course.integrals[piece, i] += h * mean
             done += 1
+        if is_probability:
+            _make_positive(p)
 
 
 class Sensitivity(NamedTuple):
@@ -267,15 +286,17 @@ def _room_with(p: np.ndarray) -> _Room:
 
 
 def forward(chain: Chain, first: np.ndarray, sources: np.ndarray | None = None) -> Course:
-    """Any `sources` (pieces + 1, states) are added to p just after each edge."""
+    """Any `sources` (pieces + 1, states) are added to p just after each edge. Without them, p is a
+    probability, and is kept positive."""
     pieces = len(chain.lengths)
     states = len(first)
     edges = np.empty((pieces + 1, states))
     stages = np.empty((chain.steps.sum(), 2, states))
     course = Course(edges, np.zeros((pieces, states)), stages)
+    is_probability = sources is None
     sources = np.zeros_like(edges) if sources is None else sources
     room = _room_with(first)
-    _forward(chain, sources, *_solver_arrays(chain), room, course)
+    _forward(chain, sources, is_probability, *_solver_arrays(chain), room, course)
     edges[-1] = room.p
     return course
 

@@ -4,13 +4,18 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sims._equations.language.spec import Equations
+from sims._equations.language.spec import TIME, Equations
 from sims._equations.master.grid import Grid
 from sims._model import UnsolvableError
 
 _POINTS, _ATTEMPTS = 2000, 8  # on a trial line, and how often that may grow
 _LIKELY, _REPELS = 6, 3  # energies above the least, in units of the temperature
 _FEWEST_CELLS, _MOST_FOR_SLOPES = 128, 512
+_SCANNED, _SCANNED_SETTINGS = 2**16, 6  # points and settings, for narrow features
+_HIDDEN, _REACHED = (
+    0.3,
+    70,
+)  # the least energy that matters, and the highest; in units of the temperature
 _CELLS_IN_A_WELL = 4  # for each standard deviation
 
 
@@ -26,18 +31,21 @@ class _Line(NamedTuple):
     x: np.ndarray
     energy: np.ndarray  # −ln of the steady density, 0 at its peak; infinite where undefined
     drift: np.ndarray
+    resistance: np.ndarray  # the logarithm of that to a current
     diffusion: float  # the largest
     starting_rows: int
 
 
 @np.errstate(all="ignore")
-def _line(equations: Equations, at: dict[str, Any], low: float, high: float) -> _Line:
-    grid = Grid(equations, low, high, _POINTS)
-    signs = grid.size // _POINTS
+def _line(
+    equations: Equations, at: dict[str, Any], low: float, high: float, points: int = _POINTS
+) -> _Line:
+    grid = Grid(equations, low, high, points)
+    signs = grid.size // points
     order = np.argsort(grid.centres)
 
     def rows(table: np.ndarray) -> np.ndarray:
-        return table.reshape(-1, _POINTS, signs).swapaxes(1, 2).reshape(-1, _POINTS)[:, order]
+        return table.reshape(-1, points, signs).swapaxes(1, 2).reshape(-1, points)[:, order]
 
     potential = grid.table(equations.potential, at)
     rise, _, mobility = map(rows, grid.faces(at, potential))
@@ -50,7 +58,8 @@ def _line(equations: Equations, at: dict[str, Any], low: float, high: float) -> 
     diffusion = np.where(defined, mobility * temperature, 0)
     energy -= energy.min(axis=1, keepdims=True)
     typical = np.quantile(diffusion[energy < _LIKELY], 0.99)
-    return _Line(grid.centres[order], energy, -diffusion * rise / grid.width, typical, signs)
+    drift, resistance = -diffusion * rise / grid.width, energy - np.log(diffusion)
+    return _Line(grid.centres[order], energy, drift, resistance, typical, signs)
 
 
 def _reached(line: _Line, unlikely: float, time: float) -> np.ndarray:
@@ -118,3 +127,26 @@ def extent_of_line(
             _require_repelling_walls(line, first, last)
             return Extent(line.x[first], line.x[last], _cells(line, first, last))
     raise UnsolvableError("exact needs a coordinate that stays in a range under all controls")
+
+
+@np.errstate(all="ignore")
+def hidden_feature(grid: Grid, at: dict[str, Any], fineness: int) -> float | None:
+    """The place of a peak or a pit that lies between two nodes of so much finer a grid."""
+    if not grid.x:
+        return None
+    cells = fineness * grid.shape[0]
+    within = max(_SCANNED // cells, 4)
+    settings = np.linspace(0, np.size(at[TIME]) - 1, _SCANNED_SETTINGS).astype(int)
+    for k in {*settings, 1, 2}:
+        setting = {name: each[k] if np.ndim(each) else each for name, each in at.items()}
+        line = _line(grid.equations, setting, grid.low, grid.high, cells * within)
+        for profile in (line.energy, line.resistance):
+            by_cell = profile.reshape(len(profile), cells, within)
+            nodes, inner = by_cell[:, :, 0], by_cell[:, :-1]
+            lower = np.minimum(nodes[:, :-1], nodes[:, 1:])
+            higher = np.maximum(nodes[:, :-1], nodes[:, 1:])
+            hidden = np.maximum(inner.max(axis=2) - higher, lower - inner.min(axis=2))
+            is_reached = line.energy[:, :-within:within] < _REACHED
+            if (found := is_reached & np.isfinite(hidden) & (hidden > _HIDDEN)).any():
+                return float(line.x[found.any(axis=0).argmax() * within])
+    return None

@@ -51,7 +51,7 @@ class Grid:
     def __init__(self, equations: Equations, low: float, high: float, cells: int) -> None:
         self.equations, self.flips = equations, [*equations.processes]
         self.x = next(iter(equations.coordinates), None)
-        self.width = (high - low) / cells
+        self.low, self.high, self.width = low, high, (high - low) / cells
         self.is_ring = bool(equations.rings)
         self.shape = (cells, *[2] * len(self.flips))
         # A ring is folded flat, as 0, last, 1, …, so that neighbours stay near each other.

@@ -11,10 +11,13 @@ from sims._equations.inspect.start import Start, start_of
 from sims._equations.inspect.survey import EACH, SETTINGS
 from sims._equations.inspect.time_step import steps_for_drives
 from sims._equations.language.spec import DURATION, TIME, Equations, Spec
-from sims._equations.master.extent import Extent, extent_of_line, extent_of_ring
+from sims._equations.master.cycles import periodic_state
+from sims._equations.master.extent import Extent, extent_of_line, extent_of_ring, hidden_feature
 from sims._equations.master.grid import Grid
-from sims._equations.master.path_sums import size_of
-from sims._equations.master.solution import Solution, pieces_of
+from sims._equations.master.path_sums import Running, size_of
+from sims._equations.master.pieces import Path, pieces_of
+from sims._equations.master.solution import Solution
+from sims._equations.master.walk import Walk
 from sims._expressions import Tree, evaluate, names_in, number
 from sims._kernels.markov import Chain, forward, steady_state
 from sims._model import VARIANCE, Setting, State, UnsolvableError
@@ -22,6 +25,8 @@ from sims._model import VARIANCE, Setting, State, UnsolvableError
 MOST_STATES = 4096
 _MOST_ENTRIES = 3e7  # of steps × states × moves in one solve, which sets its memory
 _STEPS_ON_A_GRID, _STEPS_OF_FLIPS = 300, 100  # in the longest protocol
+_FEWEST_STEPS = 4  # in a slice; see markov.py. Twice as fine a grid has two more
+_MOST_DETAIL = 8  # by which a narrow feature may multiply the cells
 _UNLIKELY = 18  # the energy at which a grid ends, in units of the temperature
 _NUDGE = 1e-6  # of a control's range, or of the duration
 _AT_EDGE = 1e-6  # a steady state with more in the grid's last cells does not fit it
@@ -45,9 +50,12 @@ class MasterEquation(FromEquations, Spec, Gridded, Differentiable):
 
     _grid: Grid
     _step: float
+    _fewest_steps: int
+    _detail: int = 1
+    _unresolved: str | None = None
     _sizes: dict[str, float] = PrivateAttr(default_factory=dict)
     _steady: dict[bytes, np.ndarray]  # by the controls
-    _solved: dict[bytes, Solution]  # the protocols of the latest state
+    _walked: list[tuple[bytes, Walk]]  # each protocol of the latest state, with its slices
 
     def model_dump(self, **options: Any) -> dict[str, Any]:
         """dt is for the trajectories that confirm a result, which otherwise choose their own."""
@@ -70,7 +78,7 @@ class MasterEquation(FromEquations, Spec, Gridded, Differentiable):
             raise UnsolvableError(f"exact takes {MOST_STATES} states at most, so fewer flips")
         warning = super().prepare(setting)
         self.resolution = self.resolution or 1
-        self._lay_out(1)
+        self._resolve_narrow_features()
         if self._grid.size > MOST_STATES * self.resolution or not self.can_refine(1):
             size = f"{self._grid.size} states and {setting.span / self._step:.0f} steps"
             raise UnsolvableError(f"exact would need {size} for these bounds, which is too many")
@@ -87,16 +95,36 @@ class MasterEquation(FromEquations, Spec, Gridded, Differentiable):
             self._sizes = self._sizes | {name: size_of(trial.sums.observable(name), trial.course)}
         return warning
 
+    def _resolve_narrow_features(self) -> None:
+        """All grids may step over one, so that comparing them would show nothing."""
+        self._detail, self._unresolved = 1, None
+        self._lay_out(1)
+        grid, detail = self._grid, 1
+        while (place := hidden_feature(grid, self._settings, 2 * detail)) is not None:
+            detail *= 2
+            if detail > _MOST_DETAIL or detail * grid.size > MOST_STATES:
+                problem = f"the grid steps over a narrow feature near {grid.x} = {place:.4g}"
+                self._unresolved = f"{problem}; make it wider, or use model.method: langevin"
+                return
+        if detail > 1:
+            self._detail = detail
+            self._lay_out(1)
+
+    def doubts(self, setting: Setting) -> list[str]:
+        return [*super().doubts(setting), *filter(None, [self._unresolved])]
+
     def size_of(self, name: str) -> float:
         return self._sizes.get(name, 0)
 
+    @property
+    def _settings(self) -> dict[str, Any]:
+        """The constants, and controls and times all over their bounds."""
+        names = *self.controls, TIME
+        return self._constants | {k: self._visited[k][: SETTINGS * EACH : EACH] for k in names}
+
     def _extent(self, fineness: float) -> Extent:
         """A finer grid is also wider, so that comparing the two tries the range too."""
-        equations, setting = self.form.equations, self._setting
-        at: dict[str, Any] = {
-            name: self._visited[name][: SETTINGS * EACH : EACH] for name in (*self.controls, TIME)
-        }
-        at = self._constants | at
+        equations, setting, at = self.form.equations, self._setting, self._settings
         for x in equations.coordinates:
             if x in equations.rings:
                 return extent_of_ring(equations, at, evaluate(equations.rings[x], self.parameters))
@@ -110,10 +138,11 @@ class MasterEquation(FromEquations, Spec, Gridded, Differentiable):
         equations, system, span = self.form.equations, self.form.system, self._setting.span
         low, high, cells = self._extent(fineness)
         scale = fineness * (self.resolution or 1)
-        self._grid = Grid(equations, low, high, max(round(scale * cells), 1))
+        self._grid = Grid(equations, low, high, max(round(scale * self._detail * cells), 1))
         steps = [span / (_STEPS_ON_A_GRID if cells else _STEPS_OF_FLIPS)]
         self._step = min(steps + steps_for_drives(equations, system, self._visited, span)) / scale
-        self._steady, self._solved = {}, {}
+        self._fewest_steps = max(_FEWEST_STEPS + 2 * round(np.log2(scale)), 2)
+        self._steady, self._walked = {}, []
 
     def can_refine(self, factor: float) -> bool:
         entries = self._setting.span / self._step * self._grid.targets.size
@@ -143,6 +172,12 @@ class MasterEquation(FromEquations, Spec, Gridded, Differentiable):
             self._steady[key] = steady_state(self._grid.targets, rates)
         return self._steady[key]
 
+    def _first(self, lengths: np.ndarray, controls: np.ndarray, span: float) -> np.ndarray:
+        """The distribution in which this protocol begins."""
+        if not self._setting.periodic:
+            return self._steady_state(self._setting.initial)
+        return periodic_state(self._path(lengths, controls, span, controls[-1]))
+
     def settling_time(self) -> float:
         """Until a uniform start is within 10⁻³ of the steady state."""
         grid, initial = self._grid, self._setting.initial
@@ -153,20 +188,25 @@ class MasterEquation(FromEquations, Spec, Gridded, Differentiable):
         far = np.abs(course.edges - self._steady_state(initial)).sum(axis=1) > 1e-3
         return float(f"{2 * lengths[: max(far.sum(), 1)].sum():.2g}")
 
-    def _solve(self, lengths: np.ndarray, controls: np.ndarray, span: float) -> Solution:
-        """Solves the master equation for controls (slices, controls). `span` is the whole
-        protocol's, with its hold."""
+    def _path(
+        self, lengths: np.ndarray, controls: np.ndarray, span: float, last: np.ndarray
+    ) -> Path:
+        """For controls (slices, controls). `span` is the whole protocol's, with its hold, and
+        `last` are a cycle's last controls."""
         equations, setting = self.form.equations, self._setting
         at: dict[str, Any] = self._constants | {DURATION: span - setting.hold}
         is_driven = TIME in names_in(*equations.trees, *equations.integrands.values())
         step = self._step * min(span / setting.span, 1) ** 0.5  # a short protocol has fast changes
-        pieces = pieces_of(self._grid, at, lengths, step, is_driven)
-        before = controls[-1] if setting.periodic else setting.initial
+        pieces = pieces_of(self._grid, at, lengths, step, self._fewest_steps, is_driven)
+        before = last if setting.periodic else setting.initial
         at |= zip(self.controls, np.vstack([controls, before])[pieces.slices].T, strict=True)
-        at[TIME] = pieces.times.copy()
+        at[TIME] = pieces.times
         at[TIME][0] = span if setting.periodic else 0
-        first = None if setting.periodic else self._steady_state(setting.initial)
-        return Solution(self._grid, at, pieces, first)
+        return Path(self._grid, at, pieces.lengths, pieces.steps, pieces.slices, pieces.moments)
+
+    def _solve(self, lengths: np.ndarray, controls: np.ndarray, span: float) -> Solution:
+        path = self._path(lengths, controls, span, controls[-1])
+        return Solution(path, self._first(lengths, controls, span), self._setting.periodic)
 
     def start(self, controls: np.ndarray, count: int, rng: np.random.Generator) -> State:
         first = {"#lengths": np.zeros((1, 1)), "#path": controls[None, None]}
@@ -195,51 +235,55 @@ class MasterEquation(FromEquations, Spec, Gridded, Differentiable):
         lengths = np.broadcast_to(durations, path.shape[:3])
         state["#lengths"] = np.concatenate([state["#lengths"], lengths], axis=2)
 
-    def _solutions(self, state: State) -> list[Solution]:
-        """One for each protocol. The latest are kept, since a state is looked at several times."""
-        solved, found = {}, []
-        for k, span in enumerate(state["#span"][:, 0]):
-            lengths, path = state["#lengths"][k, 0], state["#path"][k, 0]
-            key = np.concatenate([lengths, path.ravel(), [span]]).tobytes()
-            solution = self._solved.get(key) or self._solve(lengths, path, span)
-            if "#cycle" in state and lengths.sum() < span * (1 - 1e-9):  # a part of the period
-                solution = self._within_cycle(solution, state, k)
-            solved[key] = solution
-            found.append(solution)
-        self._solved = solved if "#cycle" not in state else {}
-        return found
+    def _walk(self, state: State, k: int) -> tuple[tuple[bytes, Walk], Walk]:
+        """Protocol k up to its last slice that takes time, and to its end. A state is looked at
+        several times, and a replay's grows, so it goes on from the last walk if it can."""
+        lengths, controls, span = (
+            state["#lengths"][k, 0],
+            state["#path"][k, 0],
+            state["#span"][k, 0],
+        )
+        whole = (
+            (state["#period"][k, 0], state["#cycle"][k, 0])
+            if "#cycle" in state
+            else (lengths, controls)
+        )
+        path = self._path(lengths, controls, span, whole[1][-1])
+        cycle = np.column_stack(whole).tobytes() if self._setting.periodic else b""
+        slices = span.tobytes() + cycle + np.column_stack([lengths, controls]).tobytes()
+        if k < len(self._walked) and slices.startswith(self._walked[k][0]):
+            walk = self._walked[k][1]
+        else:
+            names = [*self.observables, *(VARIANCE + name for name in self._setting.variances)]
+            walk = Walk(0, self._first(*whole, span), dict.fromkeys(names, Running()))
+        walk = walk.on_to(path, np.flatnonzero(path.lengths).max(initial=-1) + 1)
+        return (slices, walk), walk.on_to(path, len(path.lengths))
 
-    def _within_cycle(self, part: Solution, state: State, k: int) -> Solution:
-        """Its first slices, for a replay."""
-        cycle, span = state["#cycle"][k, 0], state["#span"][k, 0]
-        whole = self._solve(state["#period"][k, 0], cycle, span)
-        at = part.at | {name: part.at[name].copy() for name in self.controls}
-        for name, value in zip(self.controls, cycle[-1], strict=True):
-            at[name][part.pieces.slices < 0] = value
-        return Solution(self._grid, at, part.pieces, whole.course.edges[0])
-
-    def _means(self, state: State, names: list[str]) -> State:
-        solutions = self._solutions(state)
-        return {name: np.array([[each.mean(name)] for each in solutions]) for name in names}
+    def _ends(self, state: State) -> list[Walk]:
+        walks = [self._walk(state, k) for k in range(len(state["#span"]))]
+        self._walked = [so_far for so_far, _ in walks]
+        return [end for _, end in walks]
 
     def observe(self, state: State) -> State:
-        variances = [VARIANCE + name for name in self._setting.variances]
-        return self._means(state, [*self.observables, *variances])
+        ends = self._ends(state)
+        return {name: np.array([[end.sums[name].mean] for end in ends]) for name in ends[0].sums}
 
     def snapshot(self, state: State) -> State:
         if not self._grid.x:
             return {}
         order = np.argsort(self._grid.centres)
         cells = self._grid.shape[0]
-        last = np.array([each.course.edges[-1] for each in self._solutions(state)])
+        last = np.array([end.p for end in self._ends(state)])
         density = last.reshape(len(last), 1, cells, -1).sum(axis=-1)[..., order] / self._grid.width
         return {"density": density, "cells": self._grid.centres[order] + 0 * density}
 
-    def _distances(self, solution: Solution, final: np.ndarray) -> dict[str, tuple[float, Any]]:
+    def _distances(
+        self, p: np.ndarray, final: np.ndarray, time: float
+    ) -> dict[str, tuple[float, Any]]:
         """Each with its derivatives for the last distribution."""
         grid = self._grid
-        p = np.maximum(solution.course.edges[-1], 1e-300)
-        steady = np.maximum(self._steady_state(final, solution.at[TIME][-1]), 1e-300)
+        p = np.maximum(p, 1e-300)
+        steady = np.maximum(self._steady_state(final, time), 1e-300)
         by_cell = steady.reshape(grid.shape[0], -1).sum(axis=1)
         if grid.x and not grid.is_ring and self._is_cut_off(by_cell):
             steady = steady * np.nan
@@ -256,8 +300,12 @@ class MasterEquation(FromEquations, Spec, Gridded, Differentiable):
         return any(p[end] > max(_AT_EDGE, 0.9 * p[inner]) for end, inner in ((0, 1), (-1, -2)))
 
     def tally(self, state: State) -> np.ndarray:
-        pairs = zip(self._solutions(state), state["#path"][:, 0, -1], strict=True)
-        return np.array([[each[0] for each in self._distances(*pair).values()] for pair in pairs])
+        last = [end.p for end in self._ends(state)]
+        ends = zip(last, state["#path"][:, 0, -1], state["#lengths"][:, 0].sum(axis=1), strict=True)
+        return np.array([[each[0] for each in self._distances(*end).values()] for end in ends])
+
+    def _distances_of(self, solution: Solution, final: np.ndarray) -> dict[str, tuple[float, Any]]:
+        return self._distances(solution.course.edges[-1], final, solution.path.at[TIME][-1])
 
     def compare(self, mean_tally: np.ndarray, final: np.ndarray) -> State:
         return dict(zip(self.distances, mean_tally.T, strict=True))
@@ -274,7 +322,7 @@ class MasterEquation(FromEquations, Spec, Gridded, Differentiable):
         names += [VARIANCE + name for name in sorted(goal & self._setting.variances)]
         means = {name: solution.mean(name) for name in names}
         if goal & set(self.distances):
-            means |= {name: each[0] for name, each in self._distances(solution, final).items()}
+            means |= {name: each[0] for name, each in self._distances_of(solution, final).items()}
         return {name: mean for name, mean in means.items() if name in names or name in goal}
 
     def can_differentiate(self, setting: Setting) -> bool:
@@ -287,14 +335,14 @@ class MasterEquation(FromEquations, Spec, Gridded, Differentiable):
         solution = self._solve(lengths, controls, lengths.sum())
         final = controls[-1]
         means = self._goal(solution, final)
-        slices = solution.pieces.slices
+        slices = solution.path.slices
         sizes = _NUDGE * (setting.upper - setting.lower)
         nudges = {
-            name: np.where(solution.at[name] + size > upper, -size, size)
+            name: np.where(solution.path.at[name] + size > upper, -size, size)
             for name, size, upper in zip(self.controls, sizes, setting.upper, strict=True)
         }
         distances = [name for name in means if name in self.distances]
-        of_end = {name: self._distances(solution, final)[name][1] for name in distances}
+        of_end = {name: self._distances_of(solution, final)[name][1] for name in distances}
         names = [name for name in means if name not in distances]
         gradients = {}
         for name, by_piece in solution.gradients(names, of_end, nudges).items():
@@ -305,7 +353,7 @@ class MasterEquation(FromEquations, Spec, Gridded, Differentiable):
             gradients[name] = found
         for k in np.flatnonzero(np.isnan(setting.final) & (sizes > 0)) if distances else ():
             nudge = nudges[self.controls[k]][-1]
-            moved = self._distances(solution, final + nudge * (np.arange(len(final)) == k))
+            moved = self._distances_of(solution, final + nudge * (np.arange(len(final)) == k))
             for name in distances:  # a free final control moves the target too
                 gradients[name].controls[-1, k] += (moved[name][0] - means[name]) / nudge
         if self._reads_the_clock:

@@ -12,10 +12,12 @@ from sims._equations.language.spec import (
     ALL_PROCESS_WORK,
     FORCES_WORK,
     HEAT_FLOW,
+    TIME,
     driven,
     first_law,
 )
-from sims._equations.master.grid import Grid, Moves
+from sims._equations.master.grid import Moves
+from sims._equations.master.pieces import Path
 from sims._expressions import Tree, degree, evaluate, names_in
 from sims._kernels.markov import Chain, Course, backward, forward
 from sims._model import UnsolvableError
@@ -45,27 +47,38 @@ class Quadratic(NamedTuple):
 
 
 class PathSums:
-    """The observables of one protocol as sums along the path. Its first and last pieces have no
-    length, and hold the ends' controls."""
+    """The observables of one protocol as sums along its path, or the terms of some pieces."""
 
-    def __init__(self, grid: Grid, at: dict[str, Any], moments: dict[str, int]) -> None:
-        """`moments` has the piece at whose end each snapshot is taken."""
-        self.grid, self.at, self.moments, self.equations = grid, at, moments, grid.equations
-        self.moves: Moves = grid.moves(at)
-        self._last = len(self.moves.potential) - 1
-        self._totals = {"work", "heat", ALL_PROCESS_WORK, *self.equations.integrands, *moments}
+    def __init__(self, path: Path, pieces: slice = slice(None)) -> None:
+        self.grid, self.moments, self.equations = path.grid, path.moments, path.grid.equations
+        self.at = path.at_pieces(pieces)
+        self.moves: Moves = self.grid.moves(self.at)
+        grid, rates = self.grid, self.moves.rates
+        self.chain = Chain(
+            grid.targets, rates, path.lengths[pieces], path.steps[pieces], grid.reach
+        )
+        self._numbers = np.arange(len(path.lengths))[pieces]
+        self._last = len(path.lengths) - 1
+        self._totals = {"work", "heat", ALL_PROCESS_WORK, *self.equations.integrands, *self.moments}
 
     def observable(self, name: str) -> Quadratic:
         book = ALL_PROCESS_WORK if name == "process_work" else name
         return self._read(self.equations.observables.get(name, ("name", book)), self._last)
 
+    def spread(self, name: str, mean: float) -> Quadratic:
+        """The square about this mean, which is taken off in the last piece."""
+        centred = self.observable(name)
+        centred.linear[LEAVE, self._numbers == self._last] -= mean
+        return centred.times(centred)
+
     def _empty(self) -> np.ndarray:
         return np.zeros((3, *self.moves.potential.shape))
 
     def _of_state(self, tree: Tree, piece: int) -> np.ndarray:
-        at = {name: np.ravel(each)[piece % np.size(each)] for name, each in self.at.items()}
         found = self._empty()
-        found[LEAVE, piece] = self._periodic(tree, at)[0]
+        for row in np.flatnonzero(self._numbers == piece):
+            at = {name: np.ravel(each)[row % np.size(each)] for name, each in self.at.items()}
+            found[LEAVE, row] = self._periodic(tree, at)[0]
         return found
 
     def _periodic(self, tree: Tree, at: dict[str, Any]) -> np.ndarray:
@@ -105,17 +118,18 @@ class PathSums:
 
     def _total(self, name: str, piece: int) -> np.ndarray:
         """Up to the end of this piece."""
+        potential, rates, force_work = self.moves
+        is_first, is_last = self._numbers == 0, self._numbers == piece
+        found = self._empty()
         if name == "heat":
             works = [self._total(each, piece) for each in ("work", FORCES_WORK, ALL_PROCESS_WORK)]
-            stored = self._empty()
-            stored[LEAVE, piece] += self.moves.potential[piece]
-            stored[LEAVE, 0] -= self.moves.potential[0]
-            return np.asarray(first_law(works[0], works[1], works[2], stored))
-        found = self._empty()
-        potential, rates, force_work = self.moves
+            found[LEAVE, is_last] += potential[is_last]
+            found[LEAVE, is_first] -= potential[is_first]
+            return np.asarray(first_law(works[0], works[1], works[2], stored=found))
         if name == "work":
-            found[ENTER, 1 : piece + 1] = potential[1 : piece + 1]
-            found[LEAVE, :piece] = -potential[:piece]
+            found[ENTER] = potential
+            found[LEAVE] = -potential
+            found[ENTER, is_first] = found[LEAVE, is_last] = 0
         if name == FORCES_WORK:
             found[DURING] = (rates[:, : self.grid.hops] * force_work).sum(axis=1)
         if name == ALL_PROCESS_WORK and self._is_driven().any():
@@ -123,9 +137,9 @@ class PathSums:
         if name in self.equations.integrands:
             found[DURING] = self._integrand(self.equations.integrands[name])
         if name == self.grid.x:  # on a ring it is not wrapped
-            found[LEAVE, 0] = self.grid.table(("name", name), self.at)[0]
+            found[LEAVE, is_first] = self.grid.table(("name", name), {TIME: 0})[0]
             found[DURING] = (rates[:, 0] - rates[:, 1]) * self.grid.width
-        found[DURING, piece + 1 :] = 0
+        found[:, self._numbers > piece] = 0
         return found
 
     def _constant(self, tree: Tree) -> float | None:
@@ -172,19 +186,31 @@ def _at_edges(path_sum: np.ndarray) -> np.ndarray:
     return found
 
 
-def _carried(chain: Chain, course: Course, added: np.ndarray) -> Course:
+def _carried(chain: Chain, course: Course, added: np.ndarray, before: Any = 0) -> Course:
     """The mean of the sum so far in each state, times p. It obeys the master equation too."""
-    return forward(chain, np.zeros(added.shape[1]), added * course.edges)
+    return forward(chain, before + np.zeros(added.shape[1]), added * course.edges)
 
 
-def mean_of(observable: Quadratic, chain: Chain, course: Course) -> float:
+class Running(NamedTuple):
+    """An observable's mean over the pieces so far, and the factors of its products as carried."""
+
+    mean: float = 0
+    carried: tuple[tuple[np.ndarray, np.ndarray], ...] = ()
+
+
+def summed(observable: Quadratic, chain: Chain, course: Course, before: Running) -> Running:
+    """With the terms of these further pieces."""
     p, linear = course.edges, observable.linear
-    mean = np.vdot(_at_edges(linear), p) + np.vdot(linear[DURING], course.integrals)
-    for pair in observable.products:
+    mean = before.mean + np.vdot(_at_edges(linear), p) + np.vdot(linear[DURING], course.integrals)
+    carried = []
+    for k, pair in enumerate(observable.products):
         f, g = map(_at_edges, pair)
-        f_so_far, g_so_far = (_carried(chain, course, each).edges for each in (f, g))
+        f_before, g_before = before.carried[k] if before.carried else (0, 0)
+        f_so_far = _carried(chain, course, f, f_before).edges
+        g_so_far = _carried(chain, course, g, g_before).edges
         mean += np.sum(f * g_so_far + g * f_so_far + f * g * p)
-    return float(mean)
+        carried.append((f_so_far[-1] + f[-1] * p[-1], g_so_far[-1] + g[-1] * p[-1]))
+    return Running(float(mean), tuple(carried))
 
 
 def size_of(observable: Quadratic, course: Course) -> float:
