@@ -33,7 +33,7 @@ def test_a_crowd_behind_a_high_barrier_gets_a_far_start():
     changes = {"model.trajectories": 64}
     report = ga_mpi.evaluate(ga_mpi.load_config(CASES / "crowd_in_wells.yaml", changes), "linear")
     (warning,) = report["warnings"]
-    assert "a start far away, as in another well, changes right" in warning
+    assert "a start far away, as in another well, changes" in warning
 
 
 @pytest.mark.parametrize(

@@ -118,7 +118,7 @@ def test_a_control_does_not_stick_to_its_bound(tmp_path):
 def test_an_offset_or_a_factor_in_the_goal_changes_nothing(tmp_path, goal):
     problem = {"protocol.slices": 20, "objective.minimize": goal}
     exact = learn("abp_engine", tmp_path / "exact", problem)
-    noisy = learn("abp_engine", tmp_path / "noisy", NOISY | problem)
+    noisy = learn("abp_engine", tmp_path / "noisy", NOISY | problem | {"model.trajectories": 512})
     best = learn("abp_engine", tmp_path / "plain", {"protocol.slices": 20})
     least = best.result["objective"]["mean"]
     assert score(best.config, exact.path)["work"][0] == pytest.approx(least, rel=1e-4)

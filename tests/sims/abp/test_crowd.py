@@ -12,6 +12,7 @@ import ga_mpi
 from ga_mpi._config import load_plan
 from ga_mpi._scoring.playing import copies, steady_state
 from sims._abp.crowd_kernel import advance
+from sims._kernels.crowd import room_for
 
 CUTOFF = 2 ** (1 / 6)
 TIMES, VALUES = [0, 0.25, 0.5, 0.9, 1], [[7, 11], [5, 11], [3, 11], [1, 0]]
@@ -173,6 +174,7 @@ def test_the_kernel_holds_packed_instructions():
     fresh = numba.njit(error_model="numpy")(advance.py_func)  # a cached one shows no code
     body, table, images = (np.zeros((2, fields, 8), np.float32) for fields in (5, 11, 2))
     marks = np.ones((2, 2, 8), np.uint32)
-    fresh(body, marks, table, np.zeros(1, int), images[:1], (1.4, 0.4), (0, 1))
+    results = room_for(body, 2, (0, 2, 3)), np.zeros((1, 4, 8)), np.zeros((1, 3, 8))
+    fresh(body, marks, table, np.zeros(1, int), images[:1], (1.4, 0.4), (0, 1), *results)
     packed = r"(mul|div)ps" if platform.machine() == "x86_64" else r"f(mul|div).*\.4s"
     assert set(re.findall(packed, fresh.inspect_asm(fresh.signatures[0]))) == {"mul", "div"}

@@ -94,7 +94,10 @@ def test_a_trap_in_a_box():
         load_plan(CASES / "box_trap.yaml")
     r2 = "nearest(x - 0.2)^2 + nearest(y - 5)^2"
     changes = {"model.potential": f"k * ({r2}) / 2", "model.observables.r2": r2}
-    assert_right(case("box_trap", changes), r2=0.6561)
+    report = case("box_trap", changes)
+    # Two particles seldom collide, so a warning may say that their energy's error is unsure.
+    report["warnings"] = [each for each in report["warnings"] if "of pair_energy" not in each]
+    assert_right(report, r2=0.6561)
 
 
 def axes(dimensions):
