@@ -25,7 +25,7 @@ from sims._equations.language.spec import (
     driven,
     first_law,
 )
-from sims._equations.language.tables import Fit
+from sims._equations.language.tables import Table
 from sims._equations.symbolic.system import System
 from sims._expressions import Nodes, Tree, degree, evaluate, names_in, number
 from sims._model import Setting, State
@@ -42,7 +42,7 @@ class Form:
     system: System
     starts: dict[str, Tree]
     axes: tuple[str, ...]
-    looked_up: list[tuple[Fit, Tree]]  # each use of a table, with its argument
+    looked_up: list[tuple[Table, Tree]]  # each use of a table, with its argument
     doubt: str | None = None  # on how the config was read
 
 
@@ -120,8 +120,8 @@ class FromEquations(Parametrised, Explained, Timed, Checkable):
         checks.require_finite_start(equations, system, first)
         self._visited = survey(system, first, setting.duration)
         checks.require_signs(equations, self._visited)
-        for fit, argument in self.form.looked_up:
-            fit.require_within(argument, self._visited)
+        for table, argument in self.form.looked_up:
+            table.require_within(argument, self._visited)
         self._require_continuity()
         for flip in system.flip_rate:
             does_work = not checks.keeps_detailed_balance(equations, flip, self._visited)
@@ -173,8 +173,7 @@ class FromEquations(Parametrised, Explained, Timed, Checkable):
 
     def doubts(self, setting: Setting) -> list[str]:
         equations = self.form.equations
-        of_tables = {fit.doubt for fit, _ in self.form.looked_up if fit.doubt}
-        return sorted(of_tables) + [
+        return [
             f"model.observables.{name}: is not proportional to heat_flow, so it is a function of "
             "the heat's mean rate and not of the heat; make it heat_flow times a weight"
             for name, tree in equations.observables.items()

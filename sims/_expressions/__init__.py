@@ -10,6 +10,7 @@ from sims._expressions.parser import (
     worked_out,
 )
 from sims._expressions.patterns import Nodes
+from sims._expressions.splines import SPLINES, Spline, registered
 from sims._expressions.trees import (
     COMPARISONS,
     FUNCTIONS,

@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from sims._expressions.patterns import at_node
+from sims._expressions.splines import on_spline
 
 Tree = tuple[Any, ...]
 COMPARISONS = ("<", "<=", "==")
@@ -60,6 +61,7 @@ OPERATIONS: dict[str, Callable[..., Any]] = FUNCTIONS | {
     "<=": _comparison(np.less_equal),
     "==": _comparison(np.equal),
     "node": at_node,
+    "spline": on_spline,
     "cell": np.floor,  # of a pattern, which does not jump where this does
     "mean": _over_particles(np.mean),
     "highest": _over_particles(np.max),

@@ -21,6 +21,7 @@ from sims._kernels.lanes import (
     from_bits,
     if_less,
     less,
+    look_up,
     maximum,
     minimum,
     nearest_integer,
@@ -120,3 +121,18 @@ def log(x: Lanes) -> Lanes:
 @inline
 def sign(x: Lanes) -> Lanes:
     return if_less(x, 0, -1, less(0, x))
+
+
+@inline
+def cubic(spline: tuple[np.ndarray, ...], x: Lanes) -> Lanes:
+    """A spline is its knots, and then its coefficients from the constant up."""
+    knots, piece = spline[0], less(x, x)
+    left = len(knots)
+    while left > 1:  # bisection
+        half = left // 2
+        piece = if_less(x, look_up(knots, piece + half), piece, piece + half)
+        left -= half
+    offset, value = x - look_up(knots, piece), look_up(spline[-1], piece)
+    for power in range(len(spline) - 2, 0, -1):
+        value = value * offset + look_up(spline[power], piece)
+    return value

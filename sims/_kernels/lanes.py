@@ -235,32 +235,49 @@ def store(_: Any, array: Any, row: Any, field: Any, value: Any) -> Any:
     return types.void(array, types.intp, types.intp, value), generate
 
 
+def _gathered(
+    context: Any, builder: Any, signature: Any, first: Any, count: Any, index: Any, stride: int
+) -> Any:
+    """Each lane's first[index], with the index held below `count`. NaN counts as 0. With a
+    `stride`, the entries are vectors, and each lane reads its own part."""
+    last = builder.sub(count, count.type(1))
+    highest = _spread(context, builder, last, types.intp, signature.args[-1])
+    held = builder.select(builder.fcmp_ordered(">", index, highest.type(0)), index, highest.type(0))
+    held = builder.select(builder.fcmp_ordered("<", held, highest), held, highest)
+    whole = builder.fptosi(held, _like(held, ir.IntType(32)))
+    element = context.get_value_type(signature.args[0].dtype)
+    entries = builder.bitcast(first, ir.PointerType(element))
+    result = _like(index, element)(None)
+    for lane in map(ir.IntType(32), range(index.type.count)):
+        place = builder.extract_element(whole, lane)
+        if stride:
+            place = builder.add(builder.mul(place, lane.type(stride)), lane)
+        value = builder.load(builder.gep(entries, [place], source_etype=element), typ=element)
+        result = builder.insert_element(result, value, lane)
+    return result
+
+
 @intrinsic
 def gather(_: Any, array: Any, row: Any, first: Any, count: Any, index: Any) -> Any:
-    """array[row, first + index[lane], lane], with each index held below `count`. NaN reads as 0."""
+    """array[row, first + index[lane], lane], with each index held below `count`."""
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        last = builder.sub(arguments[3], arguments[3].type(1))
-        highest = _spread(context, builder, last, types.intp, index)
-        held = builder.select(
-            builder.fcmp_ordered(">", arguments[4], highest.type(0)), arguments[4], highest.type(0)
-        )
-        held = builder.select(builder.fcmp_ordered("<", held, highest), held, highest)
-        whole = builder.fptosi(held, _like(held, ir.IntType(32)))
-        result = context.get_value_type(signature.return_type)(None)
-        element, width = result.type.element, result.type.count
-        nodes = builder.bitcast(
-            _address(context, builder, signature, arguments), ir.PointerType(element)
-        )
-        for lane in map(ir.IntType(32), range(width)):
-            place = builder.add(
-                builder.mul(builder.extract_element(whole, lane), lane.type(width)), lane
-            )
-            value = builder.load(builder.gep(nodes, [place], source_etype=element), typ=element)
-            result = builder.insert_element(result, value, lane)
-        return result
+        address = _address(context, builder, signature, arguments)
+        return _gathered(context, builder, signature, address, *arguments[3:], index.width)
 
     return _vector_in(array)(array, types.intp, types.intp, types.intp, index), generate
+
+
+@intrinsic
+def look_up(_: Any, array: Any, index: Any) -> Any:
+    """array[index[lane]] of a plain array, in the precision of the index."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        plain = context.make_array(array)(context, builder, arguments[0])
+        found = _gathered(context, builder, signature, plain.data, plain.nitems, arguments[1], 0)
+        return _spread(context, builder, found, Vector(array.dtype, index.width), index)
+
+    return index(array, index), generate
 
 
 # A tuple of lanes is a position or a force, in any number of dimensions.

@@ -104,6 +104,9 @@ class PreparedCrowd(Diagnosed):
             equations.pair, around.pair(at), around.separation, self._room or math.inf
         )
         profile.require_sense(temperature)
+        for table, argument in self.form.looked_up:
+            if table.tree(argument) in nodes(equations.pair["potential"]):
+                profile.require_within(table, argument, temperature, len(equations.space))
         sizes = profile.diameter(temperature, self._room or math.inf)
         diameter, spacing = float(sizes[:EACH].max()), self._packing.spacing
         if placement.sides.all():

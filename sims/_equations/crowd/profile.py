@@ -8,6 +8,7 @@ import numpy as np
 from sims._equations.crowd.neighbourhood import ball_volume
 from sims._equations.inspect.checks import find_jump
 from sims._equations.language.spec import DISTANCE
+from sims._equations.language.tables import Table
 from sims._expressions import Tree, evaluate, number, rewritten
 from sims._model import State
 
@@ -78,6 +79,15 @@ class Profile:
         energy = self.energy - self.energy[0]
         mayer = np.where(energy == 0, 0, np.minimum(np.expm1(-energy / temperature), _HIGHEST))
         return np.asarray(np.trapezoid(mayer, ball_volume(self.r, dimensions), axis=0))
+
+    @np.errstate(all="ignore")
+    def require_within(
+        self, table: Table, argument: Tree, temperature: np.ndarray, dimensions: int
+    ) -> None:
+        """For a table in the pair potential, over the distances that pairs reach."""
+        heights = self.energy - self.energy.min(axis=0)
+        weights = np.nan_to_num(self.r**dimensions * np.exp(-heights / temperature))
+        table.require_within(argument, self._at, weights)
 
     def is_hard(self, diameter: np.ndarray) -> np.ndarray:
         return self.repulsion[-1] > _HARD * self.first(self.r < diameter / 2, self.repulsion)

@@ -255,6 +255,6 @@ class Reader:
             raise ValueError(
                 f"protocol.controls.{unused[0].split()[-1]}: no equation uses it; {fix}"
             )
-        looked_up = {fit.name for fit, _ in self.words.looked_up}
-        if unused := sorted(self.words.fits.keys() - looked_up):
+        looked_up = {table.name for table, _ in self.words.looked_up}
+        if unused := sorted(self.words.tables.keys() - looked_up):
             raise ValueError(f"model.tables.{unused[0]}: no equation uses it; write {unused[0]}(x)")

@@ -14,7 +14,7 @@ from sims._model import Model, Pattern
 
 Expression = float | str
 # A config names a file, which has been read by the time that a model is made.
-Rows = Annotated[list[tuple[float, float]], WithJsonSchema({"type": ["string", "array"]})]
+Rows = Annotated[list[tuple[float, float]], WithJsonSchema({"type": ["string", "array", "object"]})]
 MOST_VARIABLES, MOST_PARTICLES = 16, 100_000
 # Names that begin with # are ours, so that none can clash with a user's.
 TIME, DURATION, HEAT_FLOW = "#t", "#duration", "#heat flow"

@@ -1,84 +1,122 @@
-"""A measured function, as a smooth expression that every method can differentiate.
+"""A measured function, as a cubic spline that follows its rows to within their own noise.
 
-With u from 0 to 1 across the table, it is a cubic plus Σ aₙ sin(nπu), by least squares (Lanczos,
-Discourse on Fourier Series, 1966). Generalised cross-validation chooses the number of terms.
+The spline is FITPACK's, with as few knots as that takes (Dierckx, Curve and Surface Fitting with
+Splines, 1993).
 """
 
-from typing import NamedTuple
+import warnings
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sims._expressions import Tree, evaluate, names_in, number
+from sims._expressions import Spline, Tree, evaluate, names_in, number, registered
 from sims._model import State
 
-FEWEST_ROWS, MOST_ROWS = 8, 1000
-_MOST_SINES = 40
-_CLOSE_ENOUGH, _POOR = 2e-5, 5e-3  # misses, as shares of the range of the values
+FEWEST_ROWS, MOST_ROWS = 8, 100_000
+_FEWEST_FOR_NOISE, _NEARBY = 24, 41  # rows: to tell noise from shape, and to estimate it at a place
+_ORDERS = 4, 8  # of the differences that estimate it. Shape fades with the order, and noise stays
+_NEGLIGIBLE = 1e-5  # a miss, as a share of the height above the lowest rows
+_RINGING = 0.25  # an overshoot, as a share of the range of four rows
 _OUTSIDE = 1e-3  # the share of surveyed states that may lie beyond a table
+_ROUNDED = 0.02  # of the last gap: by so much a period may differ from what the rows suggest
 
 
-class Fit(NamedTuple):
+class Table(NamedTuple):
     name: str
     low: float
     high: float
-    height: float  # the range of the values
-    coefficients: tuple[float, ...]
-    miss: float  # the largest
-
-    def place(self, argument: Tree) -> Tree:
-        return "/", ("-", argument, number(self.low)), number(self.high - self.low)
+    period: float | None
+    key: int  # of its spline
 
     def tree(self, argument: Tree) -> Tree:
-        """Beyond its ends it rises gently, so that a survey can notice what goes there."""
-        u = "min", ("max", self.place(argument), number(0)), number(1)
-        basis: list[Tree] = [number(1), u, ("^", u, number(2)), ("^", u, number(3))]
-        basis += [
-            ("sin", ("*", number(n * np.pi), u)) for n in range(1, len(self.coefficients) - 3)
-        ]
-        terms = [("*", number(a), each) for a, each in zip(self.coefficients, basis, strict=True)]
-        beyond = "^", ("-", self.place(argument), u), number(2)
-        return "+", *terms, ("*", number(4 * self.height), beyond)
+        if self.period:
+            turns = "cell", ("/", ("-", argument, number(self.low)), number(self.period))
+            argument = "-", argument, ("*", number(self.period), turns)
+        return "spline", number(self.key), number(0), argument
 
-    @property
-    def doubt(self) -> str | None:
-        if self.miss <= _POOR * self.height:
-            return None
-        found = f"model.tables.{self.name}: the smooth curve misses a row by {self.miss:.2g}"
-        return f"{found}; unless that is noise, cut the table to the range that matters"
-
-    def require_within(self, argument: Tree, visited: State) -> None:
-        if not names_in(argument) <= visited.keys():
+    def require_within(self, argument: Tree, states: State, weights: Any = 1) -> None:
+        if self.period or not names_in(argument) <= states.keys():
             return
-        values = np.ravel(evaluate(argument, visited))
-        if np.mean((values < self.low) | (values > self.high)) > _OUTSIDE:
-            ranges = f"{values.min():.3g} to {values.max():.3g}, beyond the table's"
+        values, weights = np.broadcast_arrays(evaluate(argument, states), weights)
+        slack = 1e-6 * (self.high - self.low)
+        is_outside = (values < self.low - slack) | (values > self.high + slack)
+        if np.sum(weights * is_outside) > _OUTSIDE * np.sum(weights):
+            reached = values[weights > _OUTSIDE * weights.mean()]
+            ranges = f"{reached.min():.3g} to {reached.max():.3g}, beyond the table's"
             problem = f"the particle reaches {ranges} {self.low:g} to {self.high:g}"
             fix = "extend the table, or narrow the bounds"
             raise ValueError(f"model.tables.{self.name}: {problem}; {fix}")
 
 
-def fitted(name: str, rows: list[tuple[float, float]]) -> Fit:
-    """Raises ValueError for rows that make no function."""
+def columns_of(name: str, rows: list[tuple[float, float]]) -> tuple[np.ndarray, np.ndarray]:
+    """In rising order. Raises ValueError for rows that make no function."""
     if not FEWEST_ROWS <= len(rows) <= MOST_ROWS:
         fix = f"give {FEWEST_ROWS} to {MOST_ROWS}"
         raise ValueError(f"model.tables.{name}: has {len(rows)} rows; {fix}")
-    x, y = np.array(rows).T
-    if (np.diff(x) <= 0).any():
-        k = int(np.argmax(np.diff(x) <= 0))
-        fix = "sort the rows by their first column, and keep one for each value"
-        raise ValueError(f"model.tables.{name}: {x[k + 1]:g} follows {x[k]:g}; {fix}")
-    u = (x - x[0]) / (x[-1] - x[0])
-    height = float(np.ptp(y))
-    # A shorter wave could swing freely in the widest gap.
-    most = min(_MOST_SINES, int(0.7 / np.diff(u).max()), len(u) - 6)
-    sines = np.sin(np.pi * np.outer(u, np.arange(1, most + 1)))
-    basis = np.hstack([np.vander(u, 4, increasing=True), sines])
-    fits = []
-    for terms in range(4, most + 5):
-        coefficients = np.linalg.lstsq(basis[:, :terms], y)[0]
-        misses = basis[:, :terms] @ coefficients - y
-        score = max(misses.std(), _CLOSE_ENOUGH * height) / (1 - terms / len(u))
-        # Rounded, so that ranks with different libraries make the same kernel.
-        rounded = tuple(float(f"{each:.10g}") for each in coefficients)
-        fits.append((score, Fit(name, x[0], x[-1], height, rounded, np.abs(misses).max())))
-    return min(fits, key=lambda each: each[0])[1]
+    x, y = np.array(sorted(rows)).T
+    if (repeats := np.diff(x) == 0).any():
+        fix = "keep one row for each value of the first column"
+        raise ValueError(f"model.tables.{name}: {x[repeats.argmax()]:g} is there twice; {fix}")
+    return x, y
+
+
+def _noise(x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    """Each row's standard deviation, from the divided differences near it (Gasser, Sroka and
+    Jennen-Steinmetz, Biometrika 73, 625, 1986). Their median overlooks a narrow feature."""
+    from scipy.ndimage import median_filter  # slow to import
+
+    if len(x) < _FEWEST_FOR_NOISE:
+        return np.zeros(len(x))
+    estimates = []
+    for order in _ORDERS:
+        xs, ys = (np.lib.stride_tricks.sliding_window_view(each, order + 1) for each in (x, y))
+        gaps = (xs[:, :, None] - xs[:, None]) / np.ptp(xs, axis=1)[:, None, None]
+        weights = 1 / (gaps + np.eye(order + 1)).prod(axis=2)
+        sizes = np.abs((weights * ys).sum(axis=1)) / np.linalg.norm(weights, axis=1)
+        nearby = median_filter(sizes, min(_NEARBY, len(sizes)), mode="mirror") / 0.6745
+        estimates.append(np.pad(nearby, order // 2, mode="edge"))
+    low, high = estimates
+    # Where the higher order is far smaller, both are shape. Else they are two samples of the noise.
+    return np.asarray(np.where(high < low / 2, high, np.maximum(low, high)))
+
+
+def _curve(x: np.ndarray, y: np.ndarray, is_periodic: bool) -> Any:
+    """A PPoly. Beside a wall of one row a spline rings, and then it keeps the rows' shape instead
+    (Fritsch and Butland, 1984)."""
+    from scipy.interpolate import PchipInterpolator, PPoly, splrep  # slow to import
+
+    heights = y - y.min()
+    floor = _NEGLIGIBLE * (heights + (np.quantile(heights, 0.1) or heights.mean() or 1))
+    errors = np.maximum(_noise(x, y), floor)
+    with warnings.catch_warnings(action="ignore"):  # it need not meet the sum of squares exactly
+        smooth = PPoly.from_spline(splrep(x, y, 1 / errors, s=len(x), per=is_periodic))
+    smooth = PPoly(smooth.c[:, 3:-3], smooth.x[3:-3])
+    monotone, middles = PchipInterpolator(x, smooth(x)), (x[1:] + x[:-1]) / 2
+    around = np.lib.stride_tricks.sliding_window_view(np.pad(y, 1, mode="edge"), 4)
+    allowed = _RINGING * np.ptp(around, axis=1) + 4 * errors[1:]
+    return monotone if (np.abs(smooth(middles) - monotone(middles)) > allowed).any() else smooth
+
+
+def _with_walls(name: str, curve: Any, height: float) -> Spline:
+    """Beyond its ends it only rises, so that a survey can notice what goes there."""
+    ends, width = curve.x[[0, -1]], np.ptp(curve.x)
+    (first, last), slopes = curve(ends), curve(ends, 1)
+    falling, rising, bend = min(slopes[0], 0), max(slopes[1], 0), 4 * height / width**2
+    gap = curve.x[1] - curve.x[0]  # the first piece begins so far before the table
+    before = [first - falling * gap + bend * gap**2, falling - 2 * bend * gap, bend, 0]
+    coefficients = np.column_stack([before, curve.c[::-1], [last, rising, bend, 0]])
+    return Spline(name, np.append(ends[0] - gap, curve.x), coefficients)
+
+
+def table_of(name: str, x: np.ndarray, y: np.ndarray, turn: float | None) -> Table:
+    """`turn` is by how much its argument grows around a ring. If the rows span that, or a whole
+    share of it, to within one of their gaps, the table is periodic."""
+    span, gap = x[-1] - x[0], np.diff(x).max()
+    period = turn / max(round(turn / span), 1) if turn else None
+    if period and -_ROUNDED * gap < period - span < (1 + _ROUNDED) * gap:
+        kept = x < x[0] + period - _ROUNDED * (x[-1] - x[-2])
+        x, y = np.append(x[kept], x[0] + period), np.append(y[kept], y[0])
+    else:
+        period = None
+    spline = _with_walls(name, _curve(x, y, bool(period)), float(np.ptp(y)))
+    return Table(name, float(x[0]), float(x[-1]), period, registered(spline))

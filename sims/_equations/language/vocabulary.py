@@ -3,6 +3,8 @@
 from collections.abc import Collection, Mapping
 from functools import partial
 
+import numpy as np
+
 from sims._equations.language import crowd
 from sims._equations.language.names import OF_A_PARTICLE, components, declared_names, entries_of
 from sims._equations.language.patterns import stand_ins, value_of
@@ -19,14 +21,24 @@ from sims._equations.language.spec import (
     as_written,
     plain_names,
 )
-from sims._equations.language.tables import Fit, fitted
-from sims._expressions import Counts, Tree, names_in, number, order_of_definitions, parse, rewritten
+from sims._equations.language.tables import Table, columns_of, table_of
+from sims._expressions import (
+    Counts,
+    Tree,
+    evaluate,
+    names_in,
+    number,
+    order_of_definitions,
+    parse,
+    rewritten,
+)
 from sims._model import Controls
 
 # A name that the user declares wins over these.
 _EVERYWHERE = {"t": TIME, "duration": DURATION}
 _OURS = _EVERYWHERE | {"heat_flow": HEAT_FLOW, "process_work": ALL_PROCESS_WORK}
 _OF_PAIRS = "pair.", "neighbours.", "definitions."  # the keys that may use a pair's words
+_PLACES, _NUDGE = 4, 1e-3  # at which an argument's slope is taken, and over what share of a ring
 
 
 class Vocabulary:
@@ -37,8 +49,8 @@ class Vocabulary:
         self.axes = axes_of(spec)
         self.species = tuple(sorted(spec.species or ()))
         self.gatherer = crowd.Gatherer(self.axes, self.species)
-        self.looked_up: list[tuple[Fit, Tree]] = []  # each use of a table, with its argument
-        self.fits = {name: fitted(name, rows) for name, rows in (spec.tables or {}).items()}
+        self.looked_up: list[tuple[Table, Tree]] = []  # each use of a table, with its argument
+        self.tables = {name: columns_of(name, rows) for name, rows in (spec.tables or {}).items()}
         self._pair_words = crowd.pair_words(self.axes) if spec.is_crowd else {}
         self._defined: dict[str, Tree] = {}
         self._periods = self._period_texts()
@@ -112,7 +124,7 @@ class Vocabulary:
         return self._section_of(name) in OF_A_PARTICLE
 
     def _meaning(self, name: str) -> Tree:
-        if name in self.fits:
+        if name in self.tables:
             raise ValueError(f"{name} is a table; write {name}(...) for its value")
         if name in self.patterns:
             raise ValueError(f"{name} has a grid; write {name}(x, ...) for its value at a place")
@@ -145,6 +157,26 @@ class Vocabulary:
             raise ValueError(f"model.{key} holds {word}(...) itself; use only parameters there")
         return self.read(key, text)
 
+    def _turn_of(self, argument: Tree) -> float | None:
+        """By how much it grows around a ring, if it is linear in that coordinate."""
+        periodic = sorted(
+            name for name in names_in(argument) if name.split(" #")[0] in self._periods
+        )
+        if not periodic:
+            return None
+        key, text = self._periods[periodic[0].split(" #")[0]]
+        rng = np.random.default_rng(0)
+        at = {
+            name: rng.random(_PLACES) for name in sorted(names_in(argument))
+        } | self._spec.parameters
+        length = evaluate(self.read_only(key, text, ["parameters"]), at)
+        here = length * rng.random(_PLACES)
+        ends = [
+            evaluate(argument, at | {periodic[0]: here + way * _NUDGE * length}) for way in (0, 1)
+        ]
+        turns = np.abs(ends[1] - ends[0]) / _NUDGE
+        return float(f"{turns[0]:.9g}") if np.ptp(turns) < 1e-6 * turns[0] else None
+
     def _nearest(self, difference: Tree) -> Tree:
         """Along an open axis there is one image."""
         if not (period := self._period_of("nearest", difference)):
@@ -154,12 +186,13 @@ class Vocabulary:
 
     def _written_out(self, node: Tree) -> Tree | None:
         """A call of a table, or of a word that the user has not declared."""
-        if node[0] not in (*self.fits, *self.patterns, *crowd.CALLS, "nearest"):
+        if node[0] not in (*self.tables, *self.patterns, *crowd.CALLS, "nearest"):
             return None
         arguments = [rewritten(each, self._written_out) for each in node[1:]]
-        if node[0] in self.fits:
-            self.looked_up.append((self.fits[node[0]], arguments[0]))
-            return self.fits[node[0]].tree(arguments[0])
+        if node[0] in self.tables:
+            table = table_of(node[0], *self.tables[node[0]], self._turn_of(arguments[0]))
+            self.looked_up.append((table, arguments[0]))
+            return table.tree(arguments[0])
         if pattern := self.patterns.get(node[0]):
             periods = [None if pattern.over else self._period_of(node[0], a) for a in arguments]
             return value_of(pattern, arguments, periods)
@@ -181,7 +214,7 @@ class Vocabulary:
         suffixed = [f"{name}_{side}" for name in names if name not in more for side in "ij"]
         unlisted = [*self._pair_words, *suffixed] if spec.is_crowd else []
         words |= {name: len(pattern.shape) for name, pattern in self.patterns.items()}
-        functions = {**words, **dict.fromkeys(self.fits, 1), **calls}
+        functions = {**words, **dict.fromkeys(self.tables, 1), **calls}
         try:
             tree = parse(text, names, functions, self._meaning, unlisted)
             tree = rewritten(tree, self._written_out)

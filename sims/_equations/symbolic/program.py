@@ -146,6 +146,9 @@ class Program:
             return self._loads[expr]
         if _operation(expr) == "node":
             return f"gather({self._patterns[expr.args[0]]}, {self.value(expr.args[2], common)})"
+        if _operation(expr) == "spline":
+            key, order = map(int, expr.args[:2])
+            return f"cubic(SPLINE_{key}_{order}, {self.value(expr.args[2], common)})"
         if expr.is_Pow:
             return self._power(expr.base, expr.exp, common)
         if not (expr.is_Add or expr.is_Mul):

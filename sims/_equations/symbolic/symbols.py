@@ -12,7 +12,7 @@ import sympy
 from sympy.printing.str import StrPrinter
 
 from sims._equations.symbolic.overflow import LARGEST_SPLIT_POWER
-from sims._expressions import COMPARISONS, FUNCTIONS, Tree, number
+from sims._expressions import COMPARISONS, FUNCTIONS, SPLINES, Tree, number
 
 Expr = Any
 _DERIVATIVES: dict[str, Callable[..., list[Expr]]] = {
@@ -36,6 +36,7 @@ _DERIVATIVES: dict[str, Callable[..., list[Expr]]] = {
     "min": lambda a, b: [call("<", a, b), call("<=", b, a)],
     "max": lambda a, b: [call("<", b, a), call("<=", a, b)],
     "if_less": lambda a, b, yes, no: [0, 0, call("<", a, b), call("<=", b, a)],
+    "spline": lambda key, order, x: [0, 0, call("spline", key, order + 1, x)],
     "power": lambda a, b: [b * call("power", a, b - 1), call("log", a) * call("power", a, b)],
 }
 
@@ -113,6 +114,9 @@ class _Printer(StrPrinter):
         arguments = [self._print(each) for each in expr.args]
         if expr.operation == "power":
             return "(({})^({}))".format(*arguments)
+        if expr.operation == "spline":
+            key, order = map(int, expr.args[:2])
+            return f"{SPLINES[key].name}{'′' * order}({arguments[2]})"
         if expr.operation == "whole":
             return f"({arguments[0]})"
         if expr.operation.isalnum():

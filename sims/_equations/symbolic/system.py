@@ -1,6 +1,7 @@
 """What has been derived from some equations. It is cached by their content."""
 
 import json
+import re
 import sys
 import textwrap
 from collections.abc import Callable
@@ -12,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from sims._expressions import Tree
+from sims._expressions import SPLINES, Spline, Tree
 from sims._kernels import (
     clusters,
     crowd,
@@ -90,6 +91,11 @@ def cached(make: Callable[[], dict[str, Any]], *key: object) -> dict[str, Any]:
     return fields
 
 
+def _arrays_of(spline: Spline, order: int) -> tuple[np.ndarray, ...]:
+    """Each on its own, since numba takes only arrays below a megabyte into the code."""
+    return spline.knots, *map(np.ascontiguousarray, spline.derivative(order))
+
+
 @cache
 def compiled(source: str) -> Callable[..., Any]:
     """The function `advance` of generated code, which may use all that kernels are made of."""
@@ -99,6 +105,8 @@ def compiled(source: str) -> Callable[..., Any]:
     for part in (lanes, noise, functions, crowd, clusters, paths):
         vars(module).update({key: each for key, each in vars(part).items() if key[0] != "_"})
     vars(module).update(np=np, nan=np.nan, inf=np.inf, TILE=TILE, CHUNK=CHUNK)
+    for name, key, order in re.findall(r"(SPLINE_(\d+)_(\d))", source):
+        vars(module)[name] = _arrays_of(SPLINES[int(key)], int(order))
     exec(source, vars(module))
     return kernel(module.advance, f"{source}{TILE, CHUNK}")
 
