@@ -9,7 +9,7 @@ from typing import Any
 import jinja2
 
 from ga_mpi._commands.machine import Load, charge_notes, fitted, read_machine
-from ga_mpi._config import Plan, dump_yaml
+from ga_mpi._config import Plan, dump_yaml, long_tables, with_tables
 from ga_mpi._ground import InputError, shipped
 from ga_mpi._workflows import sweep_costs
 
@@ -55,6 +55,8 @@ def job_script(
     machine = fitted(machine, load, profile, choices)
     if 0 < tasks < len(runs):
         arguments = [*arguments, f"--every={tasks}"]
+    given = plan.origin.content
+    sources = {name: table.source for name, table in long_tables(given["model"]).items()}
     environment = jinja2.Environment(
         undefined=jinja2.StrictUndefined, trim_blocks=True, keep_trailing_newline=True
     )
@@ -69,9 +71,12 @@ def job_script(
         tasks=tasks,
         python=python,
         arguments=arguments,
-        config=dump_yaml(plan.origin.content),
+        config=dump_yaml(given | {"model": with_tables(given["model"], sources)}),
     )
     notes = charge_notes(machine, load)
-    if files := sorted({name for run in runs for name in run.made_from}):
-        notes.append(f"The script holds the config, but not {', '.join(files)}; leave those as is.")
+    files = {name for run in runs for name in run.made_from}
+    if files := files | {source["file"] for source in sources.values()}:
+        notes.append(
+            f"The script holds the config, but not {', '.join(sorted(files))}; leave those as is."
+        )
     return script, notes

@@ -13,5 +13,6 @@ from ga_mpi._config.origin import Origin
 from ga_mpi._config.plan import Plan, SearchPlan, make_plan, plan_without_model
 from ga_mpi._config.schema import SearchSection, core_seconds, validate
 from ga_mpi._config.section import Section
+from ga_mpi._config.tables import long_tables, with_tables
 from ga_mpi._config.yaml import dump_yaml, parse_yaml, read_yaml
 from sims._model import VARIANCE

@@ -13,6 +13,7 @@ from typing import Any, ClassVar, NoReturn
 
 from ga_mpi._config.provenance import file_digests
 from ga_mpi._config.schema import validate
+from ga_mpi._config.tables import long_tables, with_tables
 from ga_mpi._ground import InputError, ReportedError, RunError, suggest
 from sims import Model
 from sims._model import Controls, is_built_in
@@ -134,7 +135,8 @@ def _own_class(kind: str) -> type[Model]:
 
 def build_model(section: dict[str, Any], controls: Controls) -> Model:
     """Raises ValueError for a mistake in the section."""
-    parameters = dict(section)
+    rows = {name: table.rows.tolist() for name, table in long_tables(section).items()}
+    parameters = dict(with_tables(section, rows))
     kind = parameters.pop("kind")
     if kind != "equations" and (patterns := [name for name in controls if controls[name]]):
         raise ValueError(f"protocol.controls.{patterns[0]}.grid: needs model.kind: equations")

@@ -27,7 +27,7 @@ from ga_mpi._config.objective import Objective, mentioned, objective_of
 from ga_mpi._config.origin import Origin
 from ga_mpi._config.provenance import digests_of, made_from
 from ga_mpi._config.schema import EvaluationSection, SearchSection, Sections, validate
-from ga_mpi._config.tables import with_tables_read
+from ga_mpi._config.tables import long_tables, with_tables, with_tables_read
 from ga_mpi._ground import Activity, InputError, clock, suggest
 from ga_mpi._protocol import Space
 from sims import Model, Setting
@@ -203,6 +203,7 @@ def _plan_one(origin: Origin, swept: dict[str, Any], model: Model | None = None)
     check_sizes(sections, model, mode)
     check_feedback(sections, model, mode)
     parameters = section_of(model) if mode.simulated else {}  # now with its chosen dt
+    parameters = with_tables(parameters, long_tables(origin.content["model"]))
     content = sections.model_dump(mode="json", exclude_none=True)
     if not content["chosen"]:
         del content["chosen"]

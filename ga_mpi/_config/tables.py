@@ -1,32 +1,65 @@
-"""The files of `model.tables`. Their rows take their place in the config, and so in its folder."""
+"""`model.tables`. A file's rows take its place in the config, and so in the run's folder."""
 
+import hashlib
+import re
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from ga_mpi._config.origin import Origin
-from ga_mpi._ground import read_table
+from ga_mpi._config.schema import validate
+from ga_mpi._config.table_files import TableFile, rows_in
+from ga_mpi._config.yaml import Text
+
+_MOST_INLINE = 1000  # rows; more would make config.yaml slow to read
+_STORED = re.compile(r"tables/[0-9a-f]{16}\.dat")
 
 
-def _rows(path: Path, key: str) -> list[list[float]]:
-    if not path.is_file():
+class LongTable(Text):
+    """The path of its copy in a run's folder, which is named by its rows."""
+
+    rows: np.ndarray
+    source: dict[str, Any]  # as a config would name its file
+
+    def as_text(self) -> str:
+        return "".join(f"{x!r} {y!r}\n" for x, y in self.rows.tolist())
+
+
+def _read(origin: Origin, key: str, entry: Any) -> Any:
+    given = validate(
+        TableFile, entry if isinstance(entry, dict) else {"file": str(entry)}, f"{key}."
+    )
+    if not (path := origin.locate(given.file)).is_file():
         raise ValueError(f"{key}: there is no file {path}; give its path from the config's folder")
-    table = read_table(path, ())
-    rows = []
-    for line, cells in table.rows:
-        if len(cells) != 2:
-            fix = "give two, and with decimal commas separate them by a semicolon"
-            raise table.refusal(line, f"has {len(cells)} values; {fix}")
-        rows.append([table.number(line, f"column {k}", cell) for k, cell in enumerate(cells, 1)])
-    return rows
+    rows = rows_in(path, given)
+    table = LongTable(f"tables/{hashlib.sha256(rows.tobytes()).hexdigest()[:16]}.dat")
+    if _STORED.fullmatch(given.file) and given.file != table:
+        raise ValueError(f"{key}: {path} is damaged; name the table's first file again")
+    table.rows = rows
+    table.source = given.model_dump(mode="json", exclude_none=True) | {"file": str(path)}
+    return table if len(rows) > _MOST_INLINE else rows.tolist()
+
+
+def _tables_in(section: Any) -> dict[str, Any]:
+    tables = section.get("tables") if isinstance(section, dict) else None
+    return tables if isinstance(tables, dict) else {}
 
 
 def with_tables_read(origin: Origin) -> Origin:
-    model = origin.content.get("model")
-    tables = model.get("tables") if isinstance(model, dict) else None
-    if not isinstance(tables, dict):
-        return origin
     files = {
-        f"model.tables.{k}": each for k, each in tables.items() if isinstance(each, str | Path)
+        f"model.tables.{name}": each
+        for name, each in _tables_in(origin.content.get("model")).items()
+        if isinstance(each, str | Path | dict) and not isinstance(each, LongTable)
     }
-    return origin.changed(
-        {key: _rows(origin.locate(str(file)), key) for key, file in files.items()}
-    )
+    return origin.changed({key: _read(origin, key, each) for key, each in files.items()})
+
+
+def long_tables(section: Any) -> dict[str, LongTable]:
+    """Those of a config's model."""
+    return {name: each for name, each in _tables_in(section).items() if isinstance(each, LongTable)}
+
+
+def with_tables(section: dict[str, Any], tables: dict[str, Any]) -> dict[str, Any]:
+    """A model's section, with these in place of its own."""
+    return section | {"tables": section["tables"] | tables} if tables else section

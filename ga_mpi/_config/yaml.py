@@ -83,6 +83,10 @@ def read_yaml(path: Path) -> dict[str, Any]:
     return content
 
 
+class Text(str):
+    """A value that stands for more, and is written as this text."""
+
+
 class _Dumper(yaml.SafeDumper):
     """Quotes text that `parse_yaml` would take for a number, and writes no aliases."""
 
@@ -91,6 +95,7 @@ class _Dumper(yaml.SafeDumper):
 
 
 _Dumper.add_implicit_resolver("tag:yaml.org,2002:float", re.compile(_FLOAT.pattern + "$"), None)
+_Dumper.add_multi_representer(Text, lambda dumper, text: dumper.represent_str(str(text)))
 
 
 def dump_yaml(content: dict[str, Any]) -> str:

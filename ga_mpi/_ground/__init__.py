@@ -20,5 +20,5 @@ from ga_mpi._ground.messages import (
 from ga_mpi._ground.package_data import find_file, shipped, shipped_files
 from ga_mpi._ground.progress import progress, watch
 from ga_mpi._ground.stop import parse_time, requests
-from ga_mpi._ground.tables import MOST_ROWS, Table, read_table
+from ga_mpi._ground.tables import MOST_ROWS, Lines, Table, read_lines, read_table
 from ga_mpi._ground.team import Team, world

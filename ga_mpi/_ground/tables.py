@@ -7,6 +7,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
+from itertools import dropwhile
 from pathlib import Path
 
 from ga_mpi._ground.errors import InputError
@@ -15,11 +16,14 @@ from ga_mpi._ground.messages import warn
 
 Lines = list[tuple[int, str]]  # each with its number
 MOST_BYTES, MOST_ROWS = 10_000_000, 100_000
+_MOST_NOTES = 1000  # lines beside the rows, such as comments
 _ALIASES = {"time": "t", "κ": "kappa", "λ": "lambda", "α": "alpha"}
 _NUMBER = re.compile(r"[-+]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?")
 _THOUSANDS = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}")  # or a decimal with three digits
 _COMMENT = re.compile(r'\s*"?(#(?!N/A|[A-Z/0]+[!?]|#+\s*[,;\t]\s*\d)|%|//)')  # not #DIV/0! or ###
-_FAILED = re.compile(r"(?i)|-|[-+]?(nan|inf(inity)?|∞)|n/?a|null|none|#[^\W\d_].*|err:\d+")
+_FAILED = re.compile(
+    r"(?i)|-|[-+]?(nan|inf(inity)?|∞)|n/?a|null|none|fail(ed)?|#[^\W\d_].*|err:\d+"
+)
 _UNIT = re.compile(r"\s*(\([^()]{0,40}\)|\[[^\[\]]{0,40}\])")
 
 
@@ -116,21 +120,21 @@ def _find_header(lines: Lines, known: Collection[str]) -> tuple[int, list[str] |
 def _sniff(line: str) -> str:
     if ";" in line:
         return ";"
-    return " " if re.search(r'[\d."]\s+["\d.+-]', line) else ","
+    return " " if re.search(r'(?i)[\d."]\s+(["\d.+-]|inf|nan)', line) else ","
 
 
-def _has_a_number_at_an_end(line: str) -> bool:
-    cells = re.findall(r"""[^\s,;|"']+""", line) or [""]
-    return bool(_NUMBER.fullmatch(cells[0]) or _NUMBER.fullmatch(cells[-1]))
+def _is_title(line: str) -> bool:
+    """For a table whose columns have no known names."""
+    first, second = [*re.findall(r"""[^\s,;|"']+""", line), "", ""][:2]
+    is_a_word = re.match(r"[^\W\d]{2}", second) and not _FAILED.fullmatch(second)
+    return bool(is_a_word or not (re.match(r"[-+.]*\d", first) or _FAILED.fullmatch(first)))
 
 
 def _without_title(path: Path, body: Lines, known: Collection[str]) -> Lines:
     """Drops the title of a table without a header. A title is words, and has no cell for each
     column."""
-    while not known and body and not _has_a_number_at_an_end(body[0][1]):
-        body = body[1:]  # any names will do
     if not known:
-        return body
+        return [*dropwhile(lambda line: _is_title(line[1]), body)]
     line, first = body[0]
     if not re.search(r"[^\W\d_]{2}", re.sub("(?i)nan|inf", "", first)):
         return body
@@ -142,12 +146,23 @@ def _without_title(path: Path, body: Lines, known: Collection[str]) -> Lines:
     return body[1:]
 
 
-def read_table(path: Path, known: Collection[str]) -> Table:
-    """`known` holds the names by which the header is found, if there is one."""
+def _require_few_rows(path: Path, rows: int) -> None:
+    if rows > MOST_ROWS:
+        raise InputError(f"{path}: has more than the limit of {MOST_ROWS} rows; use fewer")
+
+
+def read_lines(path: Path) -> Lines:
+    """Those that hold anything."""
     texts = read_text(path, MOST_BYTES).split("\n")
     lines = [(number, text) for number, text in enumerate(texts, 1) if text.strip(' \t,;|"')]
-    if len(lines) > MOST_ROWS:
-        raise InputError(f"{path}: has more than the limit of {MOST_ROWS} rows; use fewer")
+    _require_few_rows(path, len(lines) - _MOST_NOTES)
+    return lines
+
+
+def read_table(path: Path, known: Collection[str], lines: Lines | None = None) -> Table:
+    """`known` holds the names by which the header is found, if there is one. `lines` are the
+    file's, if only some of them count."""
+    lines = read_lines(path) if lines is None else lines
     try:
         index, header, delimiter = _find_header(lines, known)
         body = [(number, text) for number, text in lines[index + 1 :] if not _COMMENT.match(text)]
@@ -156,6 +171,7 @@ def read_table(path: Path, known: Collection[str]) -> Table:
             body = _without_title(path, body, known)
         if not body:
             raise InputError(f"{path}: has no rows of values; add them")
+        _require_few_rows(path, len(body))
         delimiter = delimiter if delimiter and delimiter in body[0][1] else _sniff(body[0][1])
         rows = [(number, _split(text, delimiter)) for number, text in body]
     except csv.Error as error:

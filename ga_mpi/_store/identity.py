@@ -12,6 +12,7 @@ from ga_mpi._config import (
     Plan,
     core_seconds,
     dump_yaml,
+    long_tables,
     make_plan,
     parse_yaml,
     plain,
@@ -194,6 +195,9 @@ def kept_settings(today: Plan, begun: Plan) -> list[str]:
 def store_config(plan: Plan, folder: Path) -> None:
     """A file that already says the same stays, with any comments that the user put in it."""
     path = folder / "config.yaml"
+    for table in long_tables(plan.content["model"]).values():
+        if not (folder / table).exists() or (folder / table).read_text() != table.as_text():
+            write_atomically(folder / table, table.as_text())
     text = dump_yaml(plan.content)
     same = plan.origin.content if _is_source(plan, folder) else parse_yaml(text, str(path))
     if not path.exists() or plain(read_yaml(path)) != same:

@@ -103,6 +103,7 @@ class Provenance:
     observables: tuple[str, ...]
     base: np.ndarray  # the starting protocol
     code: dict[str, str] | None  # format 1 does not know
+    format_version: int
 
 
 def _choices_of_format_3(file: h5py.File, config: dict[str, Any]) -> dict[str, Any]:
@@ -124,9 +125,8 @@ def read_provenance(run: Path) -> Provenance | None:
             code = None if made_from is None else json.loads(made_from[()])
             controls = tuple(file.attrs["controls"])
             observables = sorted(set(file.get("generations/observables", ())) - {DURATION})
-            return Provenance(
-                config, controls, tuple(observables), np.array(file["state/base"]), code
-            )
+            base, written_in = np.array(file["state/base"]), int(file.attrs["format_version"])
+            return Provenance(config, controls, tuple(observables), base, code, written_in)
     return None
 
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from ga_mpi import __version__
 from ga_mpi._checks import ALL_CHOICES, checked, model_warnings, require_finite
-from ga_mpi._config import EXTERNAL, ConfigSource, Plan, load_plan
+from ga_mpi._config import EXTERNAL, NUMERICAL_KEYS, ConfigSource, Plan, load_plan, value_at
 from ga_mpi._ground import (
     InputError,
     Team,
@@ -96,16 +96,19 @@ def lead_evaluation(team: Team, plan: Plan, source: ProtocolSource, clip: bool) 
 def _checked(plan: Plan) -> Plan:
     """The plan as a run would mend it. The outcome is cached, since a config is often checked
     again."""
-    name = f"checks-{digest(__version__, plan.content, plan.origin.content, plan.made_from)}.json"
+    name = f"mends-{digest(__version__, plan.content, plan.origin.content, plan.made_from)}.json"
     if content := recall(name):
         outcome = json.loads(content)
     else:
         mended, warnings = prepared(Team(), plan)
-        outcome = {"content": mended.content, "warnings": warnings}
+        changes = {key: value_at(mended.content, key) for key in NUMERICAL_KEYS.values()}
+        changes = {k: each for k, each in changes.items() if each != value_at(plan.content, k)}
+        changes |= {"chosen": mended.content["chosen"]} if changes else {}
+        outcome = {"changes": changes, "warnings": warnings}
         keep(name, json.dumps(outcome).encode())
     for warning in outcome["warnings"]:
         warn(f"{plan.origin.label}: {warning}")
-    return plan if outcome["content"] == plan.content else plan.varied(outcome["content"])
+    return plan.varied(outcome["changes"]) if outcome["changes"] else plan
 
 
 def check_plan(plan: Plan, cores: int) -> str:

@@ -16,7 +16,15 @@ from ga_mpi._ground import Activity, StoppedError, Team, clock, counted, say, wa
 from ga_mpi._protocol import Batch
 from ga_mpi._scoring import Purpose, Scorer
 from ga_mpi._search import search_of
-from ga_mpi._store import Run, add_timing, as_begun, claim, kept_settings, starting_values
+from ga_mpi._store import (
+    Run,
+    add_timing,
+    as_begun,
+    claim,
+    kept_settings,
+    read_provenance,
+    starting_values,
+)
 from ga_mpi._workflows.costs import forecast, measure_cost
 from ga_mpi._workflows.evaluation import evaluate
 from ga_mpi._workflows.stages import STAGES, recall
@@ -63,6 +71,11 @@ def _keep_best_so_far(work: Work) -> None:
         work.writer.write_protocol(work.protocol)
 
 
+def _began_with_a_fit(plan: Plan, folder: Path) -> bool:
+    provenance = read_provenance(folder) if plan.content["model"].get("tables") else None
+    return bool(provenance and provenance.format_version < 4)
+
+
 def learn_one(team: Team, plan: Plan, folder: Path, alone: bool = True) -> None:
     """On the team's rank 0. `alone` is false for one of a sweep's runs, which say less."""
     name = str(folder) if alone else folder.name
@@ -83,6 +96,9 @@ def learn_one(team: Team, plan: Plan, folder: Path, alone: bool = True) -> None:
         if is_finished(plan, folder):
             say(f"{name}: already finished" + (", having converged" if search.converged else ""))
             return
+        if _began_with_a_fit(plan, folder):
+            change = "it began with one smooth fit of each table, and goes on with a spline"
+            warn(f"{name}: {change}, so its earlier scores may differ")
         done = search.generation
         begins = f"continuing from generation {done}" if done else "starting"
         say(f"{name}: {begins} on {counted(team.size, 'rank')}")

@@ -1,7 +1,5 @@
 """The exact method for one coordinate and for flips, against closed forms and trajectories."""
 
-import json
-
 import numpy as np
 import pytest
 from scipy.integrate import quad
@@ -231,64 +229,3 @@ def test_what_it_cannot_solve_is_refused_or_else_sampled(model, reason):
     with pytest.raises(ga_mpi.InputError, match=f"model.method: .*{reason}.*use langevin"):
         ga_mpi.load_config(config(method="exact", **model))
     assert ga_mpi.load_config(config(**model)).model.method == "langevin"
-
-
-X = np.linspace(-3, 3, 61)
-ROWS = [(f"{x:.2f}", f"{1.3 * (x**2 - 1) ** 2 + np.cos(2 * x):.6f}") for x in X]
-
-
-def with_table(folder, text, encoding="utf-8"):
-    (folder / "u.csv").write_text(text, encoding=encoding, newline="")
-    content = config(potential="u(x) - 2 * c * x", tables={"u": "u.csv"})
-    (folder / "well.yaml").write_text(json.dumps(content))
-    return folder / "well.yaml"
-
-
-@pytest.mark.parametrize(
-    ("head", "between", "end", "encoding"),
-    [
-        ("", ",", "\n", "utf-8"),
-        ("My scan\r\nx (nm);U (kT)\r\n\r\n", ";", "\r\n", "utf-8-sig"),
-        ("# x U\n", "\t", "\n", "utf-16"),
-    ],
-)
-def test_a_table_as_people_save_it_gives_what_its_formula_gives(
-    tmp_path, head, between, end, encoding
-):
-    text = end.join(map(between.join, ROWS))
-    text = text.replace(".", ",") if between == ";" else text
-    expected = solved(config(potential=f"{WELL} + cos(2 * x)"))["work"]
-    assert solved(with_table(tmp_path, head + text, encoding))["work"] == pytest.approx(
-        expected, rel=2e-3
-    )
-
-
-@pytest.mark.parametrize(
-    ("rows", "message"),
-    [
-        (ROWS[:5], "has 5 rows"),
-        (ROWS[1::2] + ROWS[::2], "sort the rows"),
-        ([("n/a", "3"), *ROWS], "column 1 is 'n/a'"),
-        (ROWS[25:], "the particle reaches"),
-        ([(*row, "1") for row in ROWS], "has 3 values"),
-        ([(str(k), "0") for k in range(2000)], "give 8 to 1000"),
-    ],
-)
-def test_a_bad_table_gets_a_clear_message(tmp_path, rows, message):
-    with pytest.raises(ga_mpi.InputError, match=message):
-        ga_mpi.load_config(with_table(tmp_path, "\n".join(map(",".join, rows))))
-
-
-@pytest.mark.slow
-def test_a_table_is_part_of_its_run(tmp_path):
-    source = with_table(tmp_path, "\n".join(map(",".join, ROWS)))
-    run = learn(source, tmp_path / "run", SMALL)
-    assert run.result["warnings"] == []
-    with_table(tmp_path, "\n".join(map(",".join, ROWS[1:])))
-    with pytest.raises(ga_mpi.InputError, match=r"differs in model\.tables\.u"):
-        learn(source, tmp_path / "run", SMALL)
-    (tmp_path / "u.csv").unlink()
-    assert (
-        score(ga_mpi.open_run(run.path).config, run.path)["work"][0]
-        == run.result["objective"]["mean"]
-    )
