@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-MOST_RUNS = 2000
+MOST_RUNS, MOST_DEPTH = 2000, 20
 KeyPath = tuple[str, ...]
 
 
@@ -21,6 +21,8 @@ def path_of(dotted: str) -> KeyPath:
 def set_key(raw: dict[str, Any], dotted: str, value: Any) -> None:
     """None removes a key that is there. One that is not stays empty, to have its name checked."""
     *parents, last = path_of(dotted)
+    if len(parents) >= MOST_DEPTH:
+        raise ValueError(f"{dotted[:40]}...: is past the limit of {MOST_DEPTH} levels; shorten it")
     for depth, parent in enumerate(parents):
         if raw.get(parent) is None:
             raw[parent] = {}

@@ -260,6 +260,11 @@ def validate(schema: type[Schema], given: Any, prefix: str = "") -> Schema:
         problem = f"found {found}; write one positive number, or two as in [0.5, 8]"
     elif error["type"] == "missing":
         problem = "is missing; add it"
+    elif error["type"] == "too_long":
+        most = error["ctx"]["max_length"]
+        problem = f"has {len(error['input'])} entries, past the limit of {most}; use fewer"
+    elif error["type"] == "too_short":
+        problem = f"found {found}; give at least {error['ctx']['min_length']}"
     elif error["type"] == "value_error":
         problem = error["msg"].removeprefix("Value error, ")
     elif error["type"] in ("model_type", "dict_type"):

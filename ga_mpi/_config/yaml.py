@@ -6,16 +6,22 @@ A scalar is a number if it looks like one (`1e-3`, `010`), None if it is null, a
 
 import re
 from collections.abc import Iterator
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 import yaml
 
+from ga_mpi._config.keys import MOST_DEPTH
 from ga_mpi._ground import InputError, read_text
 
-MOST_BYTES, MOST_DEPTH, MOST_VALUES = 100_000, 20, 50_000
+MOST_BYTES, MOST_VALUES = 100_000, 50_000
+_CHARACTERS = 20  # of a text, that count as one value
 _INTEGER = re.compile(r"[-+]?\d[\d_]{0,30}(?<!_)")
-_FLOAT = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?")
+_FLOAT = re.compile(r"[-+]?(\d++\.?\d*+|\.\d++)([eE][-+]?\d++)?")
+# Tags that change nothing here. Python's own yaml.dump writes the last.
+_HARMLESS_TAG = re.compile(r"tag:yaml.org,2002:(int|float|str|bool|null|seq|map|python/tuple)")
+_HIDDEN_BREAK = re.compile("[\x85\u2028\u2029]")
 
 
 def _scalar(node: yaml.ScalarNode) -> Any:
@@ -33,7 +39,8 @@ def _refusal(problem: str, mark: Any) -> yaml.MarkedYAMLError:
 
 
 def _build(node: yaml.Node, depth: int, budget: Iterator[int]) -> Any:
-    if depth > MOST_DEPTH or next(budget, None) is None:
+    size = len(node.value) // _CHARACTERS if isinstance(node, yaml.ScalarNode) else 0
+    if depth > MOST_DEPTH or next(islice(budget, size, None), None) is None:
         limits = f"{MOST_DEPTH} levels or {MOST_VALUES} values"
         raise _refusal(f"aliases expand past the limit of {limits}; use fewer", node.start_mark)
     if isinstance(node, yaml.ScalarNode):
@@ -51,25 +58,43 @@ def _build(node: yaml.Node, depth: int, budget: Iterator[int]) -> Any:
     return inherited | mapping
 
 
+def _require_plain(text: str) -> None:
+    """Before composing, which would recurse without limit."""
+    depth = 0
+    for event in yaml.parse(text, yaml.BaseLoader):
+        depth += isinstance(event, yaml.CollectionStartEvent)
+        depth -= isinstance(event, yaml.CollectionEndEvent)
+        if depth > MOST_DEPTH:
+            problem = f"nested past the limit of {MOST_DEPTH} levels; flatten it"
+            raise _refusal(problem, event.start_mark)
+        if (tag := getattr(event, "tag", None)) and not _HARMLESS_TAG.fullmatch(tag):
+            problem = f"the tag {tag[:40]} has no meaning here; write the value itself"
+            raise _refusal(problem, event.start_mark)
+
+
+def _explained(error: yaml.MarkedYAMLError, text: str) -> str:
+    place = error.problem_mark.index if error.problem_mark else 0
+    line, problem = text.count("\n", 0, place), str(error.problem)
+    if "\t" in text.split("\n")[line]:
+        problem = "YAML allows no tabs; replace them with spaces"
+    elif type(error) is not yaml.MarkedYAMLError:
+        problem = f"{problem}; check the indentation, brackets and the space after each colon"
+        if hidden := _HIDDEN_BREAK.search(text):
+            before = text.count("\n", 0, hidden.start())
+            problem += f", and remove the invisible line break in line {before + 1}"
+    return f"line {line + 1}: {problem}"
+
+
 def parse_yaml(text: str, source: str) -> Any:
     try:
-        depth = 0
-        for event in yaml.parse(text, yaml.BaseLoader):  # composing would recurse without limit
-            depth += isinstance(event, yaml.CollectionStartEvent)
-            depth -= isinstance(event, yaml.CollectionEndEvent)
-            if depth > MOST_DEPTH:
-                problem = f"nested past the limit of {MOST_DEPTH} levels; flatten it"
-                raise _refusal(problem, event.start_mark)
-        node = yaml.compose(text, yaml.BaseLoader)
-        return _build(node, 0, iter(range(MOST_VALUES))) if node else None
+        _require_plain(text)
+        documents = [node for node in yaml.compose_all(text, yaml.BaseLoader) if node.value != ""]
+        if len(documents) > 1:
+            problem = "a second config begins after ---; keep one in each file"
+            raise _refusal(problem, documents[1].start_mark)
+        return _build(documents[0], 0, iter(range(MOST_VALUES))) if documents else None
     except yaml.MarkedYAMLError as error:
-        line = error.problem_mark.line if error.problem_mark else 0
-        problem = str(error.problem)
-        if "\t" in text.split("\n")[line]:
-            problem = "YAML allows no tabs; replace them with spaces"
-        elif type(error) is not yaml.MarkedYAMLError:
-            problem = f"{problem}; check the indentation, brackets and the space after each colon"
-        raise InputError(f"{source}: line {line + 1}: {problem}") from None
+        raise InputError(f"{source}: {_explained(error, text)}") from None
     except yaml.reader.ReaderError as error:
         line = text.count("\n", 0, error.position) + 1
         raise InputError(f"{source}: line {line}: holds a control character; remove it") from None

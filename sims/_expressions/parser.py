@@ -24,6 +24,8 @@ _OTHER_NAMES = {"arcsin": "asin", "arccos": "acos", "arctan": "atan", "arctan2":
 _OTHER_NAMES |= {"sine": "sin", "cosine": "cos", "sgn": "sign", "fabs": "abs"}
 _PASTED = dict.fromkeys("−–‐‑", "-") | dict.fromkeys("×·⋅∙∗", "*") | dict.fromkeys("÷∕", "/")
 _PASTED |= {"≤": "<=", "≥": ">=", "≠": "!=", "√(": "sqrt("}
+# A date, a range, or a power of ten whose exponent has come down: 2026-12-25, 10-3, 2*10-3.
+_NO_DIFFERENCE = re.compile(rf"-?\d+( ?-\d+)+|-?{_NUMBER} ?\* ?10-\d+")
 
 
 def _extent(tree: Tree) -> tuple[int, int, float]:
@@ -196,6 +198,12 @@ def plain_text(text: str) -> str:
     return text
 
 
+def _require_no_dashes(text: str) -> None:
+    if len(text) <= MOST_CHARACTERS and _NO_DIFFERENCE.fullmatch(plain_text(text).strip()):
+        fix = "write a power of ten as 1e-3, or a difference as 10 - 3"
+        raise ValueError(f"{text.strip()[:40]} looks like a date, a range or an exponent; {fix}")
+
+
 def parse(
     text: str | float,
     names: Collection[str],
@@ -208,6 +216,7 @@ def parse(
         return number(text)
     if len(text) > MOST_CHARACTERS:
         raise ValueError(f"is longer than the limit of {MOST_CHARACTERS} characters; shorten it")
+    _require_no_dashes(text)
     return _Parser(plain_text(text), meaning, names, calls, unlisted).whole()
 
 
@@ -226,6 +235,7 @@ def order_of_definitions(unexpanded: dict[str, Tree], section: str) -> list[str]
 def worked_out(given: Any) -> Any:
     """The value of a text such as 2*pi. Anything else is left for pydantic to judge."""
     if isinstance(given, str):
+        _require_no_dashes(given)
         with suppress(ValueError):
             return parse(given, ())[1]
     return given
