@@ -85,7 +85,12 @@ class NetworkPolicy(Policy):
 def _in_order(policy: Policy, readings: dict[str, float]) -> np.ndarray:
     if set(readings) != set(policy.measurements):
         raise TypeError(f"give these readings by name: {', '.join(policy.measurements)}")
-    return np.array([readings[name] for name in policy.measurements], float)
+    values = np.array([readings[name] for name in policy.measurements], float)
+    if not np.isfinite(values).all():  # before it gets into any memory
+        name = policy.measurements[int(np.isfinite(values).argmin())]
+        fix = "keep the last controls, and call again with the next reading"
+        raise ValueError(f"the reading {name} is {readings[name]}; {fix}")
+    return values
 
 
 def _feedback_of(policy: Policy) -> Feedback:
@@ -112,6 +117,8 @@ class _Player:
     def __call__(self, t: float, /, **readings: float) -> dict[str, float]:
         policy, controller = self._policy, self._controller
         values = _in_order(policy, readings)
+        if not np.isfinite(t):
+            raise ValueError(f"the time is {t}; give a number")
         later = t + _SAME_TIME * policy.duration  # a time on an edge may have been rounded down
         period, within = divmod(later, policy.duration) if policy.periodic else (0, later)
         k = int(_slice_at(policy, within))

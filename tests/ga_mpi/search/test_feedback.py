@@ -213,3 +213,14 @@ def test_a_linear_policy_is_its_own_controller_and_the_same_run_when_named(tmp_p
 def test_a_neuroevolution_cannot_train_it():
     with pytest.raises(ga_mpi.InputError, match=r"feedback\.policy: only the default search"):
         ga_mpi.load_config(TRAP, NETWORK | {"search.method": "plain"})
+
+
+@pytest.mark.parametrize("failed", [np.nan, None, np.inf])
+def test_a_controller_refuses_a_failed_reading_and_recovers(failed):
+    policy = ga_mpi.open_run(ROOT / "tests/format_3/network_finished").protocol
+    disturbed, quiet = policy.controller(), policy.controller()
+    for k, t in enumerate(policy.times[:-1]):
+        with pytest.raises(ValueError, match="keep the last controls"):
+            disturbed(t, **dict.fromkeys(policy.measurements, failed))
+        readings = dict.fromkeys(policy.measurements, np.sin(k))
+        assert disturbed(t, **readings) == quiet(t, **readings)
