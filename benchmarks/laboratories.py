@@ -11,6 +11,7 @@ from ga_mpi._config import load_plan
 from ga_mpi._ground import Team
 from ga_mpi._protocol import Batch
 from ga_mpi._scoring import Purpose, Score, Scorer
+from ga_mpi._store import starting_values
 
 FAILURES = 0.03
 
@@ -111,6 +112,32 @@ class Drifting(Laboratory):
     def measure(self, batch: Batch, round_: int, rng: np.random.Generator) -> dict:
         measured = super().measure(batch, round_, rng)
         return measured | {"work": measured["work"] + 0.02 * round_}
+
+
+class Faulty(Laboratory):
+    """Another laboratory whose apparatus has faults. A tenth of its values are `wild`. It always
+    fails where the first control's first third goes a little further from the start's than the
+    optimum's does."""
+
+    def __init__(self, sound: Laboratory, wild: float | None, has_region: bool) -> None:
+        self.sound, self.wild, self.has_region = sound, wild, has_region
+        self.experiment, self.truth, self.excess = sound.experiment, sound.truth, sound.excess
+        plan = load_plan(self.experiment)
+        self._start = starting_values(plan)[:7, 0].mean()
+        self._margin = 0.03 * plan.space.ranges[0]
+
+    def always_fails(self, batch: Batch) -> np.ndarray:
+        best = self.sound.optimum.values[0, :7, 0].mean()
+        way = np.sign(best - self._start)
+        return (way * (batch.values[:, :7, 0].mean(axis=1) - best) > self._margin) & self.has_region
+
+    def measure(self, batch: Batch, round_: int, rng: np.random.Generator) -> dict:
+        measured = self.sound.measure(batch, round_, rng)
+        if self.wild is not None:
+            is_wild = rng.random(len(batch)) < 0.1
+            measured["work"] = np.where(is_wild, self.wild, measured["work"])
+        failed = self.always_fails(batch)
+        return measured | {k: np.where(failed, np.nan, measured[k]) for k in self.sound.names}
 
 
 LABORATORIES = {

@@ -1,6 +1,10 @@
 """The searches for experiments on stand-in laboratories: their excess work, as a mean over seeds.
 
     python -m benchmarks.laboratory [--seeds 32] [--methods surrogate adaptive library] [NAME ...]
+    python -m benchmarks.laboratory --faults [--seeds 10] [NAME ...]
+
+With `--faults` it gives the share of the start's excess that each seed removes. A mark says that
+the result lies where measurements always fail.
 
 `adaptive` is the default of the second release. `library` is the `bayesian-optimization` package,
 with its Matérn process, a noise term and expected improvement. It gets five of the same modes, and
@@ -12,7 +16,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from benchmarks.laboratories import LABORATORIES, Laboratory
+from benchmarks.laboratories import LABORATORIES, Faulty, Laboratory
 from ga_mpi._config import load_plan
 from ga_mpi._protocol import Batch
 from ga_mpi._scoring import Scores
@@ -77,12 +81,30 @@ def one_seed(laboratory: Laboratory, method: str, seed: int) -> tuple[float, flo
     return laboratory.excess(guesses[4][0], 4), laboratory.excess(best, ROUNDS - 1), miss
 
 
+def with_faults(names: list[str], seeds: int) -> None:
+    for name in names:
+        for wild, has_region in ((0, False), (None, True), (0, True)):
+            laboratory, removed = Faulty(LABORATORIES[name], wild, has_region), []
+            plan = load_plan(laboratory.experiment)
+            start = search_of(plan.search, {"base": starting_values(plan)}).best()
+            for seed in range(seeds):
+                *_, (best, _) = ours(laboratory, "surrogate", seed, np.random.default_rng(seed))
+                left = laboratory.excess(best, ROUNDS - 1) / laboratory.excess(start, 0)
+                removed.append(
+                    f"{1 - left:4.0%}{'!' if laboratory.always_fails(best).any() else ' '}"
+                )
+            print(f"{name:14} wild {wild!s:4} region {has_region!s:5}", *removed, flush=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", default=[*LABORATORIES])
     parser.add_argument("--seeds", type=int, default=32)
     parser.add_argument("--methods", nargs="+", default=["surrogate", "adaptive", "library"])
+    parser.add_argument("--faults", action="store_true")
     given = parser.parse_args()
+    if given.faults:
+        return with_faults(given.names, given.seeds)
     print(f"{'':25} {'after 50':>16} {'after 200':>16} {'worst':>8}  within 1 and 2 errors")
     for name in given.names:
         for method in given.methods:

@@ -98,17 +98,19 @@ class _Round:
         """The last round's count all the same, since nothing but each other contradicts them."""
         for name in self.columns:
             deviations = np.abs(measured[name] - np.nanmedian(measured[name]))
-            row = int(np.nanargmax(deviations))
             usual = np.nanmedian(deviations)
-            if 0 < _WILD * usual < deviations[row] and len(deviations) >= _FEWEST_TO_TELL:
+            can_tell = usual > 0 and len(deviations) >= _FEWEST_TO_TELL
+            for row in np.flatnonzero(can_tell & (deviations > _WILD * usual)):
                 problem = f"{name} = {measured[name][row]:g} is far from the other repeats"
                 yield f"{self.labels[row]}: {problem}; if it is a slip, use `tell --again`"
 
     def conclude(self, told: Scores) -> None:
-        warnings = [*self.search.doubts(), *self._wild_repeats(told.means)]
         complete = np.isfinite(list(told.means.values())).all(axis=0)
         measured = {name: each[complete] for name, each in told.means.items()}
-        count = int(complete.sum())
+        if (count := int(complete.sum())) < 2:
+            fix = "measure it again, or raise search.generations in config.yaml to search on"
+            raise InputError(f"{self.sheet}: the result needs two repeats that did not fail; {fix}")
+        warnings = [*self.search.doubts(), *self._wild_repeats(told.means)]
 
         def means(left_out: list[int]) -> Means:
             found = {

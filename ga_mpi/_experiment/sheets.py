@@ -64,8 +64,8 @@ def read_sheet(path: Path, labels: list[str], names: tuple[str, ...]) -> tuple[M
         fix = "put it back, and leave it empty if it failed"
         raise InputError(f"{path}: {min(missing)} has no row; {fix}")
     values, errors = np.split(np.array([found[label] for label in labels]), [len(names)], axis=1)
-    if np.isfinite(values).all(axis=1).sum() < 2:
-        fix = "enter the results and save it as CSV"
-        raise InputError(f"{path}: fewer than two rows are filled in; {fix}")
+    if not any(cell for name in names for cell in table.cells(name)):
+        fix = "enter the results and save it as CSV, or write failed if all have failed"
+        raise InputError(f"{path}: no row is filled in; {fix}")
     means = dict(zip(names, values.T, strict=True))
     return means, dict(zip(error_columns, errors.T, strict=True))

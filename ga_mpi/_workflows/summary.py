@@ -1,5 +1,6 @@
 """Results in words: a run's closing summary, and its status."""
 
+import math
 from typing import Any
 
 from ga_mpi._config import EXTERNAL, Objective, Plan, read_yaml
@@ -58,6 +59,8 @@ def describe_prediction(run: Run) -> list[str]:
     if "predicted" not in records:
         return []
     last = {name: array[-1] for name, array in records.items()}
+    if math.isnan(last["predicted"]):
+        return ["Every measurement so far has failed."]
     value = format_estimate(last["predicted"], last["predicted_error"])
     lines = [f"The best guess, in protocol.csv, is predicted to give {value}."]
     if last["predicted_violation"]:

@@ -4,6 +4,7 @@ Its covariance is a sum of fixed parts, whose sizes maximise the marginal likeli
 Williams, Gaussian Processes for Machine Learning, 2006: equations 2.25, 2.26, 5.9 and 5.12).
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -134,10 +135,21 @@ class GaussianProcess:
         covariance = self._prior(points, points) - explained.T @ explained
         return self._offset + self._unit * (self._weights @ with_data), self._unit**2 * covariance
 
+    @cached_property
+    def lowest(self) -> float:
+        """The least of its means where it was measured."""
+        return float(self.predict(self._points)[0].min())
+
     def noise_at(self, points: Points) -> np.ndarray:
         """The variance of a new measurement about the process."""
         own = self._sizes[-2:] @ _own_parts(points) + np.median(self._known_noise)
         return np.asarray(self._unit**2 * own)
+
+    def misses(self, points: Points, values: np.ndarray, errors: np.ndarray) -> np.ndarray:
+        """How far other measurements are from it, in standard deviations."""
+        means, covariance = self.predict(points)
+        variances = covariance.diagonal() + self.noise_at(points) + errors**2
+        return np.asarray(np.abs(values - means) / np.sqrt(variances))
 
     def misfits(self) -> np.ndarray:
         """How far each measurement is from what the others predict, in standard deviations."""

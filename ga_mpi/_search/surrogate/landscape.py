@@ -20,6 +20,7 @@ _LONGEST_STEP = 0.75  # of the guess along each mode, in a round
 _CAUTION, _CAUTION_FOR_LENGTH, _MARGIN = 0.2, 1.5, 0.5
 _CANDIDATES, _RADII = 100, (0.08, 1.4)  # of random steps
 _TILTS = -0.3, 2  # powers of the expected slopes, with which a random step weighs the modes
+_MOST_RISK, _AVERSION = 0.15, 4  # of failing: for the guess; and a power of the chance to succeed
 _PROBE = 0.2  # the step over which a slope is taken
 _SIGNIFICANT = 3  # standard deviations
 _NUDGE = 1e-5
@@ -42,6 +43,7 @@ class Landscape:
     processes: dict[str, GaussianProcess]
     centre: np.ndarray  # the features of the guess with which they were fitted
     guess: Batch  # from which all steps are taken
+    failures: GaussianProcess | None = None  # of 1 for a measurement that failed, and else 0
 
     @property
     def _no_step(self) -> np.ndarray:
@@ -83,11 +85,20 @@ class Landscape:
         errors, errors_of_change = np.sqrt(np.maximum(variances, 0))
         return Prediction(terms[:, 1:], errors[:, 1:], errors_of_change[:, 1:])
 
+    def _risk(self, steps: np.ndarray) -> np.ndarray:
+        """The chance that a measurement fails, beyond the chance where that is least."""
+        if not self.failures:
+            return np.zeros(len(steps))
+        chance = self.failures.predict(self._points(steps)[0])[0]
+        return np.asarray(chance - max(self.failures.lowest, 0))
+
     def _cautious(self, steps: np.ndarray) -> np.ndarray:
         """The terms, made worse by a part of their errors. So the guess does not jump."""
         terms, errors, errors_of_change = self.predict(steps)
         caution = _CAUTION + _CAUTION_FOR_LENGTH * np.linalg.norm(steps, axis=1)
         cautious = terms + np.vstack([caution * errors_of_change[:1], _MARGIN * errors[1:]])
+        if self.failures:  # one more limit (Gelbart, Snoek and Adams, UAI 2014)
+            cautious = np.vstack([cautious, self._risk(steps) - _MOST_RISK])
         return np.nan_to_num(cautious, nan=_HOPELESS, posinf=_HOPELESS, neginf=_HOPELESS)
 
     def _random_steps(self, count: int, rng: np.random.Generator) -> np.ndarray:
@@ -129,6 +140,7 @@ class Landscape:
         up = len(candidates) + np.arange(self.modes.count)
         covariances = [process.predict(points)[1] for process in self.processes.values()]
         noises = [process.noise_at(points) for process in self.processes.values()]
+        safety = (1 - np.clip(self._risk(candidates), 0, 0.99)) ** _AVERSION
         chosen: list[int] = []
         for _ in range(count):
             worth = np.zeros(len(candidates))
@@ -137,7 +149,7 @@ class Landscape:
                 told = np.square(slopes).sum(axis=0)
                 told = (told / (covariance.diagonal() + noise))[: len(candidates)]
                 worth += told / (told.max() or 1)
-            best = int(worth.argmax()) if chosen else 0
+            best = int((safety * worth).argmax()) if chosen else 0
             chosen.append(best)
             for covariance, noise in zip(covariances, noises, strict=True):
                 column = covariance[best].copy()

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from ga_mpi._config import DURATION, SearchPlan
-from ga_mpi._ground import Means, Record, RunError
+from ga_mpi._ground import Means, Record
 from ga_mpi._protocol import Batch
 from ga_mpi._scoring import Purpose, Score, Scores, generator
 from ga_mpi._search.interface import Asking, Search
@@ -21,7 +21,10 @@ from ga_mpi._search.surrogate.modes import FEWEST, MOST, Modes
 
 _REMEMBERED = 500  # the latest measurements; a fit costs their cube
 _FIRST_STEPS = 0.7, 0.3  # in typical steps
-_WILD, _MOST_WILD = 8, 2  # standard deviations; and how many may be set aside in a round
+_WILD, _TAME = 8, 4  # standard deviations: to set a value aside, and to take it back
+_ODD = 4  # median deviations
+_MOST_FITS = 6  # in a round
+_USUAL_FAILURES = 0.06
 _BEYOND_THE_FIT = 2  # of its own standard deviations; without noise, most misfits are far less
 _FEWEST_TO_TELL = 8  # measurements, among which one can stand out
 _WORTH_IT = 0.02  # of the gain so far
@@ -99,7 +102,11 @@ class Surrogate(Search):
 
     @property
     def non_finite(self) -> int:
-        return int((~np.isfinite(self._known.values)).any(axis=1).sum())
+        return int(self._has_failed.sum())
+
+    @property
+    def _has_failed(self) -> np.ndarray:
+        return np.asarray((~np.isfinite(self._known.values)).any(axis=1))
 
     def _batch(self, rows: np.ndarray) -> Batch:
         values = rows[:, :-1].reshape(len(rows), *self._known.base.shape)
@@ -128,9 +135,13 @@ class Surrogate(Search):
         self._add(scores)
         known = self._known
         rng = generator(self.plan.seed, Purpose.MUTATION, self.generation)
+        if self._has_failed.all():
+            return self._look_further(scores.means, rng)
         processes = {name: self._fitted(k) for k, name in enumerate(self._names)}
         centre = self._modes.features(self.best())
-        landscape = Landscape(self.plan.objective, self._modes, processes, centre, self.best())
+        landscape = Landscape(
+            self.plan.objective, self._modes, processes, centre, self.best(), self._failures()
+        )
         landscape = replace(landscape, guess=landscape.better_guess(rng))
         if known.orders < MOST and landscape.needs_more_modes():
             known.orders = known.orders + 1
@@ -154,56 +165,103 @@ class Surrogate(Search):
             log_sizes=known.log_sizes.copy(),
         )
 
-    def _fitted(self, k: int) -> GaussianProcess:
-        """The Gaussian process of observable k, without the values that the others contradict."""
+    def _look_further(self, means: Means, rng: np.random.Generator) -> Record:
+        """Every measurement so far has failed, so the next lie further from the start."""
+        known, modes = self._known, self._modes
+        known.generation = self.generation + 1
+        steps = rng.standard_normal((self.settings.population, modes.count))
+        steps *= modes.slope_sizes[: modes.count] * self.generation
+        known.upcoming = _flattened(modes.moved(self.best(), steps))
+        unknown = ("predicted", "predicted_error", "predicted_violation", "remaining_gain")
+        return self._with_guess(means, more_may_pay=True, **dict.fromkeys(unknown, np.nan))
+
+    @property
+    def _points(self) -> Points:
         known, modes = self._known, self._modes
         features = modes.features(self._batch(known.protocols))
         ages = self.generation + 1 - known.rounds
-        points = Points(features, features - modes.features(self.best()), ages)
-        for attempt in range(_MOST_WILD + 1):
-            is_usable = np.isfinite(known.values[:, k]) & ~known.is_wild[:, k]
-            rows = np.flatnonzero(is_usable)[-_REMEMBERED:]
-            if not len(rows):
-                fix = "check the model and try a smaller model.dt"
-                raise RunError(f"no protocol has had a finite {self._names[k]}; {fix}")
-            data = points.only(rows), known.values[rows, k], known.errors[rows, k]
-            process = GaussianProcess(*data, modes.slope_sizes, known.log_sizes[k])
+        return Points(features, features - modes.features(self.best()), ages)
+
+    def _failures(self) -> GaussianProcess | None:
+        """Where measurements fail, if they do so more often than an apparatus slips."""
+        rows = np.arange(len(self._has_failed))[-_REMEMBERED:]
+        failed = self._has_failed[rows].astype(float)
+        if failed.sum() <= 1 + _USUAL_FAILURES * len(rows):
+            return None
+        points = self._points.only(rows)._replace(ages=0 * failed)
+        return GaussianProcess(points, failed, 0 * failed, self._modes.slope_sizes, FIRST_SIZES)
+
+    def _fitted(self, k: int) -> GaussianProcess:
+        """The Gaussian process of observable k, without the values that the others contradict."""
+        known, points = self._known, self._points
+        measured = np.flatnonzero(np.isfinite(known.values[:, k]))[-_REMEMBERED:]
+        values, errors, is_wild = known.values[:, k], known.errors[:, k], known.is_wild[:, k]
+        # Several wild values hide each other in a fit. So new ones that look odd stay out at first.
+        is_wild |= (known.rounds == self.generation) & _look_odd(values)
+        for attempt in range(_MOST_FITS):
+            rows, aside = measured[~is_wild[measured]], measured[is_wild[measured]]
+            data = points.only(rows), values[rows], errors[rows]
+            process = GaussianProcess(*data, self._modes.slope_sizes, known.log_sizes[k])
+            if attempt == _MOST_FITS - 1:
+                break
             misfits = np.abs(process.misfits())
+            fits_again = process.misses(points.only(aside), values[aside], errors[aside]) < _TAME
             # A wild value passes for noise, so the others' misfits set the scale.
             usual = np.median(misfits) / 0.6745
-            stands_out = misfits.max() > max(_WILD * usual, _BEYOND_THE_FIT)
-            if attempt == _MOST_WILD or len(rows) < _FEWEST_TO_TELL or not stands_out:
+            if len(rows) >= _FEWEST_TO_TELL and misfits.max() > max(_WILD * usual, _BEYOND_THE_FIT):
+                is_wild[rows[misfits.argmax()]] = True
+            elif fits_again.any():
+                is_wild[aside[fits_again]] = False
+            else:
                 break
-            known.is_wild[rows[misfits.argmax()], k] = True
         known.log_sizes[k] = process.log_sizes
         return process
 
     def _record(self, means: Means, landscape: Landscape) -> Record:
-        objective, known, guess = self.plan.objective, self._known, landscape.guess
-        grades = objective.grade(means)
+        objective, known = self.plan.objective, self._known
         remaining = landscape.remaining_gain()
         terms, errors = landscape.at_guess()
         first_terms, _ = replace(landscape, guess=self.starting_protocol()).at_guess()
         gain = abs(first_terms[0] - terms[0])
         may_pay = remaining > max(_WORTH_IT * gain, errors[0]) or (terms[1:] > 0).any()
         known.idle_rounds = 0 if may_pay else known.idle_rounds + 1
+        return self._with_guess(
+            means,
+            predicted=objective.sign * terms[0],
+            predicted_error=np.hypot(errors[0], remaining),
+            predicted_violation=np.maximum(terms[1:], 0).sum(),
+            remaining_gain=remaining,
+            more_may_pay=may_pay,
+        )
+
+    def _with_guess(self, means: Means, **outlook: Any) -> Record:
+        objective, guess = self.plan.objective, self.best()
+        grades = objective.grade(means)
+        best = grades.best if len(grades.ranking) else 0
         return generation_record(
             objective,
             means,
             grades,
             generation=self.generation - 1,
             parent=np.full(len(grades.value), -1),
-            best=grades.best,
-            incumbent=grades.best,
+            best=best,
+            incumbent=best,
             best_protocol=guess.values[0],
             best_duration=guess.times[0, -1],
-            predicted=objective.sign * terms[0],
-            predicted_error=np.hypot(errors[0], remaining),
-            predicted_violation=np.maximum(terms[1:], 0).sum(),
-            remaining_gain=remaining,
-            wild_values=known.is_wild.sum(),
-            more_may_pay=may_pay,
+            wild_values=self._known.is_wild.sum(),
+            **outlook,
         )
+
+
+def _look_odd(values: np.ndarray) -> np.ndarray:
+    """Far from the median of all, or the very same as another where most differ: a placeholder."""
+    finite = values[np.isfinite(values)]
+    distinct, counts = np.unique(finite, return_counts=True)
+    if len(finite) < _FEWEST_TO_TELL or len(distinct) <= len(finite) / 2:
+        return np.zeros(len(values), bool)
+    deviations = np.abs(values - np.median(finite))
+    is_repeated = np.isin(values, distinct[counts > 1])
+    return np.asarray(is_repeated | (deviations > _ODD * np.nanmedian(deviations)))
 
 
 def _flattened(batch: Batch) -> np.ndarray:

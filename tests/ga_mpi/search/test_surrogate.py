@@ -171,3 +171,31 @@ def test_it_serves_a_slow_class(tmp_path):
 def test_an_experiment_with_the_keys_of_an_evolution_keeps_that(changes):
     assert ga_mpi.load_config("experiment").to_dict()["search"]["method"] == "surrogate"
     assert ga_mpi.load_config("experiment", changes).to_dict()["search"]["method"] == "adaptive"
+
+
+@pytest.mark.slow
+def test_it_leaves_a_region_where_measurements_always_fail(tmp_path):
+    """The optimum ends at 4.0, and there the apparatus fails."""
+
+    def truth(protocol):
+        return np.nan if protocol.values[-1, 0] > 3.8 else misfit(protocol)
+
+    learn("experiment", tmp_path, {})
+    run = measure(tmp_path, 14, truth)
+    assert np.isinf(run.history()["objective"][0]).all()
+    assert np.isinf(run.history()["objective"][-6:]).mean() < 0.3
+    assert truth(run.protocol) < 0.75
+
+
+@pytest.mark.slow
+def test_a_tenth_of_zeros_is_named_and_does_not_steer(tmp_path):
+    rng, zeros = np.random.default_rng(3), []
+
+    def truth(protocol):
+        zeros.append(rng.random() < 0.1)
+        return 0 if zeros[-1] else rng.normal(misfit(protocol), 0.003)
+
+    learn("experiment", tmp_path, {})
+    run = measure(tmp_path, 10, truth, noise=0)
+    assert run.history()["wild_values"][-1] == sum(zeros) > 7
+    assert misfit(run.protocol) < 0.705

@@ -52,7 +52,7 @@ def test_a_sheet_as_spreadsheets_save_it(tmp_path, sheet, saved):
 def test_an_empty_repeated_stale_or_mistyped_sheet_is_refused(tmp_path, sheet):
     good = filled(sheet)
     for text, message in (
-        (sheet.read_text(), "fewer than two"),
+        (sheet.read_text(), "no row is filled in"),
         (good.replace("2.25", "2.2S"), "row 3: work is '2.2S'"),
         (good.replace("p02", "p01"), "row 3: .* twice"),
         ("\n".join(good.splitlines()[:-1]), "has no row"),
