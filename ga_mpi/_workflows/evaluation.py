@@ -17,9 +17,11 @@ from ga_mpi._protocol import Batch
 from ga_mpi._scoring import Publish, Purpose, in_groups
 from ga_mpi._search import polished
 from ga_mpi._workflows.work import Work
+from sims._abilities import Gridded
 
 _SAME_OPTIMUM = 0.05  # of all that the search has gained
 _BELIEVED = 0.01  # the error of a search's grid, as a share of the value or of the gain
+_ROUNDING = 1e-5  # below this share of its terms, a value is about 0
 _STAGE = "evaluation"
 
 
@@ -77,7 +79,9 @@ def _misled(work: Work, report: dict[str, Any]) -> Iterator[str]:
     """A search finds the weak spots of its grid. Then its optimum is not the true one."""
     start, believed = work.reached[0]["objective"], work.reached[-1]["objective"]
     found = report["objective"]["mean"]
-    if abs(believed - found) > _BELIEVED * max(abs(found), abs(found - (start or 0))):
+    terms = max(Gridded.of(work.plan.model).size_of(name) for name in work.plan.objective.names)
+    scale = max(abs(found), abs(found - (start or 0)), _ROUNDING * terms)
+    if abs(believed - found) > _BELIEVED * scale:
         values = f"the search's grid gave its protocol {believed:.5g}, and the finest {found:.5g}"
         yield f"{values}, so a better one may exist; raise model.resolution"
 

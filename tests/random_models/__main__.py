@@ -1,18 +1,18 @@
-"""python -m random_models FIRST LAST [langevin | exact | both | crowds]"""
+"""python -m random_models FIRST LAST [langevin | exact | both | crowds | hard]"""
 
 import collections
 import sys
 import time
 
-from random_models import crowds
+from random_models import crowds, hard_exact
 from random_models.draw import compare_methods, judge
 
 first, last, method = [*sys.argv[1:], "langevin"][:3]
 counts = collections.Counter()
 for seed in range(int(first), int(last)):
     began = time.perf_counter()
-    if method == "crowds":
-        verdict, kind, details = crowds.judge(seed)
+    if generator := {"crowds": crowds, "hard": hard_exact}.get(method):
+        verdict, kind, details = generator.judge(seed)
     else:
         verdict, kind, details = judge(seed, "langevin" if method == "both" else method)
     counts[verdict] += 1

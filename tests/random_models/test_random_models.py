@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from random_models import crowds
+from random_models import crowds, hard_exact
 from random_models.draw import compare_methods, judge
 from random_models.master_equation import Particle
 
@@ -37,3 +37,10 @@ def test_the_grid_and_the_trajectories_agree_on_random_models():
 def test_a_random_crowd_is_right(seed):
     verdict, _, details = crowds.judge(seed)
     assert verdict == "right", details
+
+
+@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.slow
+def test_a_search_on_a_hard_master_equation_is_not_silently_wrong(seed):
+    verdict, kind, details = hard_exact.judge(seed)
+    assert verdict == "right" or "narrow feature" in details, (kind, details)
