@@ -54,6 +54,9 @@ def image_shifts(sides: np.ndarray) -> np.ndarray:
     return shifts[len(shifts) // 2 :]
 
 
+_TOUCHING = 1e-24, 1e-100  # r² in float32 and float64, whose small powers are finite
+
+
 @inline
 def squared(d: Arrow) -> Lanes:
     total = d[0] * d[0]
@@ -69,6 +72,8 @@ def separation(body: np.ndarray, near: Near, k: int) -> tuple[Arrow, Lanes]:
     d = minus(load_tuple(body, pairs[k, 1], 0, space), load_tuple(body, pairs[k, 0], 0, space))
     if pairs[k, 2]:  # the list is in the order of the images, so the CPU foresees this
         d = plus(d, load_tuple(images, pairs[k, 2], 0, space))
+    if len(d) == 1:  # on a line two particles do meet to the last bit, where dx / r is 0 / 0
+        return d, squared(d) + (_TOUCHING[0] if body.itemsize == 4 else _TOUCHING[1])
     return d, squared(d)
 
 

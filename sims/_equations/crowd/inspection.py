@@ -14,6 +14,7 @@ from sims._expressions import Tree, evaluate, names_in
 from sims._model import State
 
 _ROUNDING = 1e-6  # of the size of a term
+_JUMP = 0.05  # the same
 
 
 def _key_of(name: str, part: str) -> str:
@@ -94,3 +95,25 @@ def require_smooth_friction(equations: Equations, around: Neighbourhood, at: Sta
             if sizes[0] > 1e-3 * sizes[1] and np.any(evaluate(entry["temperature"], at)):
                 fix = f"make the term of {name} fall to 0 there, as (1 - r/R)^2 does"
                 raise ValueError(f"{key}: jumps as a neighbour comes within range; {fix}")
+
+
+def jumping_push(equations: Equations, around: Neighbourhood, at: State) -> str | None:
+    """A warning. Where a force along a pair's axis jumps, its work has an error of order √dt, which
+    the trial of the step is too noisy to see."""
+    forces = [equations.coordinates[x]["force"] for x in equations.space]
+    for name in equations.gathered_in(*forces):
+        kind, term, within = equations.gathered[name]
+        if kind != "sum" or not names_in(term) & {*map(apart, equations.space)}:
+            continue
+        inside = _with_pair_within(around, at, within)
+        edge = evaluate(within, inside) + 0 * at[equations.space[0]]
+        places = {"as a neighbour comes within range": edge}
+        if len(equations.space) == 1:
+            places["as two particles pass each other"] = _ROUNDING * edge
+        usual = np.nanmean(np.abs(evaluate(term, inside)))
+        for words, r in places.items():
+            if np.nanmean(np.abs(evaluate(term, inside | around.separation(r)))) > _JUMP * usual:
+                fix = "make it fall to 0 there, or compare a far smaller model.dt"
+                problem = f"jumps {words}, so the heat may be off by more than its error"
+                return f"{_key_of(name, 'sum')}: {problem}; {fix}"
+    return None

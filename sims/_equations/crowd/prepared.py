@@ -43,6 +43,11 @@ class PreparedCrowd(Diagnosed):
             self._coarseness = self._time_step.coarseness
         return self._start_doubt or warning
 
+    def doubts(self, setting: Setting) -> list[str]:
+        at = self._visited
+        jump = inspection.jumping_push(self.form.equations, self._neighbourhood(at), at)
+        return [*super().doubts(setting), *filter(None, [jump])]
+
     def _temperature(self, at: dict[str, Any]) -> np.ndarray:
         entries = [self.form.equations.coordinates[x] for x in self.form.equations.space]
         values = [evaluate(entry["temperature"], at) for entry in entries]

@@ -120,3 +120,13 @@ def test_a_power_of_a_square_in_the_pair_potential():
         for each in (pair, plain)
     )
     assert found["mean"] == pytest.approx(right["mean"], abs=right["stderr"])
+
+
+@pytest.mark.slow
+def test_particles_that_pass_each_other_on_a_line_stay_finite_and_their_heat_is_doubted():
+    sums = {"push": {"sum": "-4 * (1.3 - r)^2 * dx / r", "within": 1.3}}
+    crowd = {"particles": 6, "space": ["x"], "neighbours": sums, "settle": 0}
+    content = config("k * x^2", x={"force": "push", "start": 0}, duration=0.2, **crowd)
+    report = ga_mpi.evaluate(content, "linear")
+    assert np.isfinite(report["observables"]["heat"]["mean"])
+    assert "jumps as two particles pass each other" in report["warnings"][0]
