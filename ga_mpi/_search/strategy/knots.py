@@ -50,17 +50,21 @@ class Knots:
         self._log_durations = np.log([space.shortest, space.setting.duration])
 
     def draw(self, pairs: int, rng: np.random.Generator) -> np.ndarray:
-        """Offsets of about 1, as (pairs, knots × modes × inputs + 1)."""
+        """Offsets of about 1, as (pairs, knots × modes × inputs + 2). The last but one stretches
+        the whole protocol about the middle of the bounds, which small steps do only slowly."""
         knots, _, inputs = self._shape
         normal = rng.standard_normal((pairs, knots, self._modes.shape[1], inputs))
         is_constant = self._space.is_constant @ self._modes > 0
         offsets = np.where(is_constant[:, None], normal[:, :1], self._sizes[:, None, None] * normal)
         of_duration = rng.standard_normal(pairs) * np.ptp(self._log_durations)
-        return np.column_stack([offsets.reshape(pairs, -1), of_duration])
+        return np.column_stack(
+            [offsets.reshape(pairs, -1), rng.standard_normal(pairs), of_duration]
+        )
 
     def moved(self, point: np.ndarray, offset: np.ndarray) -> np.ndarray:
-        by_mode = offset[:-1].reshape(self._shape[0], -1, self._shape[2])
-        return point + np.append(self._modes @ by_mode, offset[-1])
+        by_mode = offset[:-2].reshape(self._shape[0], -1, self._shape[2])
+        from_middle = point[:-1].reshape(self._shape) - 0.5 * np.eye(self._shape[2])[0]
+        return point + np.append(self._modes @ by_mode + offset[-2] * from_middle, offset[-1])
 
     def within_reach(self, point: np.ndarray, room: float) -> np.ndarray:
         """Far beyond a bound, no mutant would differ from another."""
