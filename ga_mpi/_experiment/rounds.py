@@ -76,6 +76,7 @@ class _Round:
         measured, errors = read_sheet(sheet, self.labels, self.columns)
         if errors and not isinstance(self.search, Surrogate):
             warn(f"{sheet}: its errors are not used, since this search only ranks the results")
+        errors = {name: errors.get(name, np.full(len(self.batch), np.nan)) for name in measured}
         return Scores(measured | {DURATION: self.batch.times[:, -1]}, errors=errors)
 
     def learn_from(self, scores: Scores) -> None:

@@ -44,5 +44,7 @@ def format_estimate(mean: float | None, stderr: float | None) -> str:
     return f"{mean:.{digits}f} ± {stderr:.{digits}f}"
 
 
-def format_grade(label: str, violation: float, value: float) -> str:
-    return f"{label} {value:.5g}" + (f" (limits missed by {violation:.1%})" if violation else "")
+def format_grade(label: str, violation: float, value: float, stderr: float | None = None) -> str:
+    is_sampled = stderr and math.isfinite(stderr + value)
+    text = f"{label} {format_estimate(value, stderr) if is_sampled else f'{value:.5g}'}"
+    return text + (f" (limits missed by {violation:.1%})" if violation else "")

@@ -26,7 +26,7 @@ from ga_mpi._scoring.requests import (
     Try,
 )
 from ga_mpi._scoring.scorer import Scorer, in_groups, problem_of
-from ga_mpi._scoring.scores import Scores
+from ga_mpi._scoring.scores import ERROR, SAMPLE_SIZE, Scores
 from ga_mpi._scoring.seeds import Purpose, generator
 from ga_mpi._scoring.shares import Task, share
 from ga_mpi._scoring.smoke_test import try_model

@@ -215,7 +215,14 @@ class Scorer:
                 means[VARIANCE + name] = total["observables"][:, 1, k] / max(count - 1, 1)
         means |= {name: total[name] / count for name in total if name.startswith(PLACE)}
         means[DURATION] = durations
-        return Scores(means, total.get("readings", np.empty(0)) / count)
+        scores = Scores(means, total.get("readings", np.empty(0)) / count)
+        if not self._mode.noisy:
+            return scores
+        variances = total["observables"][:, 1].T / max(count - 1, 1)
+        spreads = dict(zip(self._model.observables, np.sqrt(variances), strict=True))
+        # That of a variance is as for a Gaussian.
+        spreads |= {VARIANCE + name: np.sqrt(2) * each**2 for name, each in spreads.items()}
+        return replace(scores, spreads=spreads, trajectories=int(count))
 
     def _collect(self, function: Any, *arguments: Any) -> list[Any]:
         with install_listener("numba:compile", _Compiling()):

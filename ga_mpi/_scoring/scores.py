@@ -11,6 +11,9 @@ import numpy as np
 
 from ga_mpi._config import DURATION, VARIANCE, Objective
 from ga_mpi._ground import Means, Sums
+from sims._expressions import names_in
+
+ERROR, SAMPLE_SIZE = "#objective_error", "#sample_size"  # which no observable can be named
 
 
 def _estimate(mean: Any, stderr: Any) -> dict[str, float | None]:
@@ -28,6 +31,26 @@ class Scores:
     network: Sums = field(default_factory=dict)  # its gradients; see exploration.py
     errors: Means = field(default_factory=dict)  # of the means, if a laboratory gives them
     rests: tuple[Means, ...] = ()  # the means without each group of trajectories in turn
+    spreads: Means = field(default_factory=dict)  # standard deviations among the trajectories
+    trajectories: int = 0  # behind each mean; 0 if it is exact or measured
+
+    @np.errstate(all="ignore")
+    def objective_errors(self, objective: Objective) -> np.ndarray:
+        """Each protocol's standard error. Those of several observables are added, which is an upper
+        bound. NaN where one is not known, as for a distance."""
+        errors = {name: each / np.sqrt(self.trajectories) for name, each in self.spreads.items()}
+        errors |= self.errors
+        value = objective.value(self.means)
+        total = np.zeros_like(value)
+        for name in names_in(objective.quantities[objective.label]) - {DURATION}:
+            moved = self.means[name] + errors.get(name, np.nan if errors else 0)
+            total += np.abs(objective.value(self.means | {name: moved}) - value)
+        return total
+
+    def with_samples(self, objective: Objective) -> Means:
+        """The means, with the objective's error and the sample's size, for a record."""
+        sizes = np.full(len(self.means[DURATION]), self.trajectories)
+        return self.means | {ERROR: self.objective_errors(objective), SAMPLE_SIZE: sizes}
 
     def error(self, function: Callable[[Means], np.ndarray]) -> np.ndarray:
         """The standard error of any function of the means, by the jackknife."""

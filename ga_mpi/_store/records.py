@@ -24,6 +24,7 @@ from ga_mpi._ground import InputError, Record, write_atomically
 from ga_mpi._protocol import NetworkPolicy, Policy, Protocol
 
 FORMAT_VERSION = 4
+_REPETITIVE = {"member_protocols"}
 START = "start"  # the record of an experiment whose first round has been handed out
 
 
@@ -46,7 +47,8 @@ def write_file(path: Path, groups: dict[str, Record], plan: Plan) -> None:
         file.create_group("versions").attrs.update(versions())
         for group, arrays in groups.items():
             for name, array in arrays.items():
-                file.create_dataset(f"{group}/{name}", data=array, fletcher32=np.size(array) > 1)
+                packing = "gzip" if name in _REPETITIVE else None
+                file.create_dataset(f"{group}/{name}", data=array, compression=packing)
     write_atomically(path, image.getvalue())
 
 

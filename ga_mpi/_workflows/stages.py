@@ -5,13 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ga_mpi._config import MOST_GENERATIONS, PATIENCE, Grades
+from ga_mpi._config import MOST_GENERATIONS, PATIENCE
 from ga_mpi._ground import Record, RunError, format_grade, progress, say
 from ga_mpi._protocol import Batch
 from ga_mpi._search import Evolution, Memetic, Search, Strategy, memetic_search
 from ga_mpi._store import Run, earlier_refinement
 from ga_mpi._workflows.evaluation import evaluate
-from ga_mpi._workflows.work import Work
+from ga_mpi._workflows.work import Judged, Work
 
 _MUTANTS_FOR_A_GENERATION = 10  # of an evolution, for each of its refinement: a trial stays small
 _MOST_FINALISTS = 4  # that a noisy refinement begins with
@@ -26,7 +26,8 @@ def run_generations(work: Work, search: Search, keep: Callable[[Record], None]) 
         while not search.done:
             record = work.answered(search.next_generation())
             keep(record)
-            grade = Grades(record["violation"], record["objective"]).of(int(record["incumbent"]))
+            best = int(record["incumbent"])
+            grade = (record[name][best] for name in ("violation", "objective", "objective_error"))
             show(search.generation, format_grade(label, *grade))
 
 
@@ -75,8 +76,8 @@ def choose(work: Work) -> None:
             "start": np.array(work.playoff(start)),
         }
         work.writer.checkpoint("playoff", search.generation, 1, state)
-    grades = Grades(*state["finalists"])
-    of_start = Grades(*state["start"])
+    judged, of_start = Judged(*state["finalists"]), Judged(*state["start"])
+    grades = judged.grades
     if not len(grades.ranking):
         raise RunError(
             "no final protocol has a finite score; check the model and try a smaller model.dt"
@@ -84,13 +85,12 @@ def choose(work: Work) -> None:
     work.best = finalists[grades.ranking[:1]]
     work.ranking = grades.ranking
     # The search may have drifted from a start that was already good.
-    if search.settings.method in ("memetic", "racing", "strategy") and of_start.of(0) < grades.of(
-        grades.best
-    ):
-        work.best, grades = start, of_start
+    may_drift = search.settings.method in ("memetic", "racing", "strategy")
+    if may_drift and of_start.grades.of(0) < grades.of(grades.best):
+        work.best, judged = start, of_start
         work.ranking = np.append(-1, work.ranking)
     work.note("start", of_start)
-    work.note("evolution", grades, generations=search.generation)
+    work.note("evolution", judged, generations=search.generation)
 
 
 def _refinement_of(work: Work, evolution: Evolution | Strategy) -> Memetic:
@@ -142,15 +142,15 @@ def refine(work: Work) -> None:
     work.best = search.best()
     run_generations(work, search, keep)
     work.starts = search.starts()
-    grades = work.playoff(search.best())
+    after = work.playoff(search.best())
     before = work.playoff(evolved)
-    is_worse = grades.violation >= before.violation and grades.value > before.value
+    is_worse = after.violation >= before.violation and after.value > before.value
     # Losses within the noise may have added up. A strategy's protocol is also the simpler one.
     if is_worse or (
         isinstance(evolution, Strategy) and not work.surely_beats(search.best(), evolved)
     ):
-        work.best, grades = evolved, before
-    work.note("refinement", grades, rounds=search.generation, converged=search.converged)
+        work.best, after = evolved, before
+    work.note("refinement", after, rounds=search.generation, converged=search.converged)
 
 
 def recall(work: Work) -> None:

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from ga_mpi._config import EXTERNAL, Objective, Plan, read_yaml
+from ga_mpi._config import EXTERNAL, Objective, Plan
 from ga_mpi._ground import (
     Activity,
     counted,
@@ -19,6 +19,7 @@ from ga_mpi._store import (
     read_timing,
     run_folder,
     seems_held,
+    stored_content,
 )
 
 
@@ -44,6 +45,16 @@ def describe_report(report: dict[str, Any], objective: Objective) -> str:
     if not report["feasible"]:
         lines.append("This protocol is infeasible: it does not keep to the limits.")
     return "\n".join(lines)
+
+
+def has_converged(result: dict[str, Any]) -> bool:
+    """A refinement has the last word."""
+    last = result["stages"][-1] if result["stages"] else {}
+    return bool(last.get("converged", result["converged"]))
+
+
+def describe_ending(result: dict[str, Any]) -> str:
+    return "having converged" if has_converged(result) else "cut short before it converged"
 
 
 def describe_starts(result: dict[str, Any]) -> list[str]:
@@ -96,12 +107,12 @@ def closing_summary(run: Run, plan: Plan) -> str:
         return "\n".join(f"{each.path}: {_status_line(each)}" for each in own)
     if run.runs or not (result := run.result):
         return describe_status(run)
-    ending = ", having converged." if result["converged"] else "."
-    lines = [f"Finished after {result['generations']} generations{ending}"]
+    lines = [f"Finished after {result['generations']} generations, {describe_ending(result)}."]
     for stage in result["stages"]:
         grade = "not finite"
         if stage["objective"] is not None:
-            grade = format_grade(objective.label, stage["violation"], stage["objective"])
+            reached = stage["violation"], stage["objective"], stage.get("stderr")
+            grade = format_grade(objective.label, *reached)
         lines.append(f"  {stage['stage']:11} {grade}")
     lines += [*describe_starts(result), *describe_prediction(run)]
     if count := result["non_finite"]:
@@ -119,9 +130,10 @@ def _status_line(run: Run) -> str:
     if result := run.result:
         outcome = format_estimate(**result["objective"])
         outcome += "" if result["feasible"] else ", infeasible"
+        outcome += "" if has_converged(result) else f", {describe_ending(result)}"
         line = f"finished, {result['generations']} generations, objective {outcome}"
         return "\n    ".join([line, *describe_prediction(run), *_warning_lines(result)])
-    stored = read_yaml(run.path / "config.yaml")
+    stored = stored_content(run.path)
     running = seems_held(run.path)
     total = (stored.get("search") or {}).get("generations")
     total = total or run.config.to_dict()["search"]["generations"]
@@ -131,7 +143,8 @@ def _status_line(run: Run) -> str:
     if not (record := newest_generations(run.path)):
         return f"{state}, generation 0/{total}"
     done, best = record["generation"][-1] + 1, record["incumbent"][-1]
-    grade = format_grade("objective", record["violation"][-1, best], record["objective"][-1, best])
+    names = [name for name in ("violation", "objective", "objective_error") if name in record]
+    grade = format_grade("objective", *(record[name][-1, best] for name in names))
     if prediction := describe_prediction(run):
         return "\n    ".join([f"{state}, generation {done}/{total}", *prediction])
     line = f"{state}, generation {done}/{total}, {grade}"

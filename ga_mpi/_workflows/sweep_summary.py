@@ -8,6 +8,7 @@ from typing import Any
 
 from ga_mpi._ground import as_text, write_atomically
 from ga_mpi._store import sweep_results
+from ga_mpi._workflows.summary import has_converged
 
 
 def _spread(name: str, estimates: list[dict[str, Any]]) -> dict[str, Any]:
@@ -37,6 +38,7 @@ def _summary_table(sweep: Path) -> str:
         row |= _spread("objective", [result["objective"] for result in results])
         for name in results[0]["observables"] if results else ():
             row |= _spread(name, [result["observables"][name] for result in results])
+        row["converged"] = sum(map(has_converged, results))
         rows.append(row | {"warnings": sum(len(result["warnings"]) for result in results)})
     text = io.StringIO()
     columns = dict.fromkeys(key for row in sorted(rows, key=len)[::-1] for key in row)

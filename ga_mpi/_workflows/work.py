@@ -1,7 +1,7 @@
 """A run in progress, as its stages hand it on."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,18 @@ from ga_mpi._protocol import Batch, Protocol
 from ga_mpi._scoring import Compare, Purpose, Score, Scorer
 from ga_mpi._search import Asking, Result, Search
 from ga_mpi._store import Writer
+
+
+class Judged(NamedTuple):
+    """Some protocols' grades, and the standard errors of their values."""
+
+    violation: np.ndarray
+    value: np.ndarray
+    error: Any = np.nan  # format 3 has none
+
+    @property
+    def grades(self) -> Grades:
+        return Grades(self.violation, self.value)
 
 
 @dataclass
@@ -41,13 +53,14 @@ class Work:
                 return result
             answer = self.scorer.answer(request)
 
-    def playoff(self, batch: Batch) -> Grades:
-        """Grades on noise that the search has not seen. It is the same for every stage."""
+    def playoff(self, batch: Batch) -> Judged:
+        """On noise that the search has not seen. It is the same for every stage."""
         count = self.plan.search.most
         if self.plan.search.settings.method in ("plain", "adaptive", "strategy"):
             count = -(-self.plan.fresh_trajectories // 4)
         scores = self.scorer.answer(Score(batch, Purpose.PLAYOFF, 0, count))
-        return self.plan.objective.grade(scores.means)
+        objective = self.plan.objective
+        return Judged(*objective.grade(scores.means), scores.objective_errors(objective))
 
     def surely_beats(self, one: Batch, other: Batch) -> bool:
         """By two standard errors, on shared noise. Neither may have feedback."""
@@ -66,7 +79,13 @@ class Work:
         is_ahead = lead(scores.means)[0] > 2 * scores.error(lead)[0]
         return bool(violations[0] < violations[1] or (violations[0] == violations[1] and is_ahead))
 
-    def note(self, stage: str, grades: Grades, **extent: int) -> None:
-        violation, value = grades.of(grades.best) if len(grades.ranking) else (None, None)
-        value = value and self.plan.objective.sign * value
-        self.reached.append({"stage": stage, "objective": value, "violation": violation, **extent})
+    def note(self, stage: str, judged: Judged, **extent: int) -> None:
+        """What the best of these has reached."""
+        grades = judged.grades
+        reached: dict[str, Any] = dict.fromkeys(("objective", "violation", "stderr"))
+        if len(grades.ranking):
+            violation, value = grades.of(grades.best)
+            error = float(np.broadcast_to(judged.error, judged.value.shape)[grades.best])
+            reached = {"objective": self.plan.objective.sign * value, "violation": violation}
+            reached["stderr"] = error if np.isfinite(error) else None
+        self.reached.append({"stage": stage, **reached, **extent})

@@ -134,6 +134,8 @@ class ExactSearch(Memetic):
         population = self.population
         count = len(self.population.members)
         rows = [self.new_member(each.point, -1, row) for row, each in enumerate(candidates)]
+        for row, candidate in zip(rows, candidates, strict=True):
+            row.family = population.members[candidate.parent].family
         rows[:count] = [
             replace(each, row=row, age=each.age + 1) for row, each in enumerate(population.members)
         ]
@@ -171,7 +173,7 @@ class ExactSearch(Memetic):
         repeats = has_cycles(self.encoding.table(rows[order[0]].point))
         patience = self.settings.patience * (_PATIENCE_WITH_CYCLES if repeats else 1)
         population.finished = 0 < patience <= population.stalls and rows[order[0]].at_optimum
-        return scores.means
+        return scores.with_samples(self.plan.objective)
 
     def _newcomers(self, candidates: list[Candidate], grades: Grades) -> list[int]:
         """The best mutant, and the least harmful one of each large kind."""

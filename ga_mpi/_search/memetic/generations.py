@@ -20,9 +20,10 @@ from ga_mpi._search.memetic import mutations
 from ga_mpi._search.memetic.encoding import Encoding
 from ga_mpi._search.memetic.mutations import Mutation
 from ga_mpi._search.memetic.population import Member, Population
-from ga_mpi._search.record import generation_record
+from ga_mpi._search.record import generation_record, members_record
 
 _AMPLITUDES = 2, 0.7  # of the founders' waves, in spans and in units of search.mutation
+_SPARE_PLACES = 6  # in a record, for the members that were mutants
 
 
 class Candidate(NamedTuple):
@@ -94,6 +95,7 @@ class Memetic(Search):
             if np.isfinite(v + behind + error)
         ]
         rows.sort(key=lambda row: (-row[3], row[1]))
+        rows[:1] = [(value, 0.0, 0.0, n) for value, _, _, n in rows[:1]]  # also in format 3
         return [dict(zip(keys, row, strict=True)) for row in rows]
 
     def next_generation(self) -> Asking[Record]:
@@ -104,12 +106,14 @@ class Memetic(Search):
             yield from self.improve(rng)
             candidates = self.breed(rng)
             parents = [population.members[each.parent].row for each in candidates]
+            families = [population.members[each.parent].family for each in candidates]
             means = yield from self.select(candidates, rng)
         else:
             candidates = self.founders(rng)
             parents = [-1] * len(candidates)
+            families = [each.parent for each in candidates]
             means = yield from self._select_founders(candidates)
-        return self._record(means, parents)
+        return self._record(means, parents) | {"family": np.array(families)}
 
     @abstractmethod
     def improve(self, rng: np.random.Generator) -> Asking[None]:
@@ -119,12 +123,12 @@ class Memetic(Search):
     def select(self, candidates: list[Candidate], rng: np.random.Generator) -> Asking[Means]:
         """Score them, let the worse members die, and put mutants in their places.
 
-        Returns the candidates' means.
+        Returns the candidates' means with their samples.
         """
 
     def new_member(self, point: np.ndarray, start: int, row: int) -> Member:
         slices = self.plan.space.slices
-        return Member(self.encoding.clip(point), np.full(slices, 1 / slices), start, row)
+        return Member(self.encoding.clip(point), np.full(slices, 1 / slices), start, row, start)
 
     def adopt(self, points: np.ndarray) -> None:
         """Begin from these, the best first, in place of founders."""
@@ -178,7 +182,7 @@ class Memetic(Search):
         if np.isnan(population.first_value):
             first = 0 if np.isfinite(grades.value[0]) else grades.best
             population.first_value = grades.value[first]
-        return scores.means
+        return scores.with_samples(self.plan.objective)
 
     def breed(self, rng: np.random.Generator) -> list[Candidate]:
         """The members, and enough of their small mutants to fill the population."""
@@ -247,9 +251,11 @@ class Memetic(Search):
     def note_ends(
         self, members: list[Member], values: np.ndarray, behind: np.ndarray, errors: np.ndarray
     ) -> None:
-        for member, *end in zip(members, values, behind, errors, strict=True):
-            if member.start >= 0 and len(members) > 1:
-                self.population.ends[member.start] = *end, self.population.generation
+        """A start ends where the best of its descendants does."""
+        for k in np.argsort(behind)[::-1]:
+            if (family := members[k].family) >= 0:
+                end = values[k], behind[k], errors[k], self.population.generation
+                self.population.ends[family] = end
 
     def _record(self, means: Means, parents: list[int]) -> Record:
         population, objective, space = self.population, self.plan.objective, self.plan.space
@@ -269,6 +275,11 @@ class Memetic(Search):
             best_protocol=resample(best, space.slices) if space.free_edges else best.values,
             best_duration=best.duration,
         )
+        batch = self.protocols(population.members)
+        each_one = (batch.protocol(k, space.controls) for k in range(len(batch)))
+        values = np.array([resample(each, space.slices) for each in each_one])
+        rows = [member.row for member in population.members]
+        record |= members_record(rows, values, self.settings.families + _SPARE_PLACES)
         if self.plan.noisy:
             record["trajectories"] = np.array(population.trajectories)
         return record

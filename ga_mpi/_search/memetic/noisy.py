@@ -137,7 +137,7 @@ class NoisySearch(Memetic):
     def _screened(self, candidates: list[Candidate]) -> Asking[Means]:
         batch = self._batch([each.point for each in candidates])
         scores: Scores = yield self.effort.score(batch, _FOR_SCREENING)
-        return scores.means
+        return scores.with_samples(self.plan.objective)
 
     def _ranking(self, member: Member, means: Means) -> np.ndarray:
         return adam.merit(member, self.plan.objective.terms(means)).ranking
@@ -166,10 +166,11 @@ class NoisySearch(Memetic):
         mutants = yield from self._best_mutants(candidates, means)
         comparison = yield from self._compare([candidates[row].point for row in mutants])
         means = deepcopy(means)  # for the record, with the members' better values
+        better = comparison.scores.with_samples(self.plan.objective)
         for k, (choice, row, _) in enumerate(comparison.outcomes):
             members[k].row = mutants[k] if choice == Choice.MUTANT else k
             for name, values in means.items():
-                values[members[k].row] = comparison.scores.means[name][row]
+                values[members[k].row] = better[name][row]
         if self._survivors_have_gained(comparison):
             self.effort.after_gain()
         else:

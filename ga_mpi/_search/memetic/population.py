@@ -24,6 +24,7 @@ class Member:
     shares: np.ndarray  # of the duration, for each slice
     start: int  # the independent start that it is, or −1 for a mutant
     row: int  # its own or its parent's in the last generation's record
+    family: int = -1  # the start from which it descends
     # With an exact model.
     age: int = 0  # in generations
     at_optimum: bool = False  # more steps would gain nothing
@@ -107,4 +108,5 @@ class Population:
                     member[name.removeprefix("members/")] = value(row)
             else:
                 own[name] = value(arrays[name])
+        members = [{"family": each["start"]} | each for each in members]
         return cls(members=[Member(**each) for each in members], **own)

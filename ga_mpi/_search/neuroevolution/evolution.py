@@ -10,7 +10,7 @@ from ga_mpi._search.interface import Asking, Search
 from ga_mpi._search.neuroevolution.genetic import Adaptive, Offspring, Plain
 from ga_mpi._search.neuroevolution.network import Network
 from ga_mpi._search.neuroevolution.spans import find_spans
-from ga_mpi._search.record import generation_record
+from ga_mpi._search.record import generation_record, members_record
 from ga_mpi._search.tables import protocols_of
 
 _NO_GAIN = 1e-4  # relative
@@ -146,12 +146,17 @@ class Evolution(Search):
         genes = {name: array for name, array in state.items() if name not in _OWN}
         self._state = state | self.algorithm.tell(genes, offspring.genomes, order)
         self.state["leader"] = np.array(self._leading_family(offspring, order))
+        # Each family's best stands for it.
+        firsts = np.sort(np.unique(offspring.family[order], return_index=True)[1])
+        members = order[firsts]
+        record |= members_record(members, batch.values[members], self.settings.families)
         return record | generation_record(
             self._plan.objective,
-            scores.means,
+            scores.with_samples(self._plan.objective),
             grades,
             generation=generation,
             parent=offspring.parent,
+            family=offspring.family,
             best=best,
             incumbent=incumbent,
             best_protocol=batch.values[best],

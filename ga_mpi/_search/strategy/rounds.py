@@ -16,9 +16,9 @@ import numpy as np
 from ga_mpi._config import SearchPlan
 from ga_mpi._ground import Means, Record, RunError
 from ga_mpi._protocol import Batch
-from ga_mpi._scoring import Compare, Mirror, Purpose, Score, Scores, generator
+from ga_mpi._scoring import ERROR, SAMPLE_SIZE, Compare, Mirror, Purpose, Score, Scores, generator
 from ga_mpi._search.interface import Asking, Search
-from ga_mpi._search.record import generation_record
+from ga_mpi._search.record import generation_record, members_record
 from ga_mpi._search.strategy.knots import Knots, protocols_in
 
 
@@ -209,7 +209,11 @@ class Strategy(Search):
         if scores.readings.size and is_finite.any():
             news = scores.readings[is_finite].mean(axis=0) - state["readings"]
             state["readings"] = state["readings"] + (1 - _READINGS_MEMORY) * news
-        return {name: _mean(each[is_finite]) for name, each in scores.means.items()}
+        means = {name: _mean(each[is_finite]) for name, each in scores.means.items()}
+        errors = scores.objective_errors(plan.objective)[is_finite]
+        # The two of a pair share their noise.
+        error = np.sqrt(_mean(errors**2) / pairs)
+        return means | {ERROR: error, SAMPLE_SIZE: np.array(len(errors) * scores.trajectories)}
 
     def _differences(
         self, state: Record, terms: np.ndarray, is_finite: np.ndarray, margin: float
@@ -262,12 +266,13 @@ class Strategy(Search):
     def _record(self, means: Means) -> Record:
         """It has a row for each round."""
         objective, best = self._plan.objective, self.best()
-        return generation_record(
+        return members_record([_ROUNDS - 1], best.values, 1) | generation_record(
             objective,
             means,
             objective.grade(means),
             generation=self.generation - 1,
             parent=np.full(_ROUNDS, _ROUNDS - 1 if self.generation > 1 else -1),
+            family=np.zeros(_ROUNDS, int),
             best=_ROUNDS - 1,
             incumbent=_ROUNDS - 1,
             best_protocol=best.values[0],

@@ -14,7 +14,7 @@ from ga_mpi._ground import Means, Record
 from ga_mpi._protocol import Batch
 from ga_mpi._scoring import Purpose, Score, Scores, generator
 from ga_mpi._search.interface import Asking, Search
-from ga_mpi._search.record import generation_record
+from ga_mpi._search.record import generation_record, members_record
 from ga_mpi._search.surrogate.gaussian_process import FIRST_SIZES, GaussianProcess, Points
 from ga_mpi._search.surrogate.landscape import Landscape
 from ga_mpi._search.surrogate.modes import FEWEST, MOST, Modes
@@ -135,8 +135,10 @@ class Surrogate(Search):
         self._add(scores)
         known = self._known
         rng = generator(self.plan.seed, Purpose.MUTATION, self.generation)
+        means = scores.with_samples(self.plan.objective)
+        measured = members_record(np.arange(len(batch)), batch.values, len(batch))
         if self._has_failed.all():
-            return self._look_further(scores.means, rng)
+            return measured | self._look_further(means, rng)
         processes = {name: self._fitted(k) for k, name in enumerate(self._names)}
         centre = self._modes.features(self.best())
         landscape = Landscape(
@@ -149,7 +151,7 @@ class Surrogate(Search):
         known.guess = _flattened(landscape.guess)
         known.upcoming = _flattened(landscape.next_measurements(len(batch), rng))
         known.generation = self.generation + 1
-        return self._record(scores.means, landscape)
+        return measured | self._record(means, landscape)
 
     def _add(self, scores: Scores) -> None:
         known = self._known
@@ -244,6 +246,7 @@ class Surrogate(Search):
             grades,
             generation=self.generation - 1,
             parent=np.full(len(grades.value), -1),
+            family=np.zeros(len(grades.value), int),
             best=best,
             incumbent=best,
             best_protocol=guess.values[0],
