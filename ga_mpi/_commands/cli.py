@@ -5,7 +5,7 @@ import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 from cyclopts import Parameter
 
@@ -37,18 +37,27 @@ _KINDS = (
 )
 
 
-def _load(config: str, settings: Sequence[str], only: slice | None = None) -> "Plan":
-    from ga_mpi._config import load_plan, parse_yaml
+def _overrides(settings: Sequence[str]) -> dict[str, Any]:
+    from ga_mpi._config import parse_yaml
 
     overrides = {}
     for setting in settings:
         key, _, value = (part.strip() for part in setting.partition("="))
         if not key or not value:
             raise InputError(f"--set {setting}: write KEY=VALUE, as in model.particles=12")
-        overrides[key] = parse_yaml(value, f"--set {key}")
+        overrides[key] = parse_yaml(value, f"--set {key[:60]}")
         if key == "search.start" and Path(value).exists():
             overrides[key] = str(Path(value).resolve())  # a path that is typed starts from here
-    return load_plan(config, overrides, only)
+    return overrides
+
+
+def _load(config: str, settings: Sequence[str], only: slice | None = None) -> "Plan":
+    from ga_mpi._config import load_plan
+    from ga_mpi._store import restore_or_name
+
+    if Path(config).name == "config.yaml":  # it may be a run's own
+        restore_or_name(Path(config).parent)
+    return load_plan(config, _overrides(settings), only)
 
 
 @app.command
@@ -216,12 +225,14 @@ def job(
         A sweep gets a job array, with a task for each run, or else one job for all.
     """
     from ga_mpi._commands.job import job_script
+    from ga_mpi._store import restore_or_name
     from ga_mpi._workflows import runs_as_begun
 
     plan = _load(config, settings)
     path = _ground.find_file(config, "configs")
     source = str(path.resolve()) if path == Path(config) else path.stem
     folder = (out or Path("runs", plan.origin.name)).resolve()
+    restore_or_name(folder)
     runs_as_begun(plan, folder)  # refuses now what the job would refuse after its wait
     arguments = [source, f"--out={folder}"]
     choices = {"account": account, "time": time, "ranks": ranks, "qos": qos, "partition": partition}
@@ -255,11 +266,11 @@ def replay(folder: Path, /, *, to: Path, frames: int = 101, settings: Settings =
     frames
         How many, equally spaced in time.
     """
-    from ga_mpi._config import Config
     from ga_mpi._workflows import write_trajectory
 
-    protocol = ga_mpi.open_run(folder).protocol
-    write_trajectory(Config(_load(str(folder / "config.yaml"), settings)), protocol, to, frames)
+    stored = ga_mpi.open_run(folder)
+    config = stored.config.replace(_overrides(settings)) if settings else stored.config
+    write_trajectory(config, stored.protocol, to, frames)
     print(f"Wrote {to}")
 
 

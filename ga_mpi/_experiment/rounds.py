@@ -125,7 +125,7 @@ class _Round:
         report = scores.report(self.plan.objective, errors)
         report |= {"trajectories": count, "stages": [], "starts": [], "warnings": warnings}
         protocol = self.batch.protocol(0, self.plan.space.controls)
-        self.writer.write_result(protocol, report | self.search.extent)
+        self.writer.write_protocol(protocol, report | self.search.extent)
 
 
 def _search(plan: Plan, folder: Path, state: Record) -> Search:

@@ -1,6 +1,5 @@
 """Reading a run's folder, finished or not."""
 
-import json
 import re
 import zlib
 from collections.abc import Iterable, Iterator
@@ -17,21 +16,25 @@ from ga_mpi._config import (
     Origin,
     Plan,
     combinations,
-    load_config,
+    load_plan,
+    make_plan,
     plan_without_model,
-    read_yaml,
     stand_in,
 )
 from ga_mpi._ground import InputError, Record, warn
 from ga_mpi._protocol import Protocol, read_policy, read_protocol
+from ga_mpi._store.damage import read_result, restore_or_name, stored_content
 from ga_mpi._store.records import (
     DamagedError,
     generation_files,
+    generations_on_record,
     protocol_from,
     read_file,
     read_provenance,
     stage_files,
 )
+
+_REMAKE = "remove result.json and repeat the run's command, to have it made again"
 
 
 def _run_name(pairs: Iterable[tuple[str, Any]]) -> str:
@@ -52,14 +55,19 @@ def run_folder(sweep: Path, swept: dict[str, Any]) -> Path:
     return next(filter(Path.exists, folders), sweep / _run_name(swept.items()))
 
 
+def _origin(folder: Path, content: dict[str, Any]) -> Origin:
+    return Origin(content, "config", str(folder / "config.yaml"), folder.resolve())
+
+
 def stored_plan(folder: Path, absence: str = "") -> Plan:
-    """The run as its records have it. It can be read and drawn, and needs no model's code."""
-    if not (provenance := read_provenance(folder)):
+    """The run as its records have it. It can be read and drawn, and needs no model's code unless
+    they are gone."""
+    if provenance := read_provenance(folder):
+        model = stand_in(provenance.controls, provenance.observables, absence)
+        return plan_without_model(_origin(folder, provenance.config), model)
+    if absence or not read_result(folder):
         raise InputError(absence or f"{folder}: holds no record yet; wait for a generation")
-    origin = Origin(provenance.config, "config", str(folder / "config.yaml"), folder.resolve())
-    return plan_without_model(
-        origin, stand_in(provenance.controls, provenance.observables, absence)
-    )
+    return load_plan(Run(folder).config)
 
 
 def newest_generations(folder: Path) -> Record | None:
@@ -92,30 +100,48 @@ def _best_on_record(run: "Run") -> Protocol | None:
     """Records of releases before the third do not hold it."""
     refinement = stage_files(run.path, "memetic", run.generations)
     for path in reversed([*generation_files(run.path), *refinement]):
-        with suppress(DamagedError):
+        try:
             (best,) = read_file(path, "best")
             return protocol_from(best) if best else None
+        except DamagedError as error:
+            warn(f"{error}; using the protocol before it")
     return None
+
+
+def _learned(folder: Path, result: dict[str, Any]) -> Protocol:
+    """protocol.csv may have no copy in the records. Cut short, it would still be a protocol."""
+    stored, path = stored_plan(folder), folder / "protocol.csv"
+    if stored.content.get("feedback"):
+        raise InputError(f"{folder / 'policy.json'}: is missing; {_REMAKE}")
+    protocol = read_protocol(path, stored.space, clip=False)
+    text = path.read_text(errors="replace")
+    end = text.splitlines()[-1].partition(",")[0]
+    if not (text.endswith("\n") and np.isclose(float(end), result["duration"], rtol=1e-9, atol=0)):
+        raise InputError(f"{path}: is cut short; {_REMAKE}")
+    return protocol
 
 
 def planned_runs(folder: Path) -> list["Run"]:
     """Those of a sweep, begun or not."""
-    sweep = read_yaml(folder / "config.yaml").get("sweep")
-    return [Run(run_folder(folder, each), each) for each in combinations(sweep)]
+    sweep = stored_content(folder).get("sweep")
+    runs = [Run(run_folder(folder, each), each) for each in combinations(sweep)]
+    for run in runs:
+        restore_or_name(run.path)
+    return runs
 
 
 def sweep_results(folder: Path) -> list[tuple[dict[str, Any], dict[str, Any] | None]]:
     """Each planned run's swept keys, and its result if it has one. Only begun runs are opened."""
     begun = {path.name for path in folder.iterdir()}
     results = []
-    for swept in combinations(read_yaml(folder / "config.yaml").get("sweep")):
+    for swept in combinations(stored_content(folder).get("sweep")):
         name = next(filter(begun.__contains__, _run_names(swept)), None)
         results.append((swept, Run(folder / name).result if name else None))
     return results
 
 
 class Run:
-    """A run or sweep on disk; `open_run` makes one. It only reads, also while the run is going."""
+    """A run or sweep on disk; `open_run` makes one. It can be read while the run is going."""
 
     def __init__(self, path: Path, swept: dict[str, Any] | None = None) -> None:
         self.path = path
@@ -128,7 +154,7 @@ class Run:
     def config(self) -> Config:
         """Loading it runs a user's own model. If that is gone, only simulating is refused."""
         try:
-            return load_config(self.path / "config.yaml")
+            return Config(make_plan(_origin(self.path, stored_content(self.path)).changed({})))
         except InputError as error:
             return Config(stored_plan((self.runs or [self])[0].path, absence=str(error)))
 
@@ -139,20 +165,16 @@ class Run:
 
     @property
     def generations(self) -> int:
-        """How many are on record."""
-        files = generation_files(self.path)
-        return int(files[-1].stem.rpartition("-")[2]) + 1 if files else 0
+        """How many are done."""
+        done = (read_result(self.path) or {}).get("generations", 0)
+        return max(generations_on_record(self.path), int(done))
 
     @property
     def result(self) -> dict[str, Any] | None:
         """The content of result.json; None until the run has finished."""
-        try:
-            result: dict[str, Any] = json.loads((self.path / "result.json").read_text())
-        except (FileNotFoundError, ValueError):
-            return None
-        for key in ("warnings", "starts"):  # format 1 has none
-            result.setdefault(key, [])
-        return result if result["generations"] == self.generations else None
+        result = read_result(self.path)
+        is_current = result and result["generations"] >= generations_on_record(self.path)
+        return result if is_current else None
 
     @property
     def protocol(self) -> Protocol:
@@ -161,13 +183,13 @@ class Run:
             return best
         if (self.path / "policy.json").exists():
             return read_policy(self.path / "policy.json")
+        if self.result:
+            return _learned(self.path, self.result)
         if not (newest := newest_generations(self.path)):
             fix = "name one of its runs" if planned_runs(self.path) else "wait for a generation"
             raise InputError(f"{self.path}: holds no protocol; {fix}")
         stored = stored_plan(self.path)
         space = stored.space
-        if self.result:
-            return read_protocol(self.path / "protocol.csv", space, clip=False)
         if stored.content.get("feedback"):
             raise InputError(f"{self.path}: holds no policy yet; continue the run")
         if "best_protocol" in (refined := newest_refinement(self)):
@@ -177,6 +199,7 @@ class Run:
 
     def history(self) -> dict[str, np.ndarray]:
         """Every recorded array, with the generation as its first axis. See docs/records.md."""
+        restore_or_name(self.path)  # a gap would else go unnoticed
         pieces = []
         for path in generation_files(self.path):
             try:
@@ -188,6 +211,7 @@ class Run:
 
 
 def open_run(path: str | Path) -> Run:
+    restore_or_name(Path(path))
     if not (Path(path) / "config.yaml").is_file():
         raise InputError(f"{path}: not a run's folder, since it has no config.yaml; check the path")
     return Run(Path(path))

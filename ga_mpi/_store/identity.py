@@ -21,29 +21,12 @@ from ga_mpi._config import (
     value_at,
 )
 from ga_mpi._ground import InputError, read_table, write_atomically
+from ga_mpi._store.damage import BUDGET, FRESH, GENERATIONS, flat, stored_content
 from ga_mpi._store.folder import Run
-from ga_mpi._store.records import Provenance, read_provenance
+from ga_mpi._store.records import Provenance, read_provenance, recorded_config, write_file
 from ga_mpi._store.sources import starting_values
 
-_GENERATIONS, _FRESH = "search.generations", "evaluation.trajectories"
-_BUDGET = "search.budget"
 _LANES_OF_FORMAT_3 = 8
-
-
-def _flat(content: dict[str, Any], prefix: str = "") -> dict[str, Any]:
-    flat: dict[str, Any] = {}
-    for key, value in content.items():
-        if prefix + key in ("checkpoint_seconds", "chosen"):  # neither makes it another run
-            continue
-        if isinstance(value, dict):
-            flat |= _flat(value, f"{prefix}{key}.")
-        elif prefix + key in ("model.kind", "model.start", "search.start"):
-            flat[prefix + key] = Path(str(value)).name  # files may move with their project
-        elif str(value).lower() in ("true", "false"):  # text to our YAML, in any letter case
-            flat[prefix + key] = str(value).lower()
-        else:
-            flat[prefix + key] = value
-    return flat
 
 
 def _is_source(plan: Plan, folder: Path) -> bool:
@@ -52,18 +35,18 @@ def _is_source(plan: Plan, folder: Path) -> bool:
 
 def _changed_keys(plan: Plan, stored: dict[str, Any], folder: Path) -> list[str]:
     """Those that make it another run. More of the same work does not."""
-    old = _flat(stored)
-    new = _flat(parse_yaml(dump_yaml(plan.content), plan.origin.label))
+    old = flat(stored)
+    new = flat(parse_yaml(dump_yaml(plan.content), plan.origin.label))
     run = Run(folder)
-    given = _flat(plan.origin.content)
-    done = {_GENERATIONS: run.generations, _FRESH: (run.result or {}).get("trajectories", 0)}
+    given = flat(plan.origin.content)
+    done = {GENERATIONS: run.generations, FRESH: (run.result or {}).get("trajectories", 0)}
     changes = []
     for key in old | new:
         before = old.get(key, "not set")
         now = new.get(key, "not set")
         if key in done:
             same = now in (before, "not set") or now >= done[key]
-        elif key == _BUDGET and key in old.keys() & new.keys():
+        elif key == BUDGET and key in old.keys() & new.keys():
             same = core_seconds(now) >= core_seconds(before)
         elif key == "search.method" and plan.runs:  # a sweep of format 1 names none
             same = before in (now, "not set")
@@ -104,8 +87,8 @@ def require_same_run(plan: Plan, folder: Path) -> None:
                 raise InputError(f"{folder}: holds {name} but no config.yaml; choose another --out")
         return
     provenance = read_provenance(folder)
-    stored = provenance.config if provenance else read_yaml(folder / "config.yaml")
-    if not provenance and _is_source(plan, folder):
+    stored = provenance.config if provenance else stored_content(folder)
+    if not recorded_config(folder) and _is_source(plan, folder):
         return
     changes = _changed_keys(plan, stored, folder)
     if provenance and not changes:
@@ -115,8 +98,8 @@ def require_same_run(plan: Plan, folder: Path) -> None:
         changes = changes or _changed_start(plan, provenance)
     if changes:
         raise InputError(
-            f"{folder}: holds a run that differs in {', '.join(changes)}; only {_GENERATIONS}, "
-            f"{_BUDGET}, {_FRESH} and a sweep's lists may grow. "
+            f"{folder}: holds a run that differs in {', '.join(changes)}; only {GENERATIONS}, "
+            f"{BUDGET}, {FRESH} and a sweep's lists may grow. "
             "Undo the change or choose another --out"
         )
 
@@ -171,7 +154,7 @@ def as_begun(plan: Plan, folder: Path) -> Plan:
     if not (folder / "config.yaml").is_file():
         return plan
     provenance = read_provenance(folder)
-    stored = plain(provenance.config if provenance else read_yaml(folder / "config.yaml"))
+    stored = plain(provenance.config if provenance else stored_content(folder))
     content = _with_its_defaults(plan, stored)
     controls = content.get("protocol", {}).get("controls", {})
     order = _order_of_controls(folder, provenance, list(controls))
@@ -186,8 +169,8 @@ def as_begun(plan: Plan, folder: Path) -> Plan:
 
 def kept_settings(today: Plan, begun: Plan) -> list[str]:
     """The keys of the model and the protocol where the folder differs from today's defaults."""
-    new = _flat(today.content)
-    old = _flat(begun.content)
+    new = flat(today.content)
+    old = flat(begun.content)
     keys = [key for key in old if key.startswith(("model.", "protocol."))]
     return [f"{key}: {old[key]}" for key in keys if old[key] != new.get(key)]
 
@@ -202,3 +185,5 @@ def store_config(plan: Plan, folder: Path) -> None:
     same = plan.origin.content if _is_source(plan, folder) else parse_yaml(text, str(path))
     if not path.exists() or plain(read_yaml(path)) != same:
         write_atomically(path, text)
+    if plan.runs and recorded_config(folder) != text:  # a sweep has no other record
+        write_file(folder / "records/sweep.h5", {}, plan)

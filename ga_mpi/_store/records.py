@@ -4,6 +4,7 @@ A file is built in memory and read through a Python file object, so HDF5 never t
 system: no locks, and a full disk is an ordinary error.
 """
 
+import hashlib
 import io
 import json
 import platform
@@ -24,7 +25,10 @@ from ga_mpi._ground import InputError, Record, write_atomically
 from ga_mpi._protocol import NetworkPolicy, Policy, Protocol
 
 FORMAT_VERSION = 4
+_HEAD = 512  # bytes
+_HDF5 = b"\x89HDF"  # how a record without a head begins, before format 4
 _REPETITIVE = {"member_protocols"}
+COPIES = "files"
 START = "start"  # the record of an experiment whose first round has been handed out
 
 
@@ -38,9 +42,14 @@ def versions() -> dict[str, str]:
     return {"ga_mpi": __version__, "python": platform.python_version(), **libraries}
 
 
+def _head_for(body: bytes) -> bytes:
+    """HDF5 leaves a file's first bytes to its user. Its own checksums cover only large datasets."""
+    return f"ga-mpi sha256 {hashlib.sha256(body).hexdigest()}\n".encode().ljust(_HEAD, b"\0")
+
+
 def write_file(path: Path, groups: dict[str, Record], plan: Plan) -> None:
     image = io.BytesIO()
-    with h5py.File(image, "w") as file:
+    with h5py.File(image, "w", userblock_size=_HEAD) as file:
         file.attrs.update(format_version=FORMAT_VERSION, controls=list(plan.space.controls))
         file["config/yaml"] = dump_yaml(plan.content)
         file["config/made_from"] = json.dumps(plan.made_from)
@@ -49,7 +58,8 @@ def write_file(path: Path, groups: dict[str, Record], plan: Plan) -> None:
             for name, array in arrays.items():
                 packing = "gzip" if name in _REPETITIVE else None
                 file.create_dataset(f"{group}/{name}", data=array, compression=packing)
-    write_atomically(path, image.getvalue())
+    body = image.getvalue()[_HEAD:]
+    write_atomically(path, _head_for(body) + body)
 
 
 def _datasets(group: h5py.Group) -> Record:
@@ -61,17 +71,20 @@ def _datasets(group: h5py.Group) -> Record:
 @contextmanager
 def _opened(path: Path) -> Iterator[h5py.File]:
     try:
-        with path.open("rb") as handle, h5py.File(handle, "r") as file:
+        content = path.read_bytes()
+        with h5py.File(io.BytesIO(content), "r") as file:
+            is_sound = content.startswith((_HDF5, _head_for(content[_HEAD:])))
             if (found := file.attrs["format_version"]) > FORMAT_VERSION:
-                raise InputError(
-                    f"{path}: has format version {found}, and ga-mpi {__version__} reads up to "
-                    f"{FORMAT_VERSION}; upgrade ga-mpi"
-                )
+                problem = f"has format version {found}, and ga-mpi {__version__} reads up to"
+                fix = "upgrade ga-mpi" + ("" if is_sound else ", unless the file is damaged")
+                raise InputError(f"{path}: {problem} {FORMAT_VERSION}; {fix}")
+            if not is_sound:
+                raise ValueError
             yield file
     except PermissionError as error:
         problem = f"cannot be read ({error.strerror})"
         raise InputError(f"{path}: {problem}; mend its permissions") from None
-    except (OSError, KeyError, RuntimeError, ValueError, OverflowError):
+    except (OSError, KeyError, RuntimeError, ValueError, OverflowError, TypeError):
         raise DamagedError(f"{path}: is damaged or cut short") from None
 
 
@@ -132,6 +145,20 @@ def read_provenance(run: Path) -> Provenance | None:
     return None
 
 
+def recorded_config(run: Path) -> str | None:
+    """The text in the newest record that can be read."""
+    others = sorted(run.glob("records/*.h5"))
+    for path in [*reversed(state_files(run)), *others]:
+        with suppress(DamagedError), _opened(path) as file:
+            return str(file["config/yaml"][()].decode())
+    return None
+
+
+def generations_on_record(run: Path) -> int:
+    files = generation_files(run)
+    return int(files[-1].stem.rpartition("-")[2]) + 1 if files else 0
+
+
 def generation_files(run: Path) -> list[Path]:
     return sorted((run / "records").glob("generations-*.h5"))
 
@@ -139,6 +166,12 @@ def generation_files(run: Path) -> list[Path]:
 def state_files(run: Path) -> list[Path]:
     """Those from which the evolution can go on, the newest last."""
     return [*run.glob(f"records/{START}.h5"), *generation_files(run)]
+
+
+def copy_files(run: Path, generations: int) -> list[Path]:
+    """Those that hold copies of the small files, after so many generations or more."""
+    paths = sorted(run.glob(f"records/{COPIES}-*.h5"))
+    return [path for path in paths if path.name >= f"{COPIES}-{generations:08d}"]
 
 
 def stage_files(run: Path, stage: str, generations: int) -> list[Path]:

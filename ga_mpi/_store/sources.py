@@ -17,6 +17,7 @@ from ga_mpi._protocol import (
     resample,
     within_bounds,
 )
+from ga_mpi._store.damage import SMALL_FILES, restore_or_name
 from ga_mpi._store.folder import open_run
 
 ProtocolSource = Protocol | str | Path
@@ -92,6 +93,8 @@ def _found(plan: Plan, source: ProtocolSource, clip: bool) -> Protocol:
         return _fitted(source, plan.space, "protocol", clip)
     path = Path(source)
     known = named_protocols(plan)
+    if path.name in SMALL_FILES:
+        restore_or_name(path.parent)
     if str(source) in known:
         protocol = known[str(source)]
     elif (power := re.fullmatch(r"power:(\d+\.?\d*(?:e\d)?)", str(source))) and float(power[1]) > 0:

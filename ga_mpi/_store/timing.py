@@ -5,7 +5,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from ga_mpi._ground import Activity, clock, warn, write_atomically
+from ga_mpi._ground import Activity, clock, warn
 
 
 def read_timing(folder: Path) -> list[dict[str, Any]]:
@@ -25,7 +25,8 @@ def read_timing(folder: Path) -> list[dict[str, Any]]:
     return []
 
 
-def add_timing(folder: Path, ranks: int) -> None:
+def timing_with_this_command(folder: Path, ranks: int) -> str:
+    """The file's new text."""
     seconds = {activity: round(each, 3) for activity, each in clock.take().items()}
     entries = [*read_timing(folder), {"ranks": ranks, "seconds": seconds}]
-    write_atomically(folder / "timing.json", json.dumps(entries, indent=2) + "\n")
+    return json.dumps(entries, indent=2) + "\n"

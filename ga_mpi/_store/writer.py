@@ -13,9 +13,11 @@ from ga_mpi._config import Plan
 from ga_mpi._ground import Record, warn, write_atomically
 from ga_mpi._protocol import Policy, Protocol, format_policy, format_protocol
 from ga_mpi._store import records
+from ga_mpi._store.damage import copies_of
 from ga_mpi._store.identity import require_same_run, store_config
 from ga_mpi._store.lock import Lock
 from ga_mpi._store.sources import starting_values
+from ga_mpi._store.timing import timing_with_this_command
 
 _MOST_BYTES = 20_000_000  # held back at any time
 
@@ -39,6 +41,7 @@ class Writer:
         self._held: list[Record] = []
         self._state: Record = {}
         self.best: Callable[[], Protocol] | None = None  # so far; every record holds it
+        self.ranks = 0  # if they simulate
         self._checkpoints: dict[str, tuple[str, Record]] = {}
         self._written = -np.inf
         self._added = time.monotonic()
@@ -87,18 +90,24 @@ class Writer:
             groups = groups | {"best": records.arrays_of(self.best())}
         records.write_file(self.folder / "records" / f"{name}.h5", groups, self._plan)
 
-    def write_protocol(self, protocol: Protocol) -> None:
-        (self.folder / "result.json").unlink(missing_ok=True)  # it describes the protocol before
-        text = format_protocol(protocol, self._plan.space.columns)
-        write_atomically(self.folder / "protocol.csv", text)
-        if isinstance(protocol, Policy):
-            write_atomically(self.folder / "policy.json", format_policy(protocol))
-
-    def write_result(self, protocol: Protocol, result: dict[str, Any]) -> None:
+    def write_protocol(self, protocol: Protocol, result: dict[str, Any] | None = None) -> None:
+        """The small files, and before them the record from which they can be restored."""
         self.flush()
-        self.write_protocol(protocol)
-        result = result | {"format_version": records.FORMAT_VERSION, "versions": records.versions()}
-        write_atomically(self.folder / "result.json", json.dumps(result, indent=2) + "\n")
+        texts = {"protocol.csv": format_protocol(protocol, self._plan.space.columns)}
+        if isinstance(protocol, Policy):
+            texts["policy.json"] = format_policy(protocol)
+        if self.ranks:
+            texts["timing.json"] = timing_with_this_command(self.folder, self.ranks)
+        if result:
+            stamp = {"format_version": records.FORMAT_VERSION, "versions": records.versions()}
+            texts["result.json"] = json.dumps(result | stamp, indent=2) + "\n"
+        generations = records.generations_on_record(self.folder)
+        for path in records.copy_files(self.folder, generations):
+            path.replace(path.with_suffix(".replaced"))
+        (self.folder / "result.json").unlink(missing_ok=True)  # it describes the protocol before
+        self._write(f"{records.COPIES}-{generations:08d}", copies_of(self.folder, texts))
+        for name, text in texts.items():
+            write_atomically(self.folder / name, text)
 
 
 @contextmanager

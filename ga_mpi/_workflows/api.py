@@ -28,6 +28,7 @@ from ga_mpi._store import (
     claim,
     find_protocol,
     named_protocols,
+    restore_or_name,
     starting_values,
 )
 from ga_mpi._workflows.costs import forecast, sweep_costs
@@ -46,6 +47,7 @@ def show_warnings(plan: Plan) -> None:
 
 def lead_learning(team: Team, plan: Plan, out: str | Path | None) -> Path:
     folder = Path("runs", plan.origin.name) if out is None else Path(out)
+    restore_or_name(folder)
     show_warnings(plan)
     if plan.content["model"]["kind"] == EXTERNAL:
         if plan.runs:

@@ -121,4 +121,4 @@ def evaluate(work: Work) -> None:
     result = _solved_result(work) if work.plan.mode.on_grid else _fresh_result(work)
     result["warnings"] += _doubts(work)
     result |= {"stages": work.reached, "starts": work.starts}
-    work.writer.write_result(work.protocol, result | work.search.extent)
+    work.writer.write_protocol(work.protocol, result | work.search.extent)

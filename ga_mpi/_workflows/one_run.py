@@ -18,7 +18,6 @@ from ga_mpi._scoring import Purpose, Scorer
 from ga_mpi._search import search_of
 from ga_mpi._store import (
     Run,
-    add_timing,
     as_begun,
     claim,
     kept_settings,
@@ -94,7 +93,7 @@ def learn_one(team: Team, plan: Plan, folder: Path, alone: bool = True) -> None:
             say(f"{name}: keeps what it began with, {', '.join(kept)}")
         search = search_of(plan.search, state)
         if is_finished(plan, folder):
-            say(f"{name}: already finished" + (", having converged" if search.converged else ""))
+            say(f"{name}: already finished")
             return
         if _began_with_a_fit(plan, folder):
             change = "it began with one smooth fit of each table, and goes on with a spline"
@@ -105,14 +104,12 @@ def learn_one(team: Team, plan: Plan, folder: Path, alone: bool = True) -> None:
         if alone:
             say(f"Expect {forecast(plan, measure_cost(plan), team.cores)}")
         work = Work(plan, scorer, writer, search, name, bar=alone)
-        writer.best = lambda: work.protocol
+        writer.best, writer.ranks = lambda: work.protocol, team.size
         stages = (recall, evaluate) if search.done and Run(folder).result else STAGES
         try:
             for stage in stages:
                 stage(work)
         except StoppedError as stop:
             _keep_best_so_far(work)
-            add_timing(folder, team.size)
             where = f"{name}: {stop} after generation {search.generation}"
             raise StoppedError(f"{where}; repeat the command to continue") from None
-        add_timing(folder, team.size)

@@ -9,7 +9,14 @@ import numpy as np
 from ga_mpi._config import Origin, Plan, make_plan
 from ga_mpi._ground import StoppedError, Team, say
 from ga_mpi._scoring import Scorer, share
-from ga_mpi._store import Lock, as_begun, require_same_run, run_folder, store_config
+from ga_mpi._store import (
+    Lock,
+    as_begun,
+    require_same_run,
+    restore_or_name,
+    run_folder,
+    store_config,
+)
 from ga_mpi._workflows.costs import Cost, sweep_costs
 from ga_mpi._workflows.one_run import is_finished, learn_one
 from ga_mpi._workflows.sweep_summary import write_summary
@@ -62,6 +69,7 @@ def runs_as_begun(plan: Plan, folder: Path) -> list[tuple[Plan, Path]]:
     runs = []
     for run in plan.runs:
         path = run_folder(folder, run.swept)
+        restore_or_name(path)
         runs += runs_as_begun(run, path)
     return runs or [(plan, folder)]
 

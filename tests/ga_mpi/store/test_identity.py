@@ -201,7 +201,10 @@ def test_the_last_round_can_be_told_again_and_nothing_is_lost(tmp_path, mistaken
     assert_same_run(tmp_path / "right", tmp_path / "mended")
     kept = files(tmp_path / "mended").values()
     lost = {name.split("/")[-1] for name, content in before.items() if content not in kept}
-    assert lost <= {"results.csv", "protocol.csv"}
+    assert {name for name in lost if not name.startswith("files-")} <= {
+        "results.csv",
+        "protocol.csv",
+    }
 
 
 def test_a_key_that_is_left_out_comes_from_the_folder(tmp_path, capsys):
