@@ -63,7 +63,7 @@ def record(config: ga_mpi.Config, out: str) -> list[Step]:
         if function is shares.simulate_share:
             seconds, unit = np.array(blocks), {name: each[:1] for name, each in unit[2].items()}
         elif function is shares.mirror_share:
-            seconds = np.reshape(blocks, (len(answers), -1)).sum(axis=1)[None]
+            seconds = np.ones((1, len(answers)))
             task = replace(task, trajectories=task.block)
         else:
             seconds = np.ones((len(answers), 1))

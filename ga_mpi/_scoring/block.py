@@ -218,3 +218,17 @@ def simulate(
             return _tried(new_block())
         case _:
             return scored(new_block())
+
+
+@np.errstate(all="ignore")
+def in_lanes(model: Model, batch: Batch, start: State, rng: np.random.Generator) -> Sums:
+    """Each protocol drives an equal share of one block's trajectories, as feedback would."""
+    state = copies(start, 1)
+    each = len(next(iter(start.values()))) // len(batch)
+    durations, controls = slices_of(batch)
+    begin(model, batch, state)
+    by_trajectory = np.repeat(controls.swapaxes(2, 3), each, axis=3)
+    model.advance(state, durations, by_trajectory, copy.deepcopy(rng))
+    observed = model.observe(state)
+    samples = np.reshape([observed[name] for name in model.observables], (-1, len(batch), each))
+    return {"count": np.full(len(batch), each), "observables": sum_and_scatter(samples)}

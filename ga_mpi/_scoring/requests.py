@@ -75,17 +75,16 @@ class Try(NamedTuple):
 class Mirror(NamedTuple):
     """`Scores` for pairs of mutants, one pair after the other. Only a pair shares its noise.
 
-    `mutants(offsets[k])` is the batch of pair k, which only the rank that scores it has to hold.
+    `mutants(offsets)` has two rows for each offset, and only the rank that scores them holds them.
+    So many pairs go `side_by_side` in one call, each on lanes of its own.
     """
 
     mutants: Callable[[np.ndarray], Batch]
     offsets: np.ndarray
     step: int
-    trajectories: int
+    trajectories: int  # of a mutant
+    side_by_side: int
     coarseness: float
-
-    def pair(self, k: int) -> Batch:
-        return self.mutants(self.offsets[k])
 
 
 class Descend(NamedTuple):

@@ -123,10 +123,11 @@ class Scorer:
         return self._with_errors(in_groups(self._sums(task, request)), request.batch)
 
     def _mirror(self, request: Mirror) -> Scores:
-        task = self._with_pool(self.task(Purpose.SEARCH, request.step, request.trajectories))
-        pairs = self._collect(shares.mirror_share, task, request)
-        total = {name: np.concatenate([each[name] for each in pairs]) for name in pairs[0]}
-        self.spent += 2 * len(pairs) * task.trajectories
+        count = request.trajectories * request.side_by_side
+        task = self._with_pool(self.task(Purpose.SEARCH, request.step, count))
+        calls = self._collect(shares.mirror_share, task, request)
+        total = {name: np.concatenate([each[name] for each in calls]) for name in calls[0]}
+        self.spent += 2 * len(calls) * task.trajectories
         return self._scores_of(total, total["duration"], total["final"])
 
     def _total_for_gradients(self, request: Differentiate | Explore) -> Sums:

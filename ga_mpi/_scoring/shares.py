@@ -13,7 +13,7 @@ import numpy as np
 from ga_mpi._config import blame, build_model, mode_of
 from ga_mpi._ground import StoppedError, Sums, Team, requests, watch
 from ga_mpi._protocol import Batch
-from ga_mpi._scoring.block import Problem, simulate
+from ga_mpi._scoring.block import Problem, in_lanes, simulate
 from ga_mpi._scoring.gradients import ExactGradients
 from ga_mpi._scoring.playing import first_controls, steady_state
 from ga_mpi._scoring.requests import Compare, Differentiate, Mirror, Score, Simulation, Try
@@ -177,23 +177,45 @@ def simulate_share(
     return results
 
 
+def _one_pair(team: Team, task: Task, request: Score, call: int) -> Sums | str:
+    """On blocks of its own."""
+    blocks, pieces = -(-task.trajectories // task.block), []
+    for k in range(blocks):
+        count = min(task.block, task.trajectories - k * task.block)
+        sums = _simulate_block(team, task, request, np.arange(2), call * blocks + k, count)
+        if isinstance(sums, str):
+            return sums
+        pieces.append(sums)
+    return merged({name: np.array([each[name] for each in pieces]) for name in pieces[0]})
+
+
+def _pairs_in_lanes(team: Team, task: Task, request: Score, call: int) -> Sums | str:
+    """All first mutants in one call, and all second ones in another on the same noise."""
+    if reason := _interrupted(team):
+        return reason
+    model, rng = team.memory["model"], generator(*task.key, call)
+    start = _start(team, model, task, request, task.trajectories, rng)
+    if request.coarseness != 1:
+        model = model.model_copy(update={"dt": model.dt * request.coarseness})
+    rows = np.arange(len(request.batch)).reshape(-1, 2).T
+    first, second = (in_lanes(model, request.batch[each], start, rng) for each in rows)
+    order = np.argsort(rows.ravel())
+    return {name: np.concatenate([first[name], second[name]])[order] for name in first}
+
+
 def mirror_share(team: Team, task: Task, request: Mirror) -> list[Sums] | str:
-    """The sums of this rank's pairs, or the reason to stop. Each has blocks of its own."""
-    results = []
-    blocks = -(-task.trajectories // task.block)
-    for pair in share(len(request.offsets), team.rank, team.size):
-        batch, pieces = request.pair(pair), []
+    """The sums of this rank's pairs, or the reason to stop."""
+    results, pairs = [], request.side_by_side
+    simulated = _one_pair if pairs == 1 else _pairs_in_lanes
+    for call in share(len(request.offsets) // pairs, team.rank, team.size):
+        batch = request.mutants(request.offsets[call * pairs : (call + 1) * pairs])
         held = batch.held_for(team.memory["problem"].setting.hold)
-        own = Score(held, Purpose.SEARCH, coarseness=request.coarseness)
-        for k in range(blocks):
-            count = min(task.block, task.trajectories - k * task.block)
-            with blame(team.memory["model"]):
-                sums = _simulate_block(team, task, own, np.arange(2), pair * blocks + k, count)
-            if isinstance(sums, str):
-                return sums
-            pieces.append(sums)
-        total = merged({name: np.array([each[name] for each in pieces]) for name in pieces[0]})
-        results.append(total | {"duration": batch.times[:, -1], "final": batch.final_values})
+        with blame(team.memory["model"]):
+            own = Score(held, Purpose.SEARCH, coarseness=request.coarseness)
+            sums = simulated(team, task, own, call)
+        if isinstance(sums, str):
+            return sums
+        results.append(sums | {"duration": batch.times[:, -1], "final": batch.final_values})
     return results
 
 

@@ -93,9 +93,10 @@ class Knots:
             self._space, np.array([*map(self.on_slices, points)]), points[:, -1], self._readings
         )
 
-    def mutants(self, point: np.ndarray, offset: np.ndarray) -> Batch:
-        """A mirrored pair."""
-        return self.protocols(np.array([self.moved(point, sign * offset) for sign in (1, -1)]))
+    def mutants(self, point: np.ndarray, offsets: np.ndarray) -> Batch:
+        """A mirrored pair for each offset."""
+        points = [self.moved(point, sign * offset) for offset in offsets for sign in (1, -1)]
+        return self.protocols(np.array(points))
 
 
 def protocols_in(

@@ -1,7 +1,7 @@
 """An evolution strategy with mirrored sampling (Brockhoff and others, PPSN XI, 2010).
 
-In a round, each pair of mutants m + D and m − D is scored on a few trajectories of its own, and d
-is the difference of their scores. Then
+In a round, each pair of mutants m + D and m − D is scored on one trajectory of its own, or a
+few, and d is the difference of their scores. Then
 
     m ← m − rate × mean(d D) / rms(d)
 
@@ -20,6 +20,7 @@ from ga_mpi._scoring import ERROR, SAMPLE_SIZE, Compare, Mirror, Purpose, Score,
 from ga_mpi._search.interface import Asking, Search
 from ga_mpi._search.record import generation_record, members_record
 from ga_mpi._search.strategy.knots import Knots, protocols_in
+from sims._expressions import degree
 
 
 class Stage(NamedTuple):
@@ -172,23 +173,39 @@ class Strategy(Search):
         self._state = state
         return self._record({name: np.array([each[name] for each in means]) for name in means[0]})
 
-    def _effort(self, state: Record, stage: Stage) -> tuple[int, int]:
-        """The pairs in a round, and the trajectories of each mutant."""
-        plan = self._plan
+    @property
+    def _can_share_calls(self) -> bool:
+        """Whether one trajectory can stand for a mutant's means, and all have the same times and
+        start."""
+        space, objective = self._plan.space, self._plan.objective
+        of_means = dict.fromkeys(objective.names, 1)
+        is_linear = all(degree(tree, of_means) <= 1 for tree in objective.quantities.values())
+        is_plain = not (self._plan.fixed_effort or space.setting.variances or space.inputs > 1)
+        is_alike = not (space.timed or space.setting.periodic or space.setting.settles_under)
+        return is_linear and is_plain and is_alike
+
+    def _effort(self, state: Record, stage: Stage) -> tuple[int, int, int]:
+        """The pairs in a round, the trajectories of a mutant, and the pairs in a call."""
+        group = self._plan.group
         share = 1 if state["spent"] else stage.share
         in_round = share * (state["trajectories"] - state["spent"]) / (_ROUNDS * stage.generations)
-        pairs = int(np.clip(round(in_round / (2 * plan.group)), 1, _MOST_PAIRS))
-        return pairs, max(int(in_round / (2 * pairs * plan.group)), 1) * plan.group
+        calls = int(np.clip(round(in_round / (2 * group)), 1, _MOST_PAIRS))
+        count = max(int(in_round / (2 * calls * group)), 1) * group
+        sharing = [k for k in range(1, group + 1) if group % k == 0 and k * calls <= _MOST_PAIRS]
+        side_by_side = sharing[-1] if self._can_share_calls and count == group else 1
+        return calls * side_by_side, count // side_by_side, side_by_side
 
     def _round(self, state: Record, stage: Stage, key: int) -> Asking[Means]:
         """Moves the state on by one. Returns the mutants' mean observables."""
         plan, knots = self._plan, self._knots(stage)
         rounds = _ROUNDS * stage.generations
         width = np.geomspace(*stage.widths, rounds)[state["round"]]
-        pairs, trajectories = self._effort(state, stage)
+        pairs, trajectories, side_by_side = self._effort(state, stage)
         offsets = width * knots.draw(pairs, generator(plan.seed, Purpose.MUTATION, key))
         mutants = partial(knots.mutants, state["point"])
-        scores: Scores = yield Mirror(mutants, offsets, key, trajectories, plan.coarseness)
+        scores: Scores = yield Mirror(
+            mutants, offsets, key, trajectories, side_by_side, plan.coarseness
+        )
         terms = plan.objective.terms(scores.means)
         is_finite = np.isfinite(terms).all(axis=0)
         if not is_finite.any() and not key:
@@ -210,10 +227,10 @@ class Strategy(Search):
             news = scores.readings[is_finite].mean(axis=0) - state["readings"]
             state["readings"] = state["readings"] + (1 - _READINGS_MEMORY) * news
         means = {name: _mean(each[is_finite]) for name, each in scores.means.items()}
-        errors = scores.objective_errors(plan.objective)[is_finite]
-        # The two of a pair share their noise.
-        error = np.sqrt(_mean(errors**2) / pairs)
-        return means | {ERROR: error, SAMPLE_SIZE: np.array(len(errors) * scores.trajectories)}
+        of_pairs = terms[0].reshape(-1, 2).mean(axis=1)  # the two share their noise
+        of_pairs = of_pairs[np.isfinite(of_pairs)]
+        error = np.std(of_pairs, ddof=1) / np.sqrt(len(of_pairs)) if of_pairs[1:].size else np.nan
+        return means | {ERROR: np.array(error), SAMPLE_SIZE: np.array(2 * pairs * trajectories)}
 
     def _differences(
         self, state: Record, terms: np.ndarray, is_finite: np.ndarray, margin: float
