@@ -23,6 +23,7 @@ Settings = Annotated[
     Sequence[str],
     Parameter(name="--set", help="KEY=VALUE, as in model.particles=12. May be repeated."),
 ]
+_MOST_SAMPLES = 10**6  # of a waveform
 # A shipped config is of the first kind whose sign it holds.
 _KINDS = (
     ("The NESTbench25 benchmark", "NESTbench25"),
@@ -110,9 +111,11 @@ def evaluate(
     protocol: str,
     settings: Settings = (),
     clip: bool = False,
+    stretch: bool = False,
+    samples: Path | None = None,
     json: bool = False,
 ) -> None:
-    """Score a protocol on fresh trajectories.
+    """Score a protocol on fresh trajectories. A sweep gets a row for each point.
 
     Parameters
     ----------
@@ -120,15 +123,19 @@ def evaluate(
         A protocol or policy file, a run's folder, or a baseline such as linear or power:25.
     clip
         Clip values to the bounds instead of refusing them.
+    stretch
+        Stretch the protocol to protocol.duration, as a sweep of that does.
+    samples
+        A CSV file to write, with each trajectory's own work and other observables.
     json
         Print JSON.
     """
 
     def lead() -> None:
-        from ga_mpi._workflows import describe_report, lead_evaluation
+        from ga_mpi._workflows import Question, describe_report, lead_evaluation
 
         plan = _load(config, settings)
-        report = lead_evaluation(world(), plan, protocol, clip)
+        report = lead_evaluation(world(), plan, Question(protocol, clip, stretch, samples))
         text = describe_report(report, plan.objective)
         print(json_format.dumps(report, indent=2) if json else text)
 
@@ -242,17 +249,34 @@ def job(
 
 
 @app.command
-def export(folder: Path, /, *, slices: int = 1000) -> None:
-    """Print a run's protocol as equal slices without header or times, as NESTbench25 takes it."""
-    from ga_mpi._protocol import resample
+def export(folder: Path, /, *, slices: int = 1000, rate: float | None = None) -> None:
+    """Print a run's protocol as equal slices without header or times, as NESTbench25 takes it.
+
+    Parameters
+    ----------
+    rate
+        Print a CSV for a waveform generator instead, with so many samples in a unit of time. It has
+        the times, and the values before and after the protocol.
+    """
+    from ga_mpi._protocol import format_waveform, resample
     from ga_mpi._store import stored_plan
+    from ga_mpi._workflows.replays import controls_at
 
     if not 1 <= slices <= _ground.MOST_ROWS:
         raise InputError(f"--slices: give 1 to {_ground.MOST_ROWS}")
-    protocol = ga_mpi.open_run(folder).protocol
-    order = [protocol.controls.index(name) for name in stored_plan(folder).space.columns]
-    for row in resample(protocol, slices)[:, order]:
-        print(*(f"{value:.10g}" for value in row))
+    protocol, space = ga_mpi.open_run(folder).protocol, stored_plan(folder).space
+    if isinstance(protocol, ga_mpi.Policy):
+        _ground.warn(f"{folder}: has feedback, so these are the controls at typical readings")
+    if rate is None:
+        order = [protocol.controls.index(name) for name in space.columns]
+        for row in resample(protocol, slices)[:, order]:
+            print(*(f"{value:.10g}" for value in row))
+    elif 1 <= rate * protocol.duration * (1 + 1e-9) <= _MOST_SAMPLES:
+        before = controls_at(space.setting, protocol, protocol.times[:1])[0]
+        print(format_waveform(protocol, before, rate, space.columns), end="")
+    else:
+        limits = (count / protocol.duration for count in (1, _MOST_SAMPLES))
+        raise InputError("--rate: give {:.3g} to {:.3g} for this protocol".format(*limits))
 
 
 @app.command

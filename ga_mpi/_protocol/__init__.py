@@ -7,6 +7,7 @@ from ga_mpi._protocol.feedback import Controller, Feedback, Network, in_chunks
 from ga_mpi._protocol.files import (
     format_policy,
     format_protocol,
+    format_waveform,
     read_policy,
     read_protocol,
     within_bounds,

@@ -1,6 +1,7 @@
 """Protocol files (CSV) and policy files (JSON)."""
 
 import json
+import math
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -8,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ga_mpi._ground import InputError, Table, read_table, read_text, warn
-from ga_mpi._protocol.protocols import NetworkPolicy, Policy, Protocol
+from ga_mpi._protocol.protocols import NetworkPolicy, Policy, Protocol, resample
 from ga_mpi._protocol.space import Space
 
 _POLICY_VERSIONS: dict[type[Policy], int] = {Policy: 1, NetworkPolicy: 2}
@@ -25,6 +26,21 @@ def format_protocol(protocol: Protocol, order: tuple[str, ...]) -> str:
     for row in np.column_stack([protocol.times, values]).tolist():
         lines.append(",".join(repr(number).removesuffix(".0") for number in row))
     return "\n".join(lines) + "\n"
+
+
+def format_waveform(
+    protocol: Protocol, before: np.ndarray, rate: float, order: tuple[str, ...]
+) -> str:
+    """Equally spaced samples, each the mean until the next. The first has the controls `before` the
+    protocol, at t = −1/rate, and the last has the final ones."""
+    count = math.ceil(protocol.duration * rate * (1 - _SAME_TIME))
+    end = max(count / rate, protocol.duration)
+    values = np.vstack([protocol.values, protocol.final])
+    padded = replace(protocol, times=np.append(protocol.times, end), values=values)
+    values = np.vstack([before, resample(padded, count)])
+    return format_protocol(
+        replace(protocol, times=np.arange(-1, count + 1) / rate, values=values), order
+    )
 
 
 def format_policy(policy: Policy) -> str:
@@ -123,12 +139,16 @@ def within_bounds(
     return replace(protocol, values=clipped[:-1], final=clipped[-1])
 
 
-def read_protocol(path: Path, space: Space, clip: bool) -> Protocol:
+def read_protocol(path: Path, space: Space, clip: bool, marks_end: bool = False) -> Protocol:
+    """If the last row `marks_end`, its time is the duration, whatever the config's."""
     table = read_table(path, [*space.columns, "t"])
     table = replace(table, header=_columns(table, list(space.columns)))
     rows = _numbers(table, space.controls)
     if "t" in (table.header or ()):
-        times = _edges(table, _numbers(table, ("t",))[:, 0], space)
+        times = _numbers(table, ("t",))[:, 0]
+        if marks_end and times[-1] > 0:
+            space = replace(space, setting=replace(space.setting, duration=times[-1]))
+        times = _edges(table, times, space)
     else:
         times = space.setting.duration * (np.arange(len(rows) + 1) / len(rows))
     used = [*range(len(times) - 1), -1]  # the rows of the slices and of the final values

@@ -15,7 +15,15 @@ from ga_mpi._scoring.cycles import Cycling
 from ga_mpi._scoring.exploration import Explorer
 from ga_mpi._scoring.likelihood_ratio import gradient_sums
 from ga_mpi._scoring.playing import begin, controller_for, copies, play, settle_in_cycle, slices_of
-from ga_mpi._scoring.requests import Compare, Differentiate, Explore, Publish, Simulation, Try
+from ga_mpi._scoring.requests import (
+    Compare,
+    Differentiate,
+    Explore,
+    Publish,
+    Sample,
+    Simulation,
+    Try,
+)
 from ga_mpi._scoring.sums import moments, sum_and_scatter
 from sims import Model, Setting, State
 from sims._abilities import Checkable, Differentiable, Trace
@@ -177,6 +185,12 @@ def _published(block: Block) -> Sums:
     return sums | block.sums(observed, distances=True)
 
 
+def _sampled(block: Block) -> Sums:
+    """These are no sums, but (protocols, count, observables)."""
+    block.play()
+    return {"samples": block.samples(block.observed()).transpose(1, 2, 0)}
+
+
 def _tried(block: Block) -> Sums:
     """With a second axis for the block's pieces, and with the trajectories' whereabouts."""
     block.play()
@@ -212,6 +226,8 @@ def simulate(
         case Explore(batch=Batch(feedback=feedback), nudge=nudge) if feedback:
             explorer = Explorer(feedback, nudge, copy.deepcopy(rng).spawn(1)[0])
             return _explored(new_block(), new_block(controller=explorer), explorer)
+        case Sample():
+            return _sampled(new_block())
         case Publish():
             return _published(new_block())
         case Try():

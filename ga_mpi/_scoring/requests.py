@@ -63,6 +63,10 @@ class Publish(NamedTuple):
     trajectories: int
 
 
+class Sample(Publish):
+    """The same trajectories, with each one's own values."""
+
+
 class Try(NamedTuple):
     """One protocol's `Scores` with their errors, under a variation of the model."""
 

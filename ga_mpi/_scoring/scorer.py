@@ -23,6 +23,7 @@ from ga_mpi._scoring.requests import (
     Mirror,
     Publish,
     Request,
+    Sample,
     Score,
     Simulation,
     Try,
@@ -153,13 +154,23 @@ class Scorer:
         gradients[:, slices - 1] += gradients[:, slices:].sum(axis=1) * free[:, None]
         return {name: gradients[:, :slices, :, k] for k, name in enumerate(self.problem.goal)}
 
-    def _publish(self, request: Publish) -> Sums:
+    def _fresh(self, request: Publish) -> tuple[Task, Publish]:
+        """Each trajectory has a start of its own. Control variates need short slices."""
         batch, purpose, step, trajectories = request
         is_large = has_control_variates(self._model, self.problem.setting, batch)
         if is_large:
             request = request._replace(batch=batch.in_slices_of(batch.times[0, -1] / INTERVALS))
         task = self.task(purpose, step, trajectories, _GROUPS)
-        return in_groups(self._sums(replace(task, pooled=False, is_large=is_large), request))
+        return replace(task, pooled=False, is_large=is_large), request
+
+    def _publish(self, request: Publish) -> Sums:
+        return in_groups(self._sums(*self._fresh(request)))
+
+    def samples(self, batch: Batch, purpose: Purpose, trajectories: int) -> np.ndarray:
+        """(trajectories, observables) of one protocol, as `published` has them."""
+        task, request = self._fresh(Publish(batch, purpose, 0, trajectories))
+        held = Sample(request.batch.held_for(self.problem.setting.hold), *request[1:])
+        return np.concatenate(self._collect(shares.sample_share, task, held))
 
     def _try(self, request: Try) -> Scores:
         """A model that shares no path may take its steps from the slices, so those are halved

@@ -16,7 +16,7 @@ from ga_mpi._protocol import Batch
 from ga_mpi._scoring.block import Problem, in_lanes, simulate
 from ga_mpi._scoring.gradients import ExactGradients
 from ga_mpi._scoring.playing import first_controls, steady_state
-from ga_mpi._scoring.requests import Compare, Differentiate, Mirror, Score, Simulation, Try
+from ga_mpi._scoring.requests import Compare, Differentiate, Mirror, Sample, Score, Simulation, Try
 from ga_mpi._scoring.seeds import Purpose, generator
 from ga_mpi._scoring.smoke_test import try_model
 from ga_mpi._scoring.sums import merged
@@ -174,6 +174,19 @@ def simulate_share(
             total = sums
         results.append((part, rows, total))
         watch.share_done = (part * size + rows.stop - units.start) / len(units)
+    return results
+
+
+def sample_share(team: Team, task: Task, request: Sample) -> list[np.ndarray] | str:
+    """The values of this rank's trajectories, by block, or the reason to stop."""
+    results = []
+    for block in share(-(-task.trajectories // task.block), team.rank, team.size):
+        count = min(task.block, task.trajectories - block * task.block)
+        with blame(team.memory["model"]):
+            found = _simulate_block(team, task, request, np.arange(1), block, count)
+        if isinstance(found, str):
+            return found
+        results.append(found["samples"][0])
     return results
 
 

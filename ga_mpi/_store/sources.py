@@ -80,15 +80,20 @@ def _fitted(protocol: Protocol, space: Space, source: str, clip: bool) -> Protoc
     return within_bounds(protocol, space, clip, [f"{source}: t = {t:g}" for t in times])
 
 
-def find_protocol(plan: Plan, source: ProtocolSource, clip: bool = False) -> Protocol:
-    protocol = _found(plan, source, clip)
+def find_protocol(
+    plan: Plan, source: ProtocolSource, clip: bool = False, stretch: bool = False
+) -> Protocol:
+    protocol = _found(plan, source, clip, stretch)
+    if stretch:
+        times = protocol.times / protocol.duration * plan.space.setting.duration
+        protocol = replace(protocol, times=times)
     if names := plan.space.varying_constants(protocol):
         where = "protocol" if isinstance(source, Protocol) else source
         raise InputError(f"{where}: {names[0]} is a constant; give it one value in every row")
     return protocol
 
 
-def _found(plan: Plan, source: ProtocolSource, clip: bool) -> Protocol:
+def _found(plan: Plan, source: ProtocolSource, clip: bool, stretch: bool) -> Protocol:
     if isinstance(source, Protocol):
         return _fitted(source, plan.space, "protocol", clip)
     path = Path(source)
@@ -107,7 +112,8 @@ def _found(plan: Plan, source: ProtocolSource, clip: bool) -> Protocol:
     elif path.suffix == ".json":
         protocol = read_policy(path)
     else:
-        return read_protocol(path, plan.space, clip)
+        is_a_runs = path.name in SMALL_FILES and path.with_name("config.yaml").exists()
+        return read_protocol(path, plan.space, clip, marks_end=stretch or is_a_runs)
     return _fitted(protocol, plan.space, str(source), clip)
 
 

@@ -7,12 +7,12 @@ from ga_mpi._workflows.api import (
     baselines,
     check_plan,
     evaluate,
-    lead_evaluation,
     lead_learning,
     learn,
     load_protocol,
 )
 from ga_mpi._workflows.costs import Cost, sweep_costs
+from ga_mpi._workflows.questions import Question, lead_evaluation
 from ga_mpi._workflows.replays import replay
 from ga_mpi._workflows.summary import closing_summary, describe_report, describe_status
 from ga_mpi._workflows.sweep import runs_as_begun

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from ga_mpi import __version__
-from ga_mpi._checks import ALL_CHOICES, checked, model_warnings, require_finite
+from ga_mpi._checks import model_warnings
 from ga_mpi._config import EXTERNAL, NUMERICAL_KEYS, ConfigSource, Plan, load_plan, value_at
 from ga_mpi._ground import (
     InputError,
@@ -19,8 +19,7 @@ from ga_mpi._ground import (
     warn,
     world,
 )
-from ga_mpi._protocol import Batch, Protocol
-from ga_mpi._scoring import Purpose
+from ga_mpi._protocol import Protocol
 from ga_mpi._store import (
     ProtocolSource,
     Run,
@@ -33,8 +32,9 @@ from ga_mpi._store import (
 )
 from ga_mpi._workflows.costs import forecast, sweep_costs
 from ga_mpi._workflows.one_run import learn_one, prepared
+from ga_mpi._workflows.questions import Question, lead_evaluation
 from ga_mpi._workflows.sweep import learn_sweep
-from sims._abilities import Explained, Timed
+from sims._abilities import Explained
 from sims._kernels import digest, keep, recall
 
 
@@ -59,40 +59,6 @@ def lead_learning(team: Team, plan: Plan, out: str | Path | None) -> Path:
     else:
         learn_one(team, plan, folder)
     return folder
-
-
-def lead_evaluation(team: Team, plan: Plan, source: ProtocolSource, clip: bool) -> dict[str, Any]:
-    if plan.runs:
-        plan = plan.runs[0]
-        warn(f"{plan.origin.label}: is a sweep, so its first run is used: {plan.swept}")
-    protocol = find_protocol(plan, source, clip)
-    if protocol.duration > plan.space.setting.duration * (1 + 1e-9):
-        warn(f"this protocol takes {protocol.duration:g}, which is longer than protocol.duration")
-        plan = plan.changed({"protocol.duration": protocol.duration})
-    elif (
-        Timed.of(plan.model).names_duration
-        and not plan.space.timed
-        and protocol.duration < plan.space.setting.duration * (1 - 1e-9)
-    ):
-        plan = plan.changed({"protocol.duration": protocol.duration})  # the equations may name it
-    count = plan.model.trajectories
-    found = checked(team, plan, [protocol], count, ALL_CHOICES)
-    found.require_stable(protocol)
-    if plan.mode.on_grid:
-        report = found.grid_report()
-    else:
-        report = found.scorer.published(
-            Batch.of(protocol, plan.space.setting), Purpose.EVALUATE, count
-        )
-    require_finite(found.plan, protocol, report)
-    report |= found.notes_on(report)
-    report["warnings"] = [*model_warnings(found.plan), *found.warnings, *report["warnings"]]
-    for warning in report["warnings"]:
-        warn(f"{plan.origin.label}: {warning}")
-    if names := plan.space.too_fast(protocol):
-        warn(f"{' and '.join(names)}: faster than max_rate, so this protocol is infeasible")
-        report["feasible"] = False
-    return report
 
 
 def _checked(plan: Plan) -> Plan:
@@ -141,12 +107,17 @@ def learn(
 
 
 def evaluate(
-    config: ConfigSource, protocol: ProtocolSource, *, clip: bool = False
+    config: ConfigSource, protocol: ProtocolSource, *, clip: bool = False, stretch: bool = False
 ) -> dict[str, Any]:
-    """Score a protocol on `model.trajectories` fresh trajectories, in the form of result.json."""
+    """Score a protocol on `model.trajectories` fresh trajectories, in the form of result.json.
+
+    For a sweep that is its first point, and `points` has each one with its `swept` keys.
+    """
     team = world()
     with one_thread():
-        return team.lead(lambda: lead_evaluation(team, load_plan(config), protocol, clip))
+        return team.lead(
+            lambda: lead_evaluation(team, load_plan(config), Question(protocol, clip, stretch))
+        )
 
 
 def baselines(config: ConfigSource) -> dict[str, Protocol]:

@@ -23,7 +23,23 @@ from ga_mpi._store import (
 )
 
 
+def _describe_points(points: list[dict[str, Any]], objective: Objective) -> str:
+    """A table, with a row for each point of a sweep."""
+    rows = []
+    for point in points:
+        row = {key: str(value) for key, value in point["swept"].items()}
+        values = {objective.label: point["objective"]} | point["observables"]
+        row |= {name: format_estimate(**value) for name, value in values.items()}
+        rows.append(row | {"feasible": "yes" if point["feasible"] else "no"})
+    names = [*dict.fromkeys(name for row in rows for name in row)]
+    table = [names, *([row.get(name, "") for name in names] for row in rows)]
+    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in table)
+
+
 def describe_report(report: dict[str, Any], objective: Objective) -> str:
+    if "points" in report:
+        return _describe_points(report["points"], objective)
     rows = {name: format_estimate(**value) for name, value in report["observables"].items()}
     rows["duration"] = f"{report['duration']:.6g}"
     rows.setdefault(objective.label, format_estimate(**report["objective"]))
