@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 import ga_mpi
 from ga_mpi import Config, Protocol, Run
 from ga_mpi._for_analysis import (
@@ -25,6 +27,17 @@ _PARTICLES = 10_000  # in all, on which a baseline is scored
 
 
 Report = dict[str, Any]
+
+
+def distinct_baselines(config: Config) -> dict[str, Protocol]:
+    """Those within the bounds. Where the controls end as they began, several are one protocol."""
+    found: dict[bytes, tuple[str, Protocol]] = {}
+    for name in ga_mpi.baselines(config):
+        with contextlib.suppress(ga_mpi.InputError):
+            protocol = ga_mpi.load_protocol(config, name)
+            played = protocol.at(np.linspace(0, protocol.duration, 1000, endpoint=False))
+            found.setdefault(played.tobytes(), (name, protocol))
+    return dict(found.values())
 
 
 def _for_baselines(run: Run, trajectories: int | None) -> Config:
@@ -72,7 +85,7 @@ def against_baselines(
     """A table of the user's files, the named baselines and the best simple schedules."""
     objective, config = objective_of(run), _for_baselines(run, trajectories)
     reports = {str(file): _scored(config, file, out) for file in files}
-    reports |= _all_scored(config, {name: name for name in ga_mpi.baselines(config)}, out)
+    reports |= _all_scored(config, distinct_baselines(config), out)
     reports |= _simple_schedules(config, run.protocol, out)
     ours = (run.result or {})["objective"]
     table = [["protocol", objective.label, "the learned one is better by"]]
@@ -82,8 +95,6 @@ def against_baselines(
         if None not in theirs.values():
             lead = objective.sign * (theirs["mean"] - ours["mean"])
             gain = format_estimate(lead, math.hypot(theirs["stderr"], ours["stderr"]))
-            if abs(theirs["mean"]) > 3 * theirs["stderr"] + 1e-9 * abs(lead):
-                gain += f" ({lead / abs(theirs['mean']):.1%})"
         remark = "" if report["feasible"] else ", which breaks a limit"
         table.append([name + remark, format_estimate(**theirs), gain])
     return table
@@ -119,13 +130,13 @@ def trust(run: Run) -> Iterator[str]:
         return
     last = result["stages"][-1] if result["stages"] else {}
     if "converged" in last:  # a noisy refinement has the last word
-        ending = "converged" if last["converged"] else "reached its limit without converging"
+        ending = "converged" if last["converged"] else "was cut short before it converged"
         extent = f"{result['generations']} generations and {last['rounds']} rounds of refinement"
         yield f"The search {ending}, after {extent}."
     elif result["converged"]:
         yield f"The search converged after {result['generations']} generations."
     else:
-        yield f"The search used all its {result['generations']} generations without converging."
+        yield f"The search used all its {result['generations']} generations, and was cut short."
     yield from describe_starts(result)
     if "coarser_grid" in result:
         coarse, fine = (format_estimate(**result[key]) for key in ("coarser_grid", "objective"))

@@ -39,12 +39,16 @@ def report(
 
 @app.command
 def compare(*folders: Path, out: Path = Path("runs/comparison")) -> None:
-    """Write one page with several runs side by side."""
+    """Write one page with several runs side by side, and print how each differs from the first."""
     from analysis._report import write_comparison
 
     if not folders:
         raise ga_mpi.InputError("compare: name the runs' folders")
-    print(f"Comparison: {write_comparison([ga_mpi.open_run(each) for each in folders], out)}")
+    page, differences = write_comparison([ga_mpi.open_run(each) for each in folders], out)
+    widths = [max(map(len, column)) for column in zip(*differences, strict=True)]
+    for row in differences:
+        print("  ".join(map(str.ljust, row, widths)).rstrip())
+    print(f"Comparison: {page}")
 
 
 @app.command

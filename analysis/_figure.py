@@ -134,6 +134,8 @@ class Figure:
         for axes in self.axes.values():
             lines, names = axes.get_legend_handles_labels()
             entries.update(zip(names, lines, strict=True))
+        if not entries:
+            return
         entry_width = 0.6 + 0.07 * max(map(len, entries))
         columns = max(int(self.canvas.get_figwidth() / entry_width), 1)
         self.canvas.set_figheight(self.canvas.get_figheight() + 0.2 * len(entries) / columns)

@@ -11,7 +11,14 @@ import ga_mpi
 from analysis import _crowds as crowds
 from analysis import _panels as panels
 from analysis._figure import BLUE, Figure
-from analysis._series import OF_A_REPLICA, occupied_cells, sampled, scene_of, square_around
+from analysis._series import (
+    OF_A_REPLICA,
+    as_drawn,
+    occupied_cells,
+    sampled,
+    scene_of,
+    square_around,
+)
 from ga_mpi import Config, InputError, Run
 from ga_mpi._for_analysis import controls_at, patterns_in, potential_at, why_no_replay
 from sims import State
@@ -106,7 +113,7 @@ def write_movie(run: Run, out: Path | None, frames: int) -> Path:
     if reason := why_no_replay(run):
         raise InputError(f"{run.path}: cannot be filmed: {reason}")
     config = sampled(run.config, 2048)
-    film = next(ga_mpi.replay(config, protocol, frames=frames))
+    film = as_drawn(next(ga_mpi.replay(config, protocol, frames=frames)))
     if not film.keys() & {"position", "lattice", "cells"}:
         fix = "give it a `snapshot` method"
         raise InputError(f"{run.path}: its model has no positions to film; {fix}")

@@ -229,6 +229,11 @@ def incumbent(history: Arrays, name: str = "objective") -> np.ndarray:
     return np.where(np.isfinite(scores), scores, np.nan)
 
 
+def incumbent_error(history: Arrays) -> np.ndarray | None:
+    """Records before format 4 have none."""
+    return incumbent(history, "objective_error") if "objective_error" in history else None
+
+
 def learning_curve(figure: Figure, panel: str, history: Arrays, name: str, axis: str) -> None:
     finite = np.isfinite(history[name])
     rows = finite.any(axis=1)
@@ -242,9 +247,17 @@ def learning_curve(figure: Figure, panel: str, history: Arrays, name: str, axis:
     figure.record(panel, "90%", generation, high, np.nan)
     figure.line(panel, generation, median, "median", color=ORANGE, linewidth=1)
     parents = incumbent(history, name)[rows]
-    marker = "o" if len(generation) < 20 else ""
-    figure.line(panel, generation, parents, "best parent", color=BLUE, marker=marker)
+    errors = incumbent_error(history) if name == "objective" else None
+    errors = None if errors is None else errors[rows]
+    style: Any = {"marker": "o"} if len(generation) < 30 else {}
+    figure.line(panel, generation, parents, "best parent", errors, color=BLUE, **style)
     figure.name_axes(panel, "generation", axis, **_scale_for(np.append(high, parents)))
+    # Poor mutants would hide the gain.
+    margins = 0 if errors is None else np.nan_to_num(errors)
+    shown = np.append(parents - margins, parents + margins)
+    shown = shown[np.isfinite(shown)]
+    if figure[panel].get_yscale() == "linear" and shown.size and (size := np.ptp(shown)):
+        figure[panel].set_ylim(shown.min() - 0.3 * size, shown.max() + 0.3 * size)
     figure.legend(panel, 3)
 
 
@@ -271,7 +284,8 @@ def stages(figure: Figure, panel: str, run: Run) -> None:
     result = run.result or {}
     names = [stage["stage"] for stage in result["stages"]]
     values = [stage["objective"] for stage in result["stages"]]
-    figure.line(panel, names, values, "in selection", marker="o", color=BLUE)
+    errors = [stage.get("stderr") for stage in result["stages"]]
+    figure.line(panel, names, values, "in selection", errors, marker="o", color=BLUE)
     mean, stderr = result["objective"].values()
     figure.line(panel, ["result"], [mean], "fresh", [stderr], marker="s", color=ORANGE)
     figure.name_axes(panel, "stage", goal(run), **_scale_for(np.array([*values, mean], float)))

@@ -11,16 +11,18 @@ import numpy as np
 import ga_mpi
 from analysis import _crowds as crowds
 from analysis import _panels as panels
-from analysis._answers import against_baselines, gain_of_feedback, trust
+from analysis._answers import against_baselines, distinct_baselines, gain_of_feedback, trust
 from analysis._feedback import feedback_sections
 from analysis._figure import BLUE, COLOURS, Figure
 from analysis._page import Section, write_page
+from analysis._population import population_sections
 from analysis._series import MOMENTS, Arrays, time_series
-from analysis._several import comparison_sections, sweep_sections, trade_offs
+from analysis._several import comparison_sections, differences, sweep_sections, trade_offs
 from ga_mpi import Policy, Protocol, Run
 from ga_mpi._for_analysis import (
     explanation,
     format_estimate,
+    has_converged,
     headline,
     objective_of,
     patterns_in,
@@ -38,9 +40,7 @@ def _protocol_sections(run: Run, protocol: Protocol) -> Iterator[Section]:
     if not plain:
         return
     if not cyclic:
-        for name in ga_mpi.baselines(config):
-            with contextlib.suppress(ga_mpi.InputError):  # it leaves the bounds
-                curves[name] = ga_mpi.load_protocol(config, name)
+        curves |= distinct_baselines(config)
     styles: list[dict[str, Any]] = [{"color": BLUE, "linewidth": 2, "zorder": 4}]
     styles += [{"color": colour, "linewidth": 1, "linestyle": "--"} for colour in COLOURS[1:]]
     figure = Figure.grid(plain)
@@ -65,16 +65,23 @@ def _protocol_sections(run: Run, protocol: Protocol) -> Iterator[Section]:
         yield "plane", caption, plane
 
 
+def _is_spread(samples: np.ndarray) -> bool:
+    """A yes or no has no distribution beyond its mean."""
+    return len(np.unique(samples)) > 2
+
+
 def _replay_sections(run: Run, series: Arrays) -> Iterator[Section]:
-    names = run.config.model.observables
-    count = len(series[f"last/{names[0]}"])
-    figure = Figure.grid(names)
-    for name in names:
-        panels.over_time(figure, name, series, name, "learned")
-    caption = f"Means over time, of {count} replayed trajectories; bands are ± one standard error."
-    yield "series", caption if count > 1 else "Exact means over time.", figure
-    if count > 1:
-        name = "work" if "work" in names else names[0]
+    everything = run.config.model.observables
+    count = len(series[f"last/{everything[0]}"])
+    names = [name for name in everything if series[f"mean/{name}"].any()]
+    if names:
+        figure = Figure.grid(names)
+        for name in names:
+            panels.over_time(figure, name, series, name, "learned")
+        caption = f"Means over time, of {count} replayed trajectories, with one standard error."
+        yield "series", caption if count > 1 else "Exact means over time.", figure
+    in_order = [name for name in ("work", *objective_of(run).names, *names) if name in names]
+    for name in [each for each in in_order if _is_spread(series[f"last/{each}"])][:1]:
         figure = Figure(["p"], 4.6, 3)
         panels.final_distribution(figure, "p", series, name, "learned")
         yield "distribution", f"The distribution of {name} over the trajectories.", figure
@@ -136,6 +143,7 @@ def _run_sections(run: Run, out: Path, trajectories: int | None) -> Iterator[Sec
     if "stages" in more:
         panels.stages(figure, "stages", run)
     yield "learning", "The scores in each generation, and what the later stages reached.", figure
+    yield from population_sections(run, history)
     protocol = run.protocol
     yield from _protocol_sections(run, protocol)
     if not why_no_replay(run):
@@ -152,6 +160,7 @@ def _results_table(runs: dict[str, Run]) -> list[list[str]]:
         row = [name, str(runs[name].generations), "unfinished"]
         if result:
             found = result["observables"]
+            row[1] += "" if has_converged(result) else ", cut short"
             row[2:] = ["yes" if result["feasible"] else "no", f"{result['duration']:.5g}"]
             row += [format_estimate(**found[key]) if key in found else "" for key in columns]
         table.append(row + [""] * (len(table[0]) - len(row)))
@@ -193,9 +202,12 @@ def write_report(
     return write_page(out, title, notes, tables, sections, texts)
 
 
-def write_comparison(given: list[Run], out: Path) -> Path:
+def write_comparison(given: list[Run], out: Path) -> tuple[Path, list[list[str]]]:
+    """The page, and its table of differences."""
     every = [each for run in given for each in run.runs or [run]]
     unique = len({run.path.resolve().name for run in every}) == len(every)
     runs = {run.path.resolve().name if unique else str(run.path): run for run in every}
     notes = ["Errors are one standard error.", *_warnings(runs)]
-    return write_page(out, "Comparison", notes, [_results_table(runs)], comparison_sections(runs))
+    notes.append("Runs with one seed share their noise, so their difference is surer than it says.")
+    tables = [_results_table(runs), differences(runs)]
+    return write_page(out, "Comparison", notes, tables, comparison_sections(runs)), tables[1]

@@ -21,6 +21,8 @@ from ga_mpi._for_analysis import (
 
 Arrays = dict[str, np.ndarray]
 _FRAMES, _PARTICLES = 101, 40_000
+_STEADY = 0.05  # the change of a distribution, summed over its bins
+_DEEP = 2  # times the distance to the nearest neighbour
 _UNIT_BALLS = {1: 2, 2: np.pi, 3: 4 * np.pi / 3}  # their volumes, by dimension
 OF_A_REPLICA = "diameter", "species", "angle", "direction", "particles.cluster"
 MOMENTS = (0, 25, 50, 75, 100)  # the frames of which distributions are kept
@@ -38,11 +40,11 @@ def sampled(config: Config, trajectories: int | None = None) -> Config:
     return config.replace({"model.trajectories": trajectories})
 
 
-def held_at(config: Config, controls: np.ndarray) -> Config:
-    """The steady state at these controls, for a moment."""
+def held_at(config: Config, controls: np.ndarray, time: float | None = None) -> Config:
+    """The steady state at these controls, for this time or for a moment."""
     if patterns_in(config):
         raise ga_mpi.InputError("a pattern cannot be an initial value")
-    moment = min(config.model.dt, config.setting.duration)
+    moment = time or min(config.model.dt, config.setting.duration)
     pairs = zip(config.model.controls, controls.tolist(), strict=True)
     fixed = {name: {"fixed": value} for name, value in pairs}
     changes = {"protocol.controls": fixed, "protocol.duration": moment, "feedback": None}
@@ -54,6 +56,21 @@ def held_at(config: Config, controls: np.ndarray) -> Config:
     return config.replace(changes)
 
 
+def as_drawn(frames: Arrays) -> Arrays:
+    """On a ring a position is taken within one turn. Particles that mostly lie deep within each
+    other's diameter, as charges do, have no size to show."""
+    if "period" in frames:
+        period = frames["period"][0, 0]
+        wrapped = frames["position"] % np.where(period, period, 1)
+        frames = frames | {"position": np.where(period, wrapped, frames["position"])}
+    if "diameter" in frames and frames["position"].shape[2] > 1:
+        crowds = np.nan_to_num(frames["position"][:, 0])
+        apart = min(np.median(KDTree(each).query(each, 2)[0][:, 1]) for each in crowds)
+        if np.median(frames["diameter"]) > _DEEP * apart:
+            frames = frames | {"diameter": np.full_like(frames["diameter"], apart / _DEEP)}
+    return frames
+
+
 def _frames(config: Config, protocol: Protocol | str, frames: int, kept: list[int]) -> Arrays:
     """Observables at every frame, and snapshots only at the kept ones."""
     blocks = []
@@ -63,7 +80,7 @@ def _frames(config: Config, protocol: Protocol | str, frames: int, kept: list[in
             block[name] = block[name][kept, : 1 if name == "lattice" else None]
         blocks.append(block)
     joined = {name: np.concatenate([each[name] for each in blocks], axis=1) for name in blocks[0]}
-    return joined | {"t": times}
+    return as_drawn(joined) | {"t": times}
 
 
 def _density(samples: np.ndarray, edges: np.ndarray) -> np.ndarray:
@@ -86,7 +103,8 @@ def square_around(position: np.ndarray, count: int) -> np.ndarray:
 def scene_of(frames: Arrays, position: np.ndarray, count: int) -> np.ndarray:
     """The same, but along a periodic axis they span the box. Space is seen along z."""
     around = square_around(position, count)
-    sides = np.append(frames["box"][0, 0], 0)[:2] if "box" in frames else np.zeros(2)
+    periodic = frames.get("box", frames.get("period"))
+    sides = np.zeros(2) if periodic is None else np.append(periodic[0, 0], 0)[:2]
     return np.where(sides[:, None], np.linspace(0, sides, count).T, around)
 
 
@@ -110,6 +128,8 @@ def _distributions(frames: Arrays) -> Arrays:
     lows, highs = np.nanquantile(r, [1e-4, 1 - 1e-4], axis=(1, 2))
     edges = _with_margin(lows.min() if position.shape[-1] == 1 else 0, highs.max(), 81)
     edges = edges - edges[0] * (position.shape[-1] > 1)
+    if position.shape[-1] == 1 and "period" in frames:
+        edges = np.linspace(0, frames["period"].max(), 81)
     found = {
         "r": (edges[1:] + edges[:-1]) / 2,
         "p_r": _density(r, edges),
@@ -138,6 +158,23 @@ def occupied_cells(frames: Arrays) -> tuple[np.ndarray, np.ndarray]:
     return cells[first : last + 1], densities[:, first : last + 1]
 
 
+def _with_steady_state(config: Config, protocol: Protocol, frames: Arrays) -> Arrays:
+    """The distributions, and after them that at the final controls. That is held for as long as the
+    protocol, and is left out if it still moves, as from a given start."""
+    try:
+        held = held_at(config, protocol.final, protocol.duration)
+        target = _frames(held, "final_jump", 2, [0, 1])
+    except ga_mpi.InputError:  # there may be none, as for a cycle
+        return _distributions(frames)
+    names = (frames.keys() & target.keys()) - {"t", *config.model.observables}
+    both = _distributions(target)
+    before, after = both["g" if "g" in both else "p_r"]
+    noise = np.sqrt(len(before) / target["position"][0, ..., 0].size)
+    if not np.abs(after - before).sum() / before.sum() < _STEADY + 2 * noise:
+        return _distributions(frames)
+    return _distributions(frames | {k: np.concatenate([frames[k], target[k][1:]]) for k in names})
+
+
 def _compute(config: Config, protocol: Protocol) -> Arrays:
     frames = _frames(config, protocol, _FRAMES, list(MOMENTS))
     series = {"t": frames["t"]}
@@ -150,13 +187,7 @@ def _compute(config: Config, protocol: Protocol) -> Arrays:
     if "cells" in frames:
         series |= zip(("r", "p_r"), occupied_cells(frames), strict=True)
     elif "position" in frames:
-        with contextlib.suppress(ga_mpi.InputError):  # there may be none, as for a cycle
-            target = _frames(held_at(config, protocol.final), "final_jump", 2, [0])
-            for name in (
-                (frames.keys() & target.keys()) - series.keys() - {*config.model.observables}
-            ):
-                frames[name] = np.concatenate([frames[name], target[name]])
-        series |= _distributions(frames)
+        series |= _with_steady_state(config, protocol, frames)
     else:
         return series
     points = np.array(np.meshgrid(*series["grid"])) if "grid" in series else series["r"][None]

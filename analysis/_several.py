@@ -10,6 +10,7 @@ from analysis import _panels as panels
 from analysis._figure import BLUE, COLOURS, Figure, shades
 from analysis._page import Section
 from ga_mpi import Run
+from ga_mpi._for_analysis import format_estimate, objective_of
 
 _MOST_CURVES = 12
 
@@ -38,6 +39,35 @@ def trade_offs(runs: list[Run]) -> Iterator[Section]:
         yield f"trade-off-{number + 1}", caption, figure
 
 
+def _error_of_a_run(results: list[dict[str, float]]) -> float:
+    """A few seeds may agree by chance, far better than their own errors allow."""
+    means, errors = np.array([[*each.values()] for each in results], float).T
+    scatter = means.std(ddof=1) if len(means) > 1 else 0
+    return float(max(scatter, np.sqrt(np.mean(errors**2))))
+
+
+def differences(runs: dict[str, Run]) -> list[list[str]]:
+    """A table of each finished run's values less the first one's."""
+    values = {
+        name: {objective_of(run).label: result["objective"]} | result["observables"]
+        for name, run in runs.items()
+        if (result := run.result)
+    }
+    if len(values) < 2:
+        return []
+    (first, theirs), *others = values.items()
+    table = [[f"less {first}", *theirs]]
+    for name, ours in others:
+        table.append([name, *(_difference(ours.get(key), theirs[key]) for key in theirs)])
+    return table
+
+
+def _difference(one: dict[str, Any] | None, other: dict[str, Any]) -> str:
+    if not one or None in (*one.values(), *other.values()):
+        return ""
+    return format_estimate(one["mean"] - other["mean"], np.hypot(one["stderr"], other["stderr"]))
+
+
 def sweep_sections(runs: list[Run]) -> Iterator[Section]:
     """Against the first swept key, with a curve for each combination of the others but the seed."""
     finished = [(run.swept, result["objective"]) for run in runs if (result := run.result)]
@@ -54,10 +84,7 @@ def sweep_sections(runs: list[Run]) -> Iterator[Section]:
     for (name, points), colour in zip(curves.items(), cycle(COLOURS)):
         xs = sorted(points) if numeric else list(points)
         groups = [np.array([each["mean"] for each in points[x]], float) for x in xs]
-        errors = [
-            group.std(ddof=1) if len(group) > 1 else points[x][0]["stderr"]
-            for x, group in zip(xs, groups, strict=True)
-        ]
+        errors = [_error_of_a_run(points[x]) for x in xs]
         means = [group.mean() for group in groups]
         figure.line("p", xs, means, name, errors, marker="o", color=colour)
         each_x = np.repeat(xs, list(map(len, groups)))
@@ -67,7 +94,7 @@ def sweep_sections(runs: list[Run]) -> Iterator[Section]:
     figure.shared_legend()
     caption = (
         "The result against the swept key. Dashes are runs; "
-        "a bar is the standard deviation over seeds, or the standard error of a lone run."
+        "a bar is the standard deviation over seeds, or a run's standard error if that is more."
     )
     yield "sweep", caption, figure
 
@@ -84,7 +111,9 @@ def comparison_sections(runs: dict[str, Run]) -> Iterator[Section]:
     for (name, run), colour in zip(begun, colours, strict=False):
         history = run.history()
         protocol = run.protocol
-        learning.line("p", history["generation"], panels.incumbent(history), name, color=colour)
+        if history:  # its records may be gone
+            scores, errors = panels.incumbent(history), panels.incumbent_error(history)
+            learning.line("p", history["generation"], scores, name, errors, color=colour)
         for control in run.config.controls:
             panels.control(protocols, control, run.config, protocol, control, name, color=colour)
     goals = {panels.goal(run) for _, run in begun}

@@ -112,6 +112,12 @@ def describe_starts(result: dict[str, Any]) -> list[str]:
     return summary.describe_starts(result)
 
 
+def has_converged(result: dict[str, Any]) -> bool:
+    from ga_mpi._workflows import summary
+
+    return summary.has_converged(result)
+
+
 def describe_prediction(run: "ga_mpi.Run") -> list[str]:
     from ga_mpi._workflows import summary
 

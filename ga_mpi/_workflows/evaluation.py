@@ -57,7 +57,6 @@ def _doubts(work: Work) -> Iterator[str]:
     if compared and not any(signs[key] * (start[key] - end[key]) > 0 for key in compared):
         fix = "unless that is the optimum, narrow the bounds or search longer"
         yield f"the search never beat its starting protocol; {fix}"
-    # The best start is behind too if a challenger has overtaken it.
     gain = abs(start["objective"] - end["objective"]) if "objective" in compared else 0
     are_several = work.plan.mode.noisy and len(work.starts) > 1
     for each in work.starts[:2] if are_several else ():

@@ -263,7 +263,8 @@ def gather(_: Any, array: Any, row: Any, first: Any, count: Any, index: Any) -> 
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         address = _address(context, builder, signature, arguments)
-        return _gathered(context, builder, signature, address, *arguments[3:], index.width)
+        count, indices = arguments[3:]
+        return _gathered(context, builder, signature, address, count, indices, index.width)
 
     return _vector_in(array)(array, types.intp, types.intp, types.intp, index), generate
 

@@ -41,7 +41,7 @@ def test_a_report_shows_what_the_model_offers(tmp_path, name, settings, more):
     analyse("report", run.path, "--trajectories", 400)
     out, figures = (
         run.path / "report",
-        {"learning", "protocol", "series", "distribution", "positions"} | more,
+        {"learning", "population", "protocol", "series", "distribution", "positions"} | more,
     )
     for kind in ("png", "pdf", "csv"):
         assert {path.stem for path in out.glob(f"*.{kind}")} == figures
@@ -59,8 +59,8 @@ def test_a_report_shows_what_the_model_offers(tmp_path, name, settings, more):
 @pytest.mark.slow
 def test_an_unfinished_run_has_a_report_and_its_replay_is_kept(tmp_path, monkeypatch):
     learn("passive_trap", tmp_path, QUICK | TINY)
-    for name in ("result.json", "protocol.csv"):
-        (tmp_path / name).unlink()
+    for path in (tmp_path / "result.json", *tmp_path.glob("records/files-*")):
+        path.unlink()
     analyse("report", tmp_path, "--trajectories", 50)
     monkeypatch.setattr(ga_mpi, "replay", None)
     analyse("report", tmp_path, "--trajectories", 50)
@@ -76,7 +76,9 @@ def test_a_sweep_and_a_comparison(tmp_path):
     )
     analyse("report", sweep.path)
     results = np.reshape([run.result["objective"]["mean"] for run in sweep.runs], (2, 2))
-    expected = np.column_stack([[1, 2], results.mean(axis=1), results.std(axis=1, ddof=1)])
+    errors = np.reshape([run.result["objective"]["stderr"] for run in sweep.runs], (2, 2))
+    bars = np.maximum(results.std(axis=1, ddof=1), np.sqrt(np.mean(errors**2, axis=1)))
+    expected = np.column_stack([[1, 2], results.mean(axis=1), bars])
     np.testing.assert_allclose(
         curve(sweep.path / "report/sweep.csv", "p", "mean over seeds"), expected, rtol=1e-6
     )

@@ -28,7 +28,7 @@ class Slices(NamedTuple):
 def _knots(space: Space, objective: Objective, slices: int) -> np.ndarray:
     """The slices whose values are variables. Those between them are interpolated."""
     is_dense = objective.limits or np.isfinite(space.rates).any()
-    most = max(_MOST_DENSE // max(np.count_nonzero(space.ranges), 1), _FEWEST_KNOTS)
+    most = max(_MOST_DENSE // max(int(np.count_nonzero(space.ranges)), 1), _FEWEST_KNOTS)
     count = min(most, slices) if is_dense and not space.free_edges else slices
     return np.linspace(0, slices - 1, count).round().astype(int)
 

@@ -109,7 +109,7 @@ class Strategy(Search):
     @property
     def most_generations(self) -> int:
         state = self._state
-        stages = STAGES[min(state["stage"], len(STAGES) - 1) :]
+        stages = STAGES[min(int(state["stage"]), len(STAGES) - 1) :]
         left = sum(stage.generations for stage in stages) - state["round"] // _ROUNDS
         return min(self.generation + int(left), self.settings.generations)
 

@@ -46,7 +46,8 @@ def _rows(
     row's beginning, end and slice, and the row of each snapshot."""
     ends = np.append(0, np.cumsum(lengths))
     slices = np.arange(-1, len(lengths))
-    slack, moments = 1e-9 * ends[-1], {}
+    slack = 1e-9 * ends[-1]
+    moments: dict[str, int] = {}
     snapshots = grid.equations.snapshots
     for time, name in sorted((evaluate(time, at), name) for name, (_, time) in snapshots.items()):
         # In a replay, a snapshot follows its expression until its time has come.

@@ -9,7 +9,7 @@ from sims._equations.inspect.time_step import needs_float64, usual_step
 from sims._equations.langevin import Steps
 from sims._equations.language.spec import Spec
 from sims._equations.symbolic.system import TILE, Code, cached, compiled
-from sims._expressions import Tree
+from sims._expressions import Tree, evaluate, number
 from sims._kernels import LANES, aligned, new_streams, require_whole_lanes
 from sims._model import Setting, State
 
@@ -99,4 +99,8 @@ class Particle(Diagnosed, Spec):
         seen = {f"particles.{name}": state[name][..., None] for name in self.form.system.variables}
         if self.form.axes:
             seen["position"] = np.stack([state[x] for x in self.form.axes], axis=-1)[:, :, None]
+            rings = self.form.equations.rings
+            periods = [evaluate(rings.get(x, number(0)), self._constants) for x in self.form.axes]
+            if any(periods):
+                seen["period"] = periods + np.zeros_like(seen["position"][:, :, 0])
         return seen

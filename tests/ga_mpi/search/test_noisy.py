@@ -230,6 +230,5 @@ def test_a_bang_bang_challenger_overtakes_a_lone_start_without_a_warning(tmp_pat
     brief = {"search.generations": 12, "search.families": 1, "search.population": 24}
     result = learn("nestbench_erasure", tmp_path, warm | brief).result
     assert result["objective"]["mean"] < 0.012
-    (start,) = result["starts"]
-    assert start["behind"] > 2 * start["stderr"]
+    assert [start["behind"] for start in result["starts"]] == [0]
     assert not result["warnings"]

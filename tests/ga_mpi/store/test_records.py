@@ -55,7 +55,7 @@ def test_an_interrupted_refinement_goes_on_where_it_was(tmp_path):
     shutil.copytree(tmp_path / "whole", tmp_path / "cut")
     first, *later = sorted(tmp_path.glob("cut/records/memetic-*"))
     assert first.exists() and later
-    for path in [tmp_path / "cut/result.json", *later, *tmp_path.glob("cut/records/evaluation*")]:
+    for path in [tmp_path / "cut/result.json", *later, *tmp_path.glob("cut/records/[ef]*")]:
         path.unlink()
     learn("aoup_sst", tmp_path / "cut", settings)
     assert_same_run(tmp_path / "whole", tmp_path / "cut")
