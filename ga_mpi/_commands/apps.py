@@ -8,7 +8,7 @@ from pathlib import Path
 from cyclopts import App, CycloptsError, Parameter
 
 from ga_mpi import __version__
-from ga_mpi._ground import InputError, ReportedError, StoppedError, launched, watch
+from ga_mpi._ground import InputError, ReportedError, StoppedError, clock, launched, watch
 
 
 def new_app(name: str, purpose: str) -> App:
@@ -25,6 +25,7 @@ def execute(app: App, arguments: list[str]) -> int:
     for stream in (sys.stdout, sys.stderr):
         if reconfigure := getattr(stream, "reconfigure", None):
             reconfigure(errors="replace")
+    clock.take()  # from here on, the time is this command's
     failure: ReportedError
     try:
         with contextlib.nullcontext() if launched()[1] else watch.over():

@@ -11,6 +11,7 @@ from ga_mpi._ground import InputError, counted, find_file, format_seconds, parse
 from ga_mpi._workflows import Cost
 
 _BUSY, _IDLE = 0.75, 0.5  # the share of its cores that a job should use, and that draws a warning
+_START_UP = 15  # seconds of a job's imports and compiling
 
 
 class Queue(Section):
@@ -133,9 +134,10 @@ def fitted(machine: Machine, load: Load, profile: str, choices: dict[str, Any]) 
 
 
 def charge_notes(machine: Machine, load: Load) -> list[str]:
-    """The estimate is from a timing on this machine, and leaves out the start-up."""
+    """The estimate is from a timing on this machine."""
     cores, tasks = machine.charged_cores, load.tasks or 1
     hours = sum(load.seconds(machine.ranks)) * load.runs / len(load.costs) / 3600
+    hours += tasks * _START_UP / 3600
     most = tasks * float(machine.time) / 3600
     unit = "node" if machine.whole_nodes else "core"
     each = cores / machine.ranks_per_node if machine.whole_nodes else cores

@@ -8,6 +8,7 @@ from ga_mpi import __version__
 from ga_mpi._checks import model_warnings
 from ga_mpi._config import EXTERNAL, NUMERICAL_KEYS, ConfigSource, Plan, load_plan, value_at
 from ga_mpi._ground import (
+    Activity,
     InputError,
     Team,
     clock,
@@ -30,7 +31,7 @@ from ga_mpi._store import (
     restore_or_name,
     starting_values,
 )
-from ga_mpi._workflows.costs import forecast, sweep_costs
+from ga_mpi._workflows.costs import forecast, measure_cost, sweep_costs
 from ga_mpi._workflows.one_run import learn_one, prepared
 from ga_mpi._workflows.questions import Question, lead_evaluation
 from ga_mpi._workflows.sweep import learn_sweep
@@ -90,7 +91,10 @@ def check_plan(plan: Plan, cores: int) -> str:
     if not plan.runs:
         plan = _checked(plan)
         lines = [f"  {line}" for line in Explained.of(plan.model).explanation()]
-        return "\n".join([forecast(plan, sweep_costs([plan])[0], cores), *lines])
+        cost = measure_cost(plan)
+        # A run here finds the kernels that this command has compiled.
+        seconds = clock.read() | {Activity.COMPILING: 0}
+        return "\n".join([forecast(plan, cost, cores, sum(seconds.values())), *lines])
     hours = sum(cost.total for cost in sweep_costs(runs)) / 3600
     return f"{counted(len(runs), 'run')}, about {hours:.2g} core-hours"
 

@@ -14,9 +14,12 @@ from ga_mpi._scoring import Block, Purpose, Scorer, Task, problem_of, scored
 _PROBE_SECONDS = 0.02
 # A typical memetic search: its requests to the ranks, and its work in full generations.
 _REQUESTS, _GENERATIONS = 200, 20
-_WORK_IF_EXACT, _WORK_WITH_GRADIENTS, _WORK_BY_DIFFERENCES = 60, 16, 120
-_WORK_ON_A_GRID, _WORK_OF_A_NETWORK = 15, 500
+_WORK_IF_EXACT, _WORK_WITH_GRADIENTS, _WORK_BY_DIFFERENCES = 60, 21, 120
+_WORK_ON_A_GRID, _WORK_OF_A_NETWORK = 22, 500
+_READING_SECONDS = 1.3e-7  # of a network, for one trajectory
+_CONFIRMING_SECONDS = 3  # of a master equation's trajectories, mostly to compile them
 _ROUNDS = 110  # of a strategy
+_BESIDE_ROUNDS = 1.4  # its time with its starts, its calls and its choosing, over that of its steps
 _CLOSING = 2.2  # the last evaluation with its checks, in units of the bare trajectories
 _SEARCH_SECONDS = 0.005  # its own work in a generation, roughly; it counts for cheap models
 _WORTH_SHARING = 0.05  # seconds of a generation on each rank, beside which messages cost little
@@ -27,6 +30,7 @@ class Cost:
     generation: float  # core-seconds of one, or of the memetic search's typical request
     total: float  # core-seconds
     units: int  # of work in a generation
+    alone: float = 0  # the seconds of the total that no rank shares
 
     def efficiency(self, ranks: int) -> float:
         return self.units / ranks / -(-self.units // ranks)
@@ -36,7 +40,7 @@ class Cost:
         return min(self.efficiency(ranks), max(self.generation / _WORTH_SHARING, 1) / ranks)
 
     def seconds(self, ranks: int) -> float:
-        return self.total / ranks / self.efficiency(ranks)
+        return self.alone + (self.total - self.alone) / ranks / self.efficiency(ranks)
 
 
 def _idle_feedback(space: Space, values: np.ndarray) -> Feedback | None:
@@ -95,12 +99,15 @@ def measure_cost(plan: Plan) -> Cost:
     together = min(search.population, model.batch)
     shared = _seconds_of_a_trajectory(plan, task, together)
     alone = _seconds_of_a_trajectory(plan, task, 1) if together > 1 else shared
+    if plan.space.units:
+        shared += _READING_SECONDS * len(plan.space.measured_at)
     closing = _CLOSING * alone * plan.mode.ensemble(plan.fresh_trajectories)
     generation = shared * search.population * task.trajectories
     units = task.part_count(search.population) * search.population
 
     if search.method == "strategy":
         seconds = alone * plan.search.trajectories / plan.search.coarseness * (1 + search.refine)
+        seconds *= _BESIDE_ROUNDS
         pairs = min(plan.search.trajectories // (2 * plan.search.group * _ROUNDS), 256)
         return Cost(seconds / _ROUNDS, seconds + closing, max(pairs, 1))
     seconds, done = 0.0, 1.0  # of an evolution; and the share of a typical memetic search
@@ -118,7 +125,10 @@ def measure_cost(plan: Plan) -> Cost:
     total = seconds + done * _REQUESTS * request + closing
     if search.budget and plan.mode.noisy:
         total = min(total, core_seconds(search.budget))
-    return Cost(request, total, units)
+    confirming = _CONFIRMING_SECONDS * plan.mode.on_grid
+    return Cost(
+        request, total + confirming, units, confirming + done * _REQUESTS * _SEARCH_SECONDS / 2
+    )
 
 
 def sweep_costs(plans: Sequence[Plan]) -> list[Cost]:
@@ -129,9 +139,10 @@ def sweep_costs(plans: Sequence[Plan]) -> list[Cost]:
     return [costs[key] for key in keys]
 
 
-def forecast(plan: Plan, cost: Cost, cores: int) -> str:
+def forecast(plan: Plan, cost: Cost, cores: int, start_up: float) -> str:
+    """`start_up` are the seconds of imports, compiling and checks before the search."""
     search, laptop = plan.search.settings, f"{plan.origin.name}_laptop"
-    text = f"about {format_seconds(cost.seconds(cores))} on {counted(cores, 'core')} "
+    text = f"about {format_seconds(start_up + cost.seconds(cores))} on {counted(cores, 'core')} "
     if search.method in ("memetic", "strategy"):
         text += f"({cost.total / 3600:.2g} core-hours; the search decides when it ends)"
     else:

@@ -102,7 +102,8 @@ def learn_one(team: Team, plan: Plan, folder: Path, alone: bool = True) -> None:
         begins = f"continuing from generation {done}" if done else "starting"
         say(f"{name}: {begins} on {counted(team.size, 'rank')}")
         if alone:
-            say(f"Expect {forecast(plan, measure_cost(plan), team.cores)}")
+            cost = measure_cost(plan)
+            say(f"Expect {forecast(plan, cost, team.cores, sum(clock.read().values()))}")
         work = Work(plan, scorer, writer, search, name, bar=alone)
         writer.best, writer.ranks = lambda: work.protocol, team.size
         stages = (recall, evaluate) if search.done and Run(folder).result else STAGES
