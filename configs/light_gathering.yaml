@@ -19,4 +19,4 @@ protocol:
   controls:
     light: {grid: [8, 8], initial: 0, final: free, bounds: [0, 8]}
 objective: {maximize: gathered}
-search: {budget: 3 core-minutes}
+search: {budget: 2 core-minutes}

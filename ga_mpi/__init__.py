@@ -13,7 +13,7 @@ if TYPE_CHECKING:
     from ga_mpi._store import Run, open_run
     from ga_mpi._workflows import baselines, evaluate, learn, load_protocol, replay
 
-__version__ = "3.0.0"
+__version__ = "4.0.0"
 __all__ = [
     "Config",
     "InputError",
