@@ -251,7 +251,7 @@ def learning_curve(figure: Figure, panel: str, history: Arrays, name: str, axis:
     errors = None if errors is None else errors[rows]
     style: Any = {"marker": "o"} if len(generation) < 30 else {}
     figure.line(panel, generation, parents, "best parent", errors, color=BLUE, **style)
-    figure.name_axes(panel, "generation", axis, **_scale_for(np.append(high, parents)))
+    figure.name_axes(panel, "generation", axis, **_scale_for(parents))
     # Poor mutants would hide the gain.
     margins = 0 if errors is None else np.nan_to_num(errors)
     shown = np.append(parents - margins, parents + margins)

@@ -39,7 +39,7 @@ def checks() -> None:
     for name, config in {
         "400 as equations": paper.replace({"model": PAPERS_CROWD}),
         "40, built in": paper.replace({"model.trajectories": 30_000}),
-        "1,000 in a box": discs(1000).replace({"model.trajectories": 320}),
+        "1,000 in a box": discs(1000).replace({"model.trajectories": 320, "model.settle": 1.5}),
     }.items():
         clock.take()
         ga_mpi.evaluate(config, "linear")
