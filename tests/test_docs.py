@@ -53,6 +53,23 @@ def test_the_tutorial_runs_and_gives_what_it_says(tmp_path):
     assert f"--out={tmp_path}/runs/durations" in (tmp_path / "job.sh").read_text()
 
 
+@pytest.mark.slow
+def test_the_tutorial_of_mixtures_runs_and_beats_the_guess(tmp_path):
+    env = os.environ | {"PATH": f"{BIN}{os.pathsep}{os.environ['PATH']}"}
+    page = (ROOT / "docs/mixtures.md").read_text()
+    for language, text in re.findall(r"```(\w+)\n(.*?)```", page, re.DOTALL):
+        if language == "sh":
+            subprocess.run(["sh", "-ec", text], timeout=400, check=True, cwd=tmp_path, env=env)
+        else:
+            (tmp_path / {"yaml": "mixture.yaml", "csv": "guess.csv"}[language]).write_text(text)
+    report = (tmp_path / "runs/mixture/report/index.html").read_text()
+    gain, error = re.search(r"guess.csv</td><td>.*?</td><td>(\S+) ± ([\d.]+)", report).groups()
+    assert float(gain) > 3 * float(error) > 0
+    assert not ga_mpi.open_run(tmp_path / "runs/mixture").result["warnings"]
+    assert "--ntasks=256" in (tmp_path / "job.sh").read_text()
+    assert all((tmp_path / f"mixture.{kind}").stat().st_size > 5000 for kind in ("gif", "gsd"))
+
+
 def test_the_public_names_are_listed_and_exist():
     listed = set(
         re.findall(
@@ -73,7 +90,9 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-CROWDS = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs/crowds.md").read_text(), re.DOTALL)
+CROWDS = re.findall(
+    r"```yaml\n(.*?)```", (ROOT / "docs/crowds.md").read_text() + PAGES[0].read_text(), re.DOTALL
+)
 
 
 @pytest.mark.parametrize("number", range(len(CROWDS)))

@@ -10,7 +10,7 @@ import threading
 import h5py
 import numpy as np
 import pytest
-from support import QUICK, assert_same_run, files, learn
+from support import DEFAULT_SEARCH, QUICK, ROOT, assert_same_run, files, learn
 
 import ga_mpi
 from ga_mpi._store import lock as _lock
@@ -192,3 +192,12 @@ def test_an_edit_of_the_stored_config_is_noticed(tmp_path):
     stored.write_text(stored.read_text().replace("seed: 0", "seed: 1"))
     with pytest.raises(ga_mpi.InputError, match=r"seed \(0 there, 1 here\)"):
         ga_mpi.learn(stored, tmp_path)
+
+
+def test_the_page_lists_every_file_and_dataset(tmp_path):
+    page = (ROOT / "docs/records.md").read_text()
+    run = learn("passive_trap", tmp_path, DEFAULT_SEARCH | {"search.generations": 2})
+    names = [name.split("-")[0].removesuffix("_end") for name in files(tmp_path)]
+    names = [name.removeprefix("records/") for name in names]
+    names += [f"`{name.split('/')[0]}" for name in (*run.history(), *run.result)]
+    assert [name for name in names if name not in page] == []
