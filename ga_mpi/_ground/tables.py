@@ -127,7 +127,8 @@ def _is_title(line: str) -> bool:
     """For a table whose columns have no known names."""
     first, second = [*re.findall(r"""[^\s,;|"']+""", line), "", ""][:2]
     is_a_word = re.match(r"[^\W\d]{2}", second) and not _FAILED.fullmatch(second)
-    return bool(is_a_word or not (re.match(r"[-+.]*\d", first) or _FAILED.fullmatch(first)))
+    is_a_value = re.match(r"[-+.]*\d", first) or (_FAILED.fullmatch(first) and first != "-")
+    return bool(is_a_word or not is_a_value)
 
 
 def _without_title(path: Path, body: Lines, known: Collection[str]) -> Lines:

@@ -14,7 +14,8 @@ from ga_mpi._scoring import Block, Purpose, Scorer, Task, problem_of, scored
 _PROBE_SECONDS = 0.02
 # A typical memetic search: its requests to the ranks, and its work in full generations.
 _REQUESTS, _GENERATIONS = 200, 20
-_WORK_IF_EXACT, _WORK_WITH_GRADIENTS, _WORK_BY_DIFFERENCES = 60, 21, 120
+_WORK_IF_EXACT, _WORK_BY_DIFFERENCES = 60, 120
+_WORK_WITH_GRADIENTS = 125  # in generations at the least effort, where it spends most of its time
 _WORK_ON_A_GRID, _WORK_OF_A_NETWORK = 22, 500
 _READING_SECONDS = 1.3e-7  # of a network, for one trajectory
 _CONFIRMING_SECONDS = 3  # of a master equation's trajectories, mostly to compile them
@@ -89,7 +90,9 @@ def _typical_work(plan: Plan) -> float:
         return _WORK_ON_A_GRID if plan.search.on_grid else _WORK_IF_EXACT
     if plan.space.units:
         return _WORK_OF_A_NETWORK
-    return _WORK_WITH_GRADIENTS if plan.search.gradients else _WORK_BY_DIFFERENCES
+    if plan.search.gradients:
+        return _WORK_WITH_GRADIENTS * plan.search.fewest / plan.search.most
+    return _WORK_BY_DIFFERENCES
 
 
 def measure_cost(plan: Plan) -> Cost:

@@ -53,10 +53,11 @@ def columns_of(name: str, rows: list[tuple[float, float]]) -> tuple[np.ndarray, 
     if not FEWEST_ROWS <= len(rows) <= MOST_ROWS:
         fix = f"give {FEWEST_ROWS} to {MOST_ROWS}"
         raise ValueError(f"model.tables.{name}: has {len(rows)} rows; {fix}")
-    x, y = np.array(sorted(rows)).T
-    if (repeats := np.diff(x) == 0).any():
-        fix = "keep one row for each value of the first column"
-        raise ValueError(f"model.tables.{name}: {x[repeats.argmax()]:g} is there twice; {fix}")
+    x, y = np.array(rows if rows[0] < rows[-1] else rows[::-1]).T
+    if (unordered := np.diff(x) <= 0).any():
+        k = int(unordered.argmax())
+        fix = "give one row for each value of the first column, in order, or name other columns"
+        raise ValueError(f"model.tables.{name}: {x[k + 1]:g} follows {x[k]:g}; {fix}")
     return x, y
 
 

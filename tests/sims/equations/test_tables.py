@@ -87,7 +87,7 @@ def test_a_table_is_the_same_however_it_is_saved(tmp_path, layout):
     ("text", "message"),
     [
         (lines(xs=X[:5]), "has 5 rows"),
-        (lines() + "0.7 3\n", "0.7 is there twice"),
+        (lines("{y:.7f} {x:.7f}"), "in order, or name other columns"),
         ("n/a 3\n" + lines(), "column 1 is 'n/a"),
         (lines(xs=X[15:]), "the particle reaches"),
         (lines(ys=np.where(X[20] == X, np.inf, profile(X))), "row 21: has no finite value"),
