@@ -79,14 +79,16 @@ def over_time(
     figure: Figure, panel: str, series: Arrays, name: str, legend: str, **style: Any
 ) -> None:
     t, mean, stderr = series["t"], series[f"mean/{name}"], series[f"stderr/{name}"]
-    if name.startswith("work"):  # it is done in jumps: just after a frame, but for the final one
+    if is_work := name.startswith(
+        "work"
+    ):  # it is done in jumps: just after a frame, but for the final one
         twice = np.repeat(np.arange(len(t)), 2)
         when = twice[:-1].copy()
         level = twice[1:].copy()
         when[-2], level[-2] = when[-1], level[-3]
         t, mean, stderr = t[when], mean[level], stderr[level]
     figure.line(panel, t, mean, legend, stderr, **style)
-    figure.name_axes(panel, "time t", name, **_scale_for(mean))
+    figure.name_axes(panel, "time t", name, **({} if is_work else _scale_for(mean)))
 
 
 def final_distribution(
@@ -95,7 +97,11 @@ def final_distribution(
     samples = series[f"last/{name}"]
     samples = samples[np.isfinite(samples)]
     bins = int(np.clip(np.sqrt(len(samples)), 5, 80))
-    counts, edges = np.histogram(samples, bins, tuple(np.quantile(samples, [0.002, 0.998])))
+    edges = np.linspace(*np.quantile(samples, [0.002, 0.998]), bins + 1)
+    if len(values := np.unique(samples.round(9))) < bins:  # a count has a bin for each value
+        step = np.diff(values).min(initial=np.ptp(values) or 1)
+        edges = np.append(values, values[-1] + step) - step / 2
+    counts = np.histogram(samples, edges)[0]
     centres = (edges[1:] + edges[:-1]) / 2
     density = counts / len(samples) / np.diff(edges)
     figure.line(panel, centres, density, legend, drawstyle="steps-mid", **style)

@@ -30,6 +30,9 @@ from ga_mpi._for_analysis import (
     why_no_replay,
 )
 
+_BLOCKS, _CONTRAST = 6, 0.1  # along each side of a map; and the least spread that is worth one
+_LONGEST = 4  # baseline, in units of the learned protocol, which it would else squeeze
+
 
 def _protocol_sections(run: Run, protocol: Protocol) -> Iterator[Section]:
     config, curves = run.config, {"learned": protocol}
@@ -40,7 +43,8 @@ def _protocol_sections(run: Run, protocol: Protocol) -> Iterator[Section]:
     if not plain:
         return
     if not cyclic:
-        curves |= distinct_baselines(config)
+        baselines = distinct_baselines(config).items()
+        curves |= {k: each for k, each in baselines if each.duration < _LONGEST * protocol.duration}
     styles: list[dict[str, Any]] = [{"color": BLUE, "linewidth": 2, "zorder": 4}]
     styles += [{"color": colour, "linewidth": 1, "linestyle": "--"} for colour in COLOURS[1:]]
     figure = Figure.grid(plain)
@@ -68,6 +72,13 @@ def _protocol_sections(run: Run, protocol: Protocol) -> Iterator[Section]:
 def _is_spread(samples: np.ndarray) -> bool:
     """A yes or no has no distribution beyond its mean."""
     return len(np.unique(samples)) > 2
+
+
+def _is_uniform(densities: np.ndarray) -> bool:
+    """As in a box where no place is special. Its map would show only noise."""
+    frames, bins, _ = densities.shape
+    blocks = densities.reshape(frames, _BLOCKS, bins // _BLOCKS, _BLOCKS, -1).mean(axis=(2, 4))
+    return bool((blocks.std(axis=(1, 2)) < _CONTRAST * blocks.mean()).all())
 
 
 def _replay_sections(run: Run, series: Arrays) -> Iterator[Section]:
@@ -109,14 +120,16 @@ def _replay_sections(run: Run, series: Arrays) -> Iterator[Section]:
         caption = f"One trajectory's particles. {crowds.colour_key(run.config, series)}"
         caption += " Space is seen along z." if series["replica"].shape[2] == 3 else ""
         yield "crowd", caption.strip(), crowds.crowd_figure(run.config, run.protocol, series)
-    if "density" in series:
+    if "density" in series and not _is_uniform(series["density"]):
         figure = Figure([[f"frame {frame}" for frame in MOMENTS]], 2.1, 2.3)
         panels.maps_over_time(figure, list(figure.axes), series)
         yield "density", "The density over time, with one replica's particles in white.", figure
-    elif "potential" in series:
+    elif "potential" in series and "density" not in series:
         figure = Figure([[f"frame {frame}" for frame in MOMENTS]], 2.1, 2.3, sharey=True)
         panels.wells_over_time(figure, list(figure.axes), series)
-        yield "density", "The density over time, in blue, on top of the potential.", figure
+        caption = "The density over time, in blue, on top of the potential"
+        caption += " at typical readings." if isinstance(run.protocol, Policy) else "."
+        yield "density", caption, figure
 
 
 def _run_sections(run: Run, out: Path, trajectories: int | None) -> Iterator[Section]:

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 import ga_mpi
-from ga_mpi import Config, Protocol
+from ga_mpi import Config, Policy, Protocol
 from ga_mpi._for_analysis import (
     cache_key,
     controls_at,
@@ -161,6 +161,8 @@ def occupied_cells(frames: Arrays) -> tuple[np.ndarray, np.ndarray]:
 def _with_steady_state(config: Config, protocol: Protocol, frames: Arrays) -> Arrays:
     """The distributions, and after them that at the final controls. That is held for as long as the
     protocol, and is left out if it still moves, as from a given start."""
+    if isinstance(protocol, Policy) and np.isnan(config.setting.final).any():
+        return _distributions(frames)  # each trajectory ends at controls of its own
     try:
         held = held_at(config, protocol.final, protocol.duration)
         target = _frames(held, "final_jump", 2, [0, 1])
