@@ -30,6 +30,8 @@ bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks.boxes lammps jax growth order
 	$(BIN)/python -m benchmarks.scaling
 	$(BIN)/python -m benchmarks.projection check
+	$(BIN)/python -m benchmarks.overheads checks
+	$(BIN)/python -m benchmarks.overheads growth
 
 paper: $(VENV)/.mpi
 	$(MPIRUN) -m analysis paper

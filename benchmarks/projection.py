@@ -23,7 +23,6 @@ from unittest.mock import patch
 import numpy as np
 
 import ga_mpi
-from ga_mpi._ground import Activity
 from ga_mpi._ground.team import SPIN
 from ga_mpi._scoring import Scorer, share, shares
 from ga_mpi._scoring.shares import Task
@@ -31,6 +30,7 @@ from ga_mpi._store import read_timing
 
 LATENCY, BANDWIDTH = 20e-6, 1e9  # assumed of the network, for each hop of a collective
 SLEEP = 5e-3  # that each round of a barrier may wait for, once ranks have begun to sleep
+ROUNDS = 3
 SMALL = {"search.generations": 6, "evaluation.trajectories": 4000}
 
 
@@ -143,22 +143,29 @@ def _small_record(_: int) -> list[Step]:
 
 
 def _real_seconds(ranks: int) -> float:
-    flags = [f"--set={key}={value}" for key, value in SMALL.items()]
+    """Like the record, it leaves out the imports and the compiling."""
     launcher = [Path(sys.executable).with_name("mpirun"), "-n", str(ranks), sys.executable]
     with tempfile.TemporaryDirectory() as out:
-        line = [*launcher, "-m", "ga_mpi.run", "mb_N40_laptop", "--out", out, *flags]
-        subprocess.run(line, check=True, capture_output=True)
-        seconds = read_timing(Path(out))[0]["seconds"]
-    return sum(seconds.values()) - seconds[Activity.COMPILING]
+        code = f"""if True:
+            import ga_mpi
+            config = ga_mpi.load_config("mb_N40_laptop", {SMALL})
+            ga_mpi.evaluate(config.replace({{"model.trajectories": 16}}), "linear")
+            ga_mpi.learn(config, "{out}")"""
+        subprocess.run([*launcher, "-c", code], check=True, capture_output=True)
+        return sum(read_timing(Path(out))[0]["seconds"].values())
+
+
+def _foretold_seconds(ranks: int) -> float:
+    """A core is slower while its neighbour works, so as many records are taken at once as there
+    will be ranks."""
+    with multiprocessing.get_context("spawn").Pool(ranks) as pool:
+        return totals(pool.map(_small_record, range(ranks))[0], 1, ranks)[-1]
 
 
 def check() -> None:
-    """A core is slower while its neighbour works, so as many records are taken at once as there
-    will be ranks."""
     for ranks in (1, 2):
-        with multiprocessing.get_context("spawn").Pool(ranks) as pool:
-            steps = pool.map(_small_record, range(ranks))[0]
-        foretold, real = totals(steps, 1, ranks)[-1], _real_seconds(ranks)
+        rounds = [(_foretold_seconds(ranks), _real_seconds(ranks)) for _ in range(ROUNDS)]
+        foretold, real = np.median(rounds, axis=0)
         print(f"{ranks}: foretold {foretold:.1f} s, real {real:.1f} s, {foretold / real - 1:+.0%}")
 
 

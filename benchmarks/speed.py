@@ -101,7 +101,11 @@ def solver_cases() -> Iterator[Case]:
         )
         batch = Batch.in_equal_slices(np.full(count, 0.16), values, config.setting.final)
         scorer = Scorer(Team(), load_plan(config))
-        yield f"solver {name}", count, partial(scorer.answer, Score(batch, Purpose.SEARCH))
+        yield (
+            f"solver {name}",
+            count,
+            partial(scorer.answer, Score(batch, Purpose.SEARCH, 0, 10**5)),
+        )
 
 
 def main() -> None:
