@@ -97,7 +97,8 @@ def final_distribution(
     samples = series[f"last/{name}"]
     samples = samples[np.isfinite(samples)]
     bins = int(np.clip(np.sqrt(len(samples)), 5, 80))
-    edges = np.linspace(*np.quantile(samples, [0.002, 0.998]), bins + 1)
+    low, high = np.quantile(samples, [0.002, 0.998])
+    edges = np.linspace(low, high, bins + 1)
     if len(values := np.unique(samples.round(9))) < bins:  # a count has a bin for each value
         step = np.diff(values).min(initial=np.ptp(values) or 1)
         edges = np.append(values, values[-1] + step) - step / 2
