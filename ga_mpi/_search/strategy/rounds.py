@@ -132,17 +132,6 @@ class Strategy(Search):
             return self._protocols([int(state["chosen"])])
         return self._knots(STAGES[state["stage"]]).protocols(state["point"][None])
 
-    def finalists(self) -> Batch:
-        """If it has ended just outside a limit, a protocol nearer the start may be inside."""
-        state, space = self._state, self._plan.space
-        if state["round"] or not self._plan.objective.limits:
-            return self.best()
-        start = self._table_of(state["base"])
-        table = state["tables"][state["chosen"]]
-        tables = np.array([table + share * (start - table) for share in _RETREATS])
-        durations = np.full(len(tables), state["log_durations"][state["chosen"]])
-        return protocols_in(space, tables, durations, state["readings"])
-
     def prepare(self) -> Asking[None]:
         """With feedback, find what it will read."""
         if self._state["readings"].size:
@@ -259,6 +248,8 @@ class Strategy(Search):
         state["chosen"] = np.array(len(state["tables"]) - 1)
         if state["stage"] == len(STAGES):
             state["chosen"] = np.array((yield from self._simplest(state)))
+            if self._plan.objective.limits:
+                yield from self._retreat(state)
 
     def _simplest(self, state: Record) -> Asking[int]:
         """The earliest stage's protocol that is better than the last, or surely as good."""
@@ -279,6 +270,24 @@ class Strategy(Search):
         violations = plan.objective.grade(scores.means).violation
         is_as_good = (losses + errors <= negligible) & (violations <= violations[-1])
         return int(np.argmax(np.append(is_as_good[1:-1], True))) + 1
+
+    def _retreat(self, state: Record) -> Asking[None]:
+        """If it has ended on a limit or just outside, a protocol nearer the start may be inside.
+        One that is inside only by chance would miss the limit on fresh noise."""
+        plan, chosen = self._plan, int(state["chosen"])
+        table, start = state["tables"][chosen], self._table_of(state["base"])
+        tables = np.array([table + share * (start - table) for share in _RETREATS])
+        durations = np.full(len(tables), state["log_durations"][chosen])
+        batch = protocols_in(plan.space, tables, durations, state["readings"])
+        count = max(plan.fresh // (len(tables) * plan.lanes), 4) * plan.lanes
+        scores: Scores = yield Compare(batch, Purpose.PLAYOFF, 2, count)
+        excesses = plan.objective.excesses
+        is_inside = (excesses(scores.means) + 2 * scores.error(excesses) <= 0).all(axis=0)
+        ranking = plan.objective.grade(scores.means).ranking
+        if is_inside[ranking].any():
+            ranking = ranking[is_inside[ranking]]
+        if len(ranking):
+            state["tables"][chosen] = tables[ranking[0]]
 
     def _record(self, means: Means) -> Record:
         """It has a row for each round."""
