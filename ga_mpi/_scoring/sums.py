@@ -37,7 +37,7 @@ def merged(pieces: Sums) -> Sums:
 
 def least_squares(gram: np.ndarray, right_side: np.ndarray) -> np.ndarray:
     """Solves the normal equations in the last two axes, with each regressor in its own units."""
-    size = np.sqrt(np.diagonal(gram, axis1=-2, axis2=-1))[..., None]
-    size = np.where(size > 0, size, 1)
+    squares = np.diagonal(gram, axis1=-2, axis2=-1)[..., None]
+    size = np.sqrt(np.where(squares > 0, squares, 1))
     correlations = gram / size / size.mT + _RIDGE * np.eye(gram.shape[-1])
     return np.asarray(np.linalg.solve(correlations, right_side / size) / size)
