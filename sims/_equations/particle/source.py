@@ -108,7 +108,7 @@ def particle_code(equations: Equations, walls: bool) -> dict[str, Any]:
         for n, number in enumerate(numbers):
             common_loads[number] = f"load({array}, i, k * {len(numbers)} + {n})"
     coefficients: list[Expr] = []
-    patterns = places_of_patterns(equations, "table, 0", "at + fields")
+    patterns = places_of_patterns(equations, "table, table_row", "at + fields")
     step = Program(coefficients, controls, {y: loads[y] for y in own}, common_loads, patterns)
     stores = {
         y: f"store({places[y]}, {step.value(new, y in common)})" for y, new in results.items()
@@ -126,12 +126,11 @@ def particle_code(equations: Equations, walls: bool) -> dict[str, Any]:
         hand_over = [f"store(feed, turn, {k}, {name})" for k, name in enumerate(step.handed_over)]
         common_lines = [*step.common.lines, *hand_over, *(stores[y] for y in common)]
         own_lines = [*step.own.lines, *(line for y, line in stores.items() if y not in common)]
-        jump_lines = [*fetch(jump.own.coefficients, "row" if feedback else "0"), *jump.own.lines]
+        chosen_row = f"table_row = {'row' if feedback else 0}"
+        jump_lines = [chosen_row, *fetch(jump.own.coefficients, "table_row"), *jump.own.lines]
+        before_loop = [chosen_row, *fetch(step.own.coefficients, "table_row")]
         if feedback:
-            before_loop = []
-            own_lines = fetch(step.own.coefficients, "row") + own_lines
-        else:
-            before_loop = fetch(step.own.coefficients, "0")
+            before_loop, own_lines = [], before_loop + own_lines
         return _KERNEL.format(
             feeds=len(hand_over),
             normals=len(normals),
