@@ -15,6 +15,7 @@ _FOR_SEARCH, _FOR_RESULT, _FOR_A_MUTANT = 0.7, 0.1, 0.005  # shares; the rest is
 _WITHOUT_BUDGET, _TIMES_TRAJECTORIES = 10_000, 20  # a strategy's trajectories, whichever is more
 _FEWEST_FOR_RESULT, _FEWEST_FOR_A_MUTANT = 64, 16
 _CALL_SHARE = 0.25  # of a mutant's cost, that a call may take beside its steps
+_MOST_VALUES = 2_000_000  # of the controls in one call, where each trajectory has its own
 
 
 class Effort(NamedTuple):
@@ -44,7 +45,8 @@ def effort_of(model: Model, sections: Sections, space: Space) -> Effort:
     if space.setting.settles_under or not model.pool:
         seconds += _settling_seconds(model) / 2  # a pair shares it, or takes it coarsely
     call *= max(len(space.measured_at), 1)
-    group = int(np.clip(call / _CALL_SHARE / seconds, lanes, model.block)) // lanes * lanes
+    most = min(model.block, _MOST_VALUES // (space.slices * len(space.controls)))
+    group = max(int(min(call / _CALL_SHARE / seconds, most)) // lanes, 1) * lanes
     if not sections.search.budget:
         return Effort(max(_WITHOUT_BUDGET, _TIMES_TRAJECTORIES * model.trajectories), group)
     budget = _FOR_SEARCH * core_seconds(sections.search.budget)
