@@ -191,6 +191,7 @@ def test_a_kill_in_any_stage_loses_one_step_and_changes_no_bit(tmp_path, name, s
         folder = shutil.copytree(tmp_path / "whole", tmp_path / str(kept))
         for path in [
             folder / "result.json",
+            *folder.glob("records/files-*"),
             *(folder / "records" / each.name for each in records[kept:]),
         ]:
             path.unlink()
