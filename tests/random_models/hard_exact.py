@@ -170,7 +170,7 @@ def judge(seed):
     if not found["work"] >= least - 1e-4 * abs(least) - 1e-6:
         misses.append(f"the work {found['work']:.6f} is below {least:.6f}")
     verdict = "warned" if result["warnings"] else "wrong" if misses else "right"
-    # That the start was already the best casts no doubt on a value.
-    if all("never beat" in each for each in result["warnings"]):
+    # A warning about the search excuses no value.
+    if all("never beat" in each or "a better one" in each for each in result["warnings"]):
         verdict = "wrong" if misses else "right"
     return verdict, kind.__name__ + " cycle" * is_cycle, "; ".join([*misses, *result["warnings"]])
