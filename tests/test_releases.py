@@ -24,6 +24,8 @@ def test_a_config_loads_as_it_is_and_runs_when_made_small(tmp_path, path):
     content = ga_mpi.load_config(path).to_dict()
     small = TINY | {"search.generations": 1, "search.refine": False, "sweep": None}
     small |= {"search.families": 1, "search.parents": 1, "search.step_trajectories": None}
+    if "policy" in (content.get("feedback") or {}):  # only the default search trains a network
+        del small["search.refine"], small["search.parents"]
     if content["model"].get("particles", 1) > 1:
         small |= {"model.trajectories": 8, "protocol.duration": 0.05}
     run = ga_mpi.learn(ga_mpi.load_config(path, small), tmp_path)
