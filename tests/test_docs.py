@@ -90,9 +90,7 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-CROWDS = re.findall(
-    r"```yaml\n(.*?)```", (ROOT / "docs/crowds.md").read_text() + PAGES[0].read_text(), re.DOTALL
-)
+CROWDS = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs/crowds.md").read_text(), re.DOTALL)
 
 
 @pytest.mark.parametrize("number", range(len(CROWDS)))
@@ -103,3 +101,14 @@ def test_an_example_of_a_crowd_runs(tmp_path, number):
     report = ga_mpi.evaluate(config, "linear")
     assert 0 <= report["objective"]["stderr"] < 0.3
     assert not report["warnings"]
+
+
+@pytest.mark.slow
+def test_the_readmes_light_gathers_the_swimmers(tmp_path):
+    """By chance, a fifth of them are in the spot."""
+    text = re.search(r"```yaml\n(.*?)```", PAGES[0].read_text(), re.DOTALL)[1]
+    (tmp_path / "light.yaml").write_text(text)
+    config = ga_mpi.load_config(tmp_path / "light.yaml", {"search.budget": "8 core-seconds"})
+    result = ga_mpi.learn(config, tmp_path / "run").result
+    assert result["objective"]["mean"] > 0.5
+    assert not result["warnings"]
