@@ -41,13 +41,13 @@ def report(
 def compare(*folders: Path, out: Path = Path("runs/comparison")) -> None:
     """Write one page with several runs side by side, and print how each differs from the first."""
     from analysis._report import write_comparison
+    from ga_mpi._for_analysis import format_table
 
     if not folders:
         raise ga_mpi.InputError("compare: name the runs' folders")
     page, differences = write_comparison([ga_mpi.open_run(each) for each in folders], out)
-    widths = [max(map(len, column)) for column in zip(*differences, strict=True)]
-    for row in differences:
-        print("  ".join(map(str.ljust, row, widths)).rstrip())
+    if differences:
+        print(format_table(differences))
     print(f"Comparison: {page}")
 
 

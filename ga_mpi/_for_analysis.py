@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import ga_mpi
 from ga_mpi._commands import execute, new_app
-from ga_mpi._ground import as_text, format_estimate, requests, world, write_atomically
+from ga_mpi._ground import as_text, format_estimate, format_table, requests, world, write_atomically
 
 if TYPE_CHECKING:
     from ga_mpi._config import Objective

@@ -11,9 +11,11 @@ from ga_mpi._ground.files import as_text, read_text, write_atomically
 from ga_mpi._ground.launcher import launched
 from ga_mpi._ground.messages import (
     counted,
+    format_csv,
     format_estimate,
     format_grade,
     format_seconds,
+    format_table,
     say,
     warn,
 )

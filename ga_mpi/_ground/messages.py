@@ -1,8 +1,12 @@
-"""Lines for standard error, and numbers in words."""
+"""Lines for standard error, and numbers and tables as text."""
 
+import csv
+import io
 import math
 import sys
 import time
+from collections.abc import Iterable
+from typing import Any
 
 _last_said = [-math.inf]
 
@@ -48,3 +52,17 @@ def format_grade(label: str, violation: float, value: float, stderr: float | Non
     is_sampled = stderr and math.isfinite(stderr + value)
     text = f"{label} {format_estimate(value, stderr) if is_sampled else f'{value:.5g}'}"
     return text + (f" (limits missed by {violation:.1%})" if violation else "")
+
+
+def format_table(rows: list[list[str]]) -> str:
+    """In aligned columns."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in rows)
+
+
+def format_csv(columns: Iterable[str], rows: list[dict[str, Any]]) -> str:
+    text = io.StringIO()
+    writer = csv.DictWriter(text, list(columns), lineterminator="\n")
+    writer.writeheader()
+    writer.writerows(rows)
+    return text.getvalue()

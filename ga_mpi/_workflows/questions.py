@@ -1,13 +1,11 @@
 """A given protocol on fresh trajectories: at one point, or at each of a sweep."""
 
-import csv
-import io
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from ga_mpi._checks import ALL_CHOICES, Checked, checked, model_warnings, require_finite
 from ga_mpi._config import Plan
-from ga_mpi._ground import InputError, Team, as_text, warn, write_atomically
+from ga_mpi._ground import InputError, Team, as_text, format_csv, warn, write_atomically
 from ga_mpi._protocol import Batch, Protocol
 from ga_mpi._scoring import Purpose
 from ga_mpi._store import ProtocolSource, find_protocol
@@ -79,15 +77,6 @@ def _samples(found: Checked, protocol: Protocol, swept: dict[str, Any]) -> list[
     return [keys | dict(zip(plan.model.observables, row, strict=True)) for row in values.tolist()]
 
 
-def _write_rows(path: Path, rows: list[dict[str, Any]]) -> None:
-    text = io.StringIO()
-    columns = dict.fromkeys(key for row in rows for key in row)
-    writer = csv.DictWriter(text, [*columns], lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(rows)
-    write_atomically(path, text.getvalue())
-
-
 def lead_evaluation(team: Team, plan: Plan, question: Question) -> dict[str, Any]:
     """A sweep over the duration stretches the protocol."""
     points = plan.runs or (plan,)
@@ -105,5 +94,6 @@ def lead_evaluation(team: Team, plan: Plan, question: Question) -> dict[str, Any
         if question.samples:
             rows += _samples(found, protocol, point.swept)
     if question.samples:
-        _write_rows(question.samples, rows)
+        columns = dict.fromkeys(key for row in rows for key in row)
+        write_atomically(question.samples, format_csv(columns, rows))
     return reports[0] | ({"points": reports} if plan.runs else {})

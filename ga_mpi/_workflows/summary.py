@@ -10,6 +10,7 @@ from ga_mpi._ground import (
     format_estimate,
     format_grade,
     format_seconds,
+    format_table,
 )
 from ga_mpi._store import (
     Run,
@@ -33,8 +34,7 @@ def _describe_points(points: list[dict[str, Any]], objective: Objective) -> str:
         rows.append(row | {"feasible": "yes" if point["feasible"] else "no"})
     names = [*dict.fromkeys(name for row in rows for name in row)]
     table = [names, *([row.get(name, "") for name in names] for row in rows)]
-    widths = [max(map(len, column)) for column in zip(*table, strict=True)]
-    return "\n".join("  ".join(map(str.ljust, row, widths)).rstrip() for row in table)
+    return format_table(table)
 
 
 def describe_report(report: dict[str, Any], objective: Objective) -> str:

@@ -1,12 +1,10 @@
 """A sweep's summary.csv."""
 
-import csv
-import io
 import statistics
 from pathlib import Path
 from typing import Any
 
-from ga_mpi._ground import as_text, write_atomically
+from ga_mpi._ground import as_text, format_csv, write_atomically
 from ga_mpi._store import sweep_results
 from ga_mpi._workflows.summary import has_converged
 
@@ -40,12 +38,8 @@ def _summary_table(sweep: Path) -> str:
             row |= _spread(name, [result["observables"][name] for result in results])
         row["converged"] = sum(map(has_converged, results))
         rows.append(row | {"warnings": sum(len(result["warnings"]) for result in results)})
-    text = io.StringIO()
     columns = dict.fromkeys(key for row in sorted(rows, key=len)[::-1] for key in row)
-    writer = csv.DictWriter(text, list(columns), lineterminator="\n")
-    writer.writeheader()
-    writer.writerows(rows)
-    return text.getvalue()
+    return format_csv(columns, rows)
 
 
 def write_summary(sweep: Path) -> None:
