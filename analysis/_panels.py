@@ -79,9 +79,8 @@ def over_time(
     figure: Figure, panel: str, series: Arrays, name: str, legend: str, **style: Any
 ) -> None:
     t, mean, stderr = series["t"], series[f"mean/{name}"], series[f"stderr/{name}"]
-    if is_work := name.startswith(
-        "work"
-    ):  # it is done in jumps: just after a frame, but for the final one
+    is_work = name.startswith("work")
+    if is_work:  # it is done in jumps: just after a frame, but for the final one
         twice = np.repeat(np.arange(len(t)), 2)
         when = twice[:-1].copy()
         level = twice[1:].copy()

@@ -31,10 +31,8 @@ def _restore(path: Path, content: bytes) -> None:
     found, kept = "is missing", ""
     try:
         if path.exists():
-            found, kept = (
-                "differs from the records",
-                f", and what it held is in {path.name}.damaged",
-            )
+            found = "differs from the records"
+            kept = f", and what it held is in {path.name}.damaged"
             write_atomically(path.with_name(f"{path.name}.damaged"), path.read_bytes())
         write_atomically(path, content)
     except RunError:

@@ -12,10 +12,8 @@ _POINTS, _ATTEMPTS = 2000, 8  # on a trial line, and how often that may grow
 _LIKELY, _REPELS = 6, 3  # energies above the least, in units of the temperature
 _FEWEST_CELLS, _MOST_FOR_SLOPES = 128, 512
 _SCANNED, _SCANNED_SETTINGS = 2**16, 6  # points and settings, for narrow features
-_HIDDEN, _REACHED = (
-    0.3,
-    70,
-)  # the least energy that matters, and the highest; in units of the temperature
+_HIDDEN = 0.3  # the least energy that matters, in units of the temperature
+_REACHED = 70  # and the highest
 _CELLS_IN_A_WELL = 4  # for each standard deviation
 
 
