@@ -35,8 +35,9 @@ def _multipliers(gradients: np.ndarray, rate: np.ndarray, excesses: np.ndarray) 
     """The least with which a step removes a part of each excess, by Hildreth's iteration."""
     gram = gradients @ (rate * gradients).T
     multipliers = np.eye(len(gradients))[0]
+    movable = 1 + np.flatnonzero(gram.diagonal()[1:] > 0)
     for _ in range(_ITERATIONS):
-        for k in 1 + np.flatnonzero(gram.diagonal()[1:] > 0):
+        for k in movable:
             missing = _EXCESS_REMOVED * excesses[k - 1] - gram[k] @ multipliers
             multipliers[k] = max(multipliers[k] + missing / gram[k, k], 0)
     return multipliers

@@ -164,9 +164,10 @@ def small_mutations(table: np.ndarray) -> list[Mutation]:
         drop_cycle,
         send_to_bounds,
     ]
-    if not len(_large_jumps(table)):
+    jumps = len(_large_jumps(table))
+    if not jumps:
         return [*kinds, hold_at_bound]
-    return [*kinds, copy_cycle, copy_cycle] if len(_large_jumps(table)) >= 6 else kinds
+    return [*kinds, copy_cycle, copy_cycle] if jumps >= 2 * _JUMPS_OF_CYCLES else kinds
 
 
 def large_mutations(table: np.ndarray, periodic: bool) -> list[Mutation]:

@@ -1,7 +1,6 @@
 """Selection on a noisy model. All comparisons are on shared noise, and know their errors."""
 
 from enum import IntEnum
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -40,51 +39,49 @@ class Outcome(NamedTuple):
 class Comparison:
     def __init__(self, objective: Objective, members: list[Member], scores: Scores) -> None:
         self._objective, self._members, self.scores = objective, members, scores
+        self._grades = self._merits(scores.means)
+        self._errors = scores.error(self._gains)
         self.outcomes = [self._outcome(k) for k in range(len(members))]
         self.rows = np.array([outcome.row for outcome in self.outcomes])
-        violations, values = self._chosen_merits(scores.means)
+        violations, values = (each.ravel()[self.rows] for each in self._grades)
         self.order = np.lexsort((values, violations))  # of the members, the best first
 
-    def _merits(self, k: int, means: Means) -> Grades:
-        """The merits of all rows, with member k's prices for the limits."""
-        return merit(self._members[k], self._objective.terms(means))
-
-    def _chosen_merits(self, means: Means) -> Grades:
-        grades = [self._merits(k, means).of(row) for k, row in enumerate(self.rows)]
-        return Grades(*np.transpose(grades))
+    def _merits(self, means: Means) -> Grades:
+        """(members, choices), each with its member's prices for the limits."""
+        own_terms = np.split(self._objective.terms(means), len(self._members), axis=1)
+        merits = [merit(*each) for each in zip(self._members, own_terms, strict=True)]
+        return Grades(*np.swapaxes(merits, 0, 1))
 
     @np.errstate(invalid="ignore")
-    def _difference(self, k: int, first: int, second: int, means: Means) -> np.ndarray:
-        values = self._merits(k, means).value
-        return np.asarray(values[first] - values[second])
+    def _gains(self, means: Means) -> np.ndarray:
+        """(members, from this choice, to that one)"""
+        values = self._merits(means).value
+        return np.asarray(values[:, :, None] - values[:, None, :])
 
-    def _gain(self, k: int, before: int, after: int) -> Gain:
-        """What member k gains from one row to another."""
-        difference = partial(self._difference, k, before, after)
-        return Gain(float(difference(self.scores.means)), float(self.scores.error(difference)))
+    def _beats(self, k: int, choice: Choice, other: Choice, errors: float) -> bool:
+        violations, values = (each[k] for each in self._grades)
+        handicap = errors * self._errors[k, other, choice]
+        own = Grade(violations[choice], values[choice] + handicap)
+        return own < Grade(violations[other], values[other])
 
-    def _beats(self, k: int, row: int, other: int, errors: float) -> bool:
-        grades = self._merits(k, self.scores.means)
-        handicap = errors * self._gain(k, other, row).error
-        return Grade(grades.violation[row], grades.value[row] + handicap) < grades.of(other)
-
+    @np.errstate(invalid="ignore")
     def _outcome(self, k: int) -> Outcome:
-        milestone, stepped, mutant = len(Choice) * k + np.array([*Choice])
-        violations = self._merits(k, self.scores.means).violation
-        row = stepped
+        violations, values = (each[k] for each in self._grades)
+        milestone, stepped, mutant = Choice
+        choice = stepped
         if np.isinf(violations[stepped]) or self._beats(k, milestone, stepped, _SURE):
-            row = milestone
-        if self._beats(k, mutant, row, _TO_REPLACE):
-            row = mutant
-        gain = self._gain(k, milestone, row)
-        if violations[row] < _LESS_VIOLATION * violations[milestone]:
+            choice = milestone
+        if self._beats(k, mutant, choice, _TO_REPLACE):
+            choice = mutant
+        gain = Gain(values[milestone] - values[choice], self._errors[k, milestone, choice])
+        if violations[choice] < _LESS_VIOLATION * violations[milestone]:
             gain = Gain(np.inf, 0)
-        return Outcome(Choice(row - milestone), row, gain)
+        return Outcome(choice, len(Choice) * k + choice, gain)
 
     @np.errstate(invalid="ignore")
     def behind(self, means: Means) -> np.ndarray:
         """How far each member's chosen point is behind the best one."""
-        values = self._chosen_merits(means).value
+        values = self._merits(means).value.ravel()[self.rows]
         return np.asarray(values - values[self.order[0]])
 
     def has_gained(self, negligible: float) -> np.ndarray:

@@ -24,7 +24,7 @@ def _smoothed(encoding: Encoding, point: np.ndarray, rows: np.ndarray, width: fl
     jumps = np.abs(np.diff(encoding.table(encoding.clip(point))[..., 0], axis=0))
     links = width**2 * np.exp(-((jumps.max(axis=1, keepdims=True) / JUMP) ** 2))
     links = links * np.where(np.diff(on_bounds, axis=0), _ONTO_A_BOUND, 1)
-    links = np.pad(links, [(1, 0), (0, 0)]).T.ravel()  # one control after the other
+    links = np.vstack([np.zeros(links.shape[1]), links]).T.ravel()  # one control after the other
     by_control = rows[:, encoding.of_table].reshape(len(rows), slices, -1).T
     bands = np.array([-links, 1 + links + np.append(links[1:], 0)])[-len(links) :]
     smooth = solveh_banded(bands, by_control.reshape(len(links), -1)).reshape(by_control.shape)
