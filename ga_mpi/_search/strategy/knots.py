@@ -73,6 +73,18 @@ class Knots:
             table = np.clip(table, -room, 1 + room)
         return np.append(table, np.clip(point[-1], *self._log_durations))
 
+    def flattened(self, point: np.ndarray, by: float) -> np.ndarray:
+        """A step down the total variation in time. It lowers peaks and fills dips, and leaves a
+        knot alone that lies between its neighbours."""
+        table = point[:-1].reshape(self._shape)
+        following = np.roll(table, -1, axis=0)
+        if not self._space.setting.periodic:
+            following[-1] = table[-1]
+        by /= np.sqrt(len(self._space.controls))  # many nodes can pay together, though none alone
+        pull = np.clip(following - table, -by, by) / 2
+        moves = pull - np.roll(pull, 1, axis=0)
+        return point + np.append(moves, 0)
+
     def on_slices(self, point: np.ndarray) -> np.ndarray:
         """(slices, controls, inputs)"""
         return np.tensordot(self._weights, point[:-1].reshape(self._shape), 1)

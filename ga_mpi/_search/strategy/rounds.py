@@ -3,9 +3,10 @@
 In a round, each pair of mutants m + D and m − D is scored on one trajectory of its own, or a
 few, and d is the difference of their scores. Then
 
-    m ← m − rate × mean(d D) / rms(d)
+    m ← m − 0.3 √pairs × mean(d D) / rms(d)
 
-The rounds come in stages with more and more knots. Within each, the mutations D shrink.
+The rounds come in stages with more and more knots. Within each, the mutations D shrink. Peaks
+and dips are pulled in a little in each round, so that only those that pay remain.
 """
 
 from functools import partial
@@ -33,20 +34,22 @@ class Stage(NamedTuple):
 
 STAGES = (
     Stage(2, 3, 0.1, 6, (0.3, 0.05)),
-    Stage(5, 5, 0.2, 6, (0.1, 0.03)),
-    Stage(10, 8, 0.7, 10, (0.07, 0.025)),
+    Stage(5, 5, 0.2, 6, (0.15, 0.05)),
+    Stage(10, 8, 0.7, 10, (0.15, 0.035)),
 )
 _ROUNDS = 5  # in a generation
 _AVERAGED = 0.4  # a stage ends at the mean of this last share of its points
 _MOST_PAIRS = 256  # in a round; beyond that, each mutant gets more trajectories
-_RATE, _RANDOM_WALK = 2, 0.3  # the rate is lowered until noise alone moves m by so many widths
+_RANDOM_WALK = 0.3  # noise alone moves m by so many widths in a round
+_ADAPTATION, _OVERSHOOTING = 0.3, -0.25  # the scale falls below this cosine between two steps
+_FLATTENING = 0.3  # of what noise moves a knot in a round
 _ROOM = 0.5  # beyond the bounds, for the knots
 _INTEGRAL, _PROPORTIONAL = 0.05, 2  # gains of a limit's multiplier
 _AIM_INSIDE = 0.05  # a limit, in scatters among the mutants, beyond two errors of the result
 _RETREATS = 0, 0.02, 0.06, 0.2  # shares of the way back to the start, for a limit that is missed
 _READINGS_MEMORY = 0.7
 _FOR_CHOOSING = 0.04  # the share of the trajectories on which each stage's protocol is scored
-_NEGLIGIBLE = 0.01  # of all that the search has gained
+_NEGLIGIBLE = 0.005  # of all that the search has gained
 
 
 class Strategy(Search):
@@ -82,6 +85,8 @@ class Strategy(Search):
             "round": np.array(0),  # within the stage
             "point": np.empty(0),
             "mean": np.empty(0),
+            "direction": np.empty(0),  # of the last step
+            "scale": np.array(1.0),  # of the mutations and of the coarse time step
             "trajectories": np.array(self._plan.trajectories),  # of all the stages that are planned
             "spent": np.array(0),  # on those of earlier plans
         }
@@ -173,11 +178,17 @@ class Strategy(Search):
         is_alike = not (space.timed or space.setting.periodic or space.setting.settles_under)
         return is_linear and is_plain and is_alike
 
+    def _coarseness(self, state: Record) -> float:
+        """A coarse step lags like a mass, which rewards spikes at both ends (Gomez-Marin, Schmiedl
+        and Seifert, J. Chem. Phys. 129, 024114, 2008). Only noise hides them."""
+        return max(self._plan.coarseness * float(state["scale"]), 1)
+
     def _effort(self, state: Record, stage: Stage) -> tuple[int, int, int]:
         """The pairs in a round, the trajectories of a mutant, and the pairs in a call."""
         group = self._plan.group
         share = 1 if state["spent"] else stage.share
         in_round = share * (state["trajectories"] - state["spent"]) / (_ROUNDS * stage.generations)
+        in_round *= self._coarseness(state) / self._plan.coarseness
         calls = int(np.clip(round(in_round / (2 * group)), 1, _MOST_PAIRS))
         count = max(int(in_round / (2 * calls * group)), 1) * group
         sharing = [k for k in range(1, group + 1) if group % k == 0 and k * calls <= _MOST_PAIRS]
@@ -188,12 +199,12 @@ class Strategy(Search):
         """Moves the state on by one. Returns the mutants' mean observables."""
         plan, knots = self._plan, self._knots(stage)
         rounds = _ROUNDS * stage.generations
-        width = np.geomspace(*stage.widths, rounds)[state["round"]]
+        width = np.geomspace(*stage.widths, rounds)[state["round"]] * state["scale"]
         pairs, trajectories, side_by_side = self._effort(state, stage)
         offsets = width * knots.draw(pairs, generator(plan.seed, Purpose.MUTATION, key))
         mutants = partial(knots.mutants, state["point"])
         scores: Scores = yield Mirror(
-            mutants, offsets, key, trajectories, side_by_side, plan.coarseness
+            mutants, offsets, key, trajectories, side_by_side, self._coarseness(state)
         )
         terms = plan.objective.terms(scores.means)
         is_finite = np.isfinite(terms).all(axis=0)
@@ -203,9 +214,11 @@ class Strategy(Search):
 
         margin = _AIM_INSIDE + min(2 * np.sqrt(trajectories / plan.fresh), 1)
         differences = self._differences(state, terms, is_finite, margin)
-        rate = min(_RATE, _RANDOM_WALK * np.sqrt(pairs))
-        step = -rate * differences @ offsets / pairs
-        state["point"] = knots.within_reach(knots.moved(state["point"], step), _ROOM)
+        step = -_RANDOM_WALK * differences @ offsets / np.sqrt(pairs)
+        self._adapt(state, step)
+        point = knots.moved(state["point"], step)
+        point = knots.flattened(point, _FLATTENING * _RANDOM_WALK * width)
+        state["point"] = knots.within_reach(point, _ROOM)
         state["round"] = state["round"] + 1
         if state["round"] > (1 - _AVERAGED) * rounds:
             state["mean"] = state["mean"] + state["point"] / (
@@ -220,6 +233,16 @@ class Strategy(Search):
         of_pairs = of_pairs[np.isfinite(of_pairs)]
         error = np.std(of_pairs, ddof=1) / np.sqrt(len(of_pairs)) if of_pairs[1:].size else np.nan
         return means | {ERROR: np.array(error), SAMPLE_SIZE: np.array(2 * pairs * trajectories)}
+
+    def _adapt(self, state: Record, step: np.ndarray) -> None:
+        """Successive steps oppose each other where they overshoot, and not where noise prevails.
+        The scale then falls (Kesten, Ann. Math. Stat. 29, 41, 1958)."""
+        direction = _in_units_of_rms(step)
+        if state["round"]:
+            agreement = np.mean(direction * state["direction"])
+            factor = np.exp(_ADAPTATION * (agreement - _OVERSHOOTING))
+            state["scale"] = np.minimum(factor * state["scale"], 1)
+        state["direction"] = direction
 
     def _differences(
         self, state: Record, terms: np.ndarray, is_finite: np.ndarray, margin: float
@@ -252,7 +275,7 @@ class Strategy(Search):
                 yield from self._retreat(state)
 
     def _simplest(self, state: Record) -> Asking[int]:
-        """The earliest stage's protocol that is better than the last, or surely as good."""
+        """The earliest stage's protocol that is surely as good as the best."""
         plan = self._plan
         batch = protocols_in(plan.space, state["tables"], state["log_durations"], state["readings"])
         count = (
@@ -261,15 +284,17 @@ class Strategy(Search):
         )
         scores: Scores = yield Compare(batch, Purpose.REFINE, self.generation, count)
 
+        grades = plan.objective.grade(scores.means)
+        best = next((k for k in grades.ranking if k), len(batch) - 1)  # 0 is the start
+
         def behind(means: Means) -> np.ndarray:
             values = plan.objective.value(means)
-            return np.asarray(values - values[-1])
+            return np.asarray(values - values[best])
 
         losses, errors = behind(scores.means), scores.error(behind)
         negligible = _NEGLIGIBLE * abs(np.nan_to_num(losses[0], posinf=0))
-        violations = plan.objective.grade(scores.means).violation
-        is_as_good = (losses + errors <= negligible) & (violations <= violations[-1])
-        return int(np.argmax(np.append(is_as_good[1:-1], True))) + 1
+        is_as_good = (losses + errors <= negligible) & (grades.violation <= grades.violation[best])
+        return int(np.argmax(np.append(is_as_good[1:best], True))) + 1
 
     def _retreat(self, state: Record) -> Asking[None]:
         """If it has ended on a limit or just outside, a protocol nearer the start may be inside.
@@ -284,9 +309,9 @@ class Strategy(Search):
         excesses = plan.objective.excesses
         is_inside = (excesses(scores.means) + 2 * scores.error(excesses) <= 0).all(axis=0)
         ranking = plan.objective.grade(scores.means).ranking
-        if is_inside[ranking].any():
-            ranking = ranking[is_inside[ranking]]
-        if len(ranking):
+        if is_inside.any():
+            state["tables"][chosen] = tables[np.argmax(is_inside)]
+        elif len(ranking):
             state["tables"][chosen] = tables[ranking[0]]
 
     def _record(self, means: Means) -> Record:

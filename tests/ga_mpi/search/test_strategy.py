@@ -1,5 +1,6 @@
 """The evolution strategy, and budgets."""
 
+import h5py
 import numpy as np
 import pytest
 from scipy.optimize import minimize
@@ -7,6 +8,8 @@ from support import CASES, assert_same_run, flags, launch, learn, protocol_of
 
 import ga_mpi
 from benchmarks.assembly import coulomb_means
+from ga_mpi._config import load_plan
+from ga_mpi._search.strategy.knots import Knots
 
 COULOMB = CASES / "coulomb.yaml"
 
@@ -17,6 +20,31 @@ def test_a_budget_alone_finds_a_smooth_optimum(tmp_path):
     assert run.config.to_dict()["search"]["method"] == "strategy"
     assert coulomb_means(run.protocol)[0] == pytest.approx(13.506, abs=0.02)
     assert np.abs(np.diff(run.protocol.values[:, 0])).max() < 0.2
+
+
+@pytest.mark.slow
+def test_the_lag_of_a_coarse_step_leaves_no_spikes_at_the_ends(tmp_path):
+    """Not even with ten knots. The optimum goes from 1.76 to 3.77."""
+    run = learn(
+        COULOMB, tmp_path, {"search.budget": "12 core-seconds", "search.method": "strategy"}
+    )
+    assert run.config.to_dict()["chosen"]["coarseness"] == 3
+    with h5py.File(max(tmp_path.glob("records/generations-*.h5"))) as file:
+        ends = 0.5 + 5.5 * file["state/tables"][-1, [0, -1], 0, 0]
+    assert ends == pytest.approx([1.76, 3.77], rel=0.1)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_flattening_moves_only_peaks_and_dips_and_keeps_the_mean(seed):
+    knots = Knots(load_plan("passive_trap").space, 10, 1, np.empty(0))
+    levels = np.random.default_rng(seed).permutation(10) / 10
+    flattened = knots.flattened(np.append(levels, 0.7), 0.02)
+    assert flattened[-1] == 0.7
+    moves = flattened[:-1] - levels
+    rises = np.diff(levels) > 0
+    is_dip, is_peak = rises[1:] & ~rises[:-1], rises[:-1] & ~rises[1:]
+    assert moves[1:-1] == pytest.approx(0.02 * is_dip - 0.02 * is_peak)
+    assert moves.sum() == pytest.approx(0)
 
 
 @pytest.mark.slow
