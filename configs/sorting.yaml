@@ -24,4 +24,4 @@ protocol:
     k: {initial: 2, final: 2, bounds: [0.2, 5]}
     v: {initial: 0, final: 0, bounds: [0, 10]}
 objective: {minimize: mixing + spread / 2}
-search: {budget: 4 core-minutes}
+search: {budget: 1 core-minute}
