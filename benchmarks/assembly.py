@@ -3,7 +3,7 @@
 python -m benchmarks.assembly known NAME SEED ...       anneal, active_anneal or coulomb
 python -m benchmarks.assembly shipped NAME SEED ...     a shipped crowd
 python -m benchmarks.assembly by_hand NAME [DURATION]   its best simple schedule
-python -m benchmarks.assembly budget NAME SEED ...      its budget beside four times as much
+python -m benchmarks.assembly budget NAME SEED ...      with a quarter of its budget
 python -m benchmarks.assembly feedback NAME SEED ...    with feedback and without
 python -m benchmarks.assembly engine NUMBER SEED ...    a random engine, beside its exact optimum
 
@@ -129,9 +129,9 @@ def by_hand(name: str, duration: list[str]) -> None:
 def budget(name: str, seeds: list[str]) -> None:
     config = ga_mpi.load_config(name)
     seconds = core_seconds(config.to_dict()["search"]["budget"])
-    larger = config.replace({"search.budget": f"{4 * seconds:g} core-seconds"})
+    smaller = config.replace({"search.budget": f"{seconds / 4:g} core-seconds"})
     for seed in seeds:
-        print(fresh(config, learned(larger, f"{name}-4", seed).protocol), flush=True)
+        print(fresh(config, learned(smaller, f"{name}-quarter", seed).protocol), flush=True)
 
 
 def feedback(name: str, seeds: list[str]) -> None:
