@@ -105,7 +105,7 @@ def test_an_export_scores_like_its_run(cli, tmp_path):
     )
 
 
-@pytest.mark.parametrize("name", ["mb_N40", "mb_N1000"])
+@pytest.mark.parametrize("name", ["mb_N40", "mb_N1000", "large_flock"])
 def test_a_ready_script_is_what_job_writes(name):
     arguments = [name, f"--out=runs/{name}"]
     script, _ = job_script(load_plan(name), arguments, "perlmutter", {"ranks": 256}, True, "python")

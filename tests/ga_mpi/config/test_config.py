@@ -136,7 +136,7 @@ def test_every_shipped_config_runs_and_its_copy_is_the_same(tmp_path, name):
         del small["search.refine"]
     if name == "light_gathering":  # only the strategy learns a pattern
         small["search.method"] = "strategy"
-    if name == "mb_N1000":
+    if name in ("mb_N1000", "large_flock"):
         small |= {"protocol.duration": 0.02, "evaluation.trajectories": 8}
     run = learn(name, tmp_path, TINY | small)
     assert run.result["generations"] == 3
