@@ -18,7 +18,7 @@ _CALL_SHARE = 0.25  # of a mutant's cost, that a call may take beside its steps
 _MOST_VALUES = 2_000_000  # of the controls in one call, where each trajectory has its own
 
 
-class Effort(NamedTuple):
+class Allowance(NamedTuple):
     trajectories: int  # of the whole search
     group: int  # the fewest trajectories that are worth a call
 
@@ -38,7 +38,7 @@ def _settling_seconds(model: Model) -> float:
     return (Checkable.of(model).settles_for or 0) / model.dt * Costed.of(model).step_seconds()
 
 
-def effort_of(model: Model, sections: Sections, space: Space) -> Effort:
+def allowance_of(model: Model, sections: Sections, space: Space) -> Allowance:
     lanes, call = mode_of(model).lanes, Costed.of(model).call_seconds()
     seconds = sections.chosen.trajectory_seconds or trajectory_seconds(model, sections, space)
     seconds /= sections.chosen.coarseness or 1
@@ -48,9 +48,9 @@ def effort_of(model: Model, sections: Sections, space: Space) -> Effort:
     most = min(model.block, _MOST_VALUES // (space.slices * len(space.controls)))
     group = max(int(min(call / _CALL_SHARE / seconds, most)) // lanes, 1) * lanes
     if not sections.search.budget:
-        return Effort(max(_WITHOUT_BUDGET, _TIMES_TRAJECTORIES * model.trajectories), group)
+        return Allowance(max(_WITHOUT_BUDGET, _TIMES_TRAJECTORIES * model.trajectories), group)
     budget = _FOR_SEARCH * core_seconds(sections.search.budget)
-    return Effort(int(budget / (seconds + call / group)), group)
+    return Allowance(int(budget / (seconds + call / group)), group)
 
 
 def sizes_for_budget(model: Model, sections: Sections, space: Space) -> tuple[int, int]:

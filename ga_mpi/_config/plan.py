@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ga_mpi._config.budget import effort_of, sizes_for_budget, trajectory_seconds
+from ga_mpi._config.budget import sizes_for_budget, trajectory_seconds
 from ga_mpi._config.checks import check_ends, check_feedback, check_goal, check_names, check_sizes
 from ga_mpi._config.chosen import NUMERICAL_KEYS, Chosen
 from ga_mpi._config.empty import check_empty_keys
@@ -22,46 +22,18 @@ from ga_mpi._config.models import (
     experiment,
     section_of,
 )
-from ga_mpi._config.modes import Mode, mode_of, starts_for
+from ga_mpi._config.modes import Mode, mode_of
 from ga_mpi._config.objective import Objective, mentioned, objective_of
 from ga_mpi._config.origin import Origin
 from ga_mpi._config.provenance import digests_of, made_from
-from ga_mpi._config.schema import EvaluationSection, SearchSection, Sections, validate
+from ga_mpi._config.schema import EvaluationSection, Sections, validate
+from ga_mpi._config.search_plan import SearchPlan, open_loop_plan, search_plan, suits_strategy
+from ga_mpi._config.space import space_of
 from ga_mpi._config.tables import long_tables, with_tables, with_tables_read
 from ga_mpi._ground import Activity, InputError, clock, suggest
 from ga_mpi._protocol import Space
 from sims import Model, Setting
-from sims._abilities import Differentiable
-from sims._model import VARIANCE, Choices, UnsolvableError, choices_of, prepare
-
-
-@dataclass(frozen=True)
-class SearchPlan:
-    """All that a search is told. It knows no physics."""
-
-    settings: SearchSection
-    units: int
-    space: Space
-    objective: Objective
-    noisy: bool
-    fewest: int  # trajectories for a mutant
-    most: int
-    lanes: int  # trajectories come in multiples of this
-    fixed_effort: bool  # whether every score must have `most`
-    fresh: int  # trajectories for the result
-    trajectories: int  # of the whole search, by its budget or by default
-    group: int  # the fewest trajectories that are worth a call
-    gradients: bool  # whether the model gives them
-    on_grid: bool
-    coarseness: float  # the time step that a search may take, in units of the model's
-    seed: int
-
-    def padded(self, trajectories: int, protocols: int) -> int:
-        """Enough for each of so many protocols to keep a large job busy."""
-        if self.fixed_effort:
-            return self.most
-        vectors = (self.settings.step_trajectories or 0) // protocols // self.lanes
-        return max(trajectories, vectors * self.lanes)
+from sims._model import Choices, UnsolvableError, choices_of, prepare
 
 
 @dataclass(frozen=True)
@@ -169,7 +141,7 @@ def _plan_one(origin: Origin, swept: dict[str, Any], model: Model | None = None)
     sections = mode.filled_in(_with_start_located(origin, given.search.start), given, model)
     check_names(sections, model)
     check_goal(objective, model, mode, bool(given.protocol.periodic))
-    space = _space(sections, model, objective)
+    space = space_of(sections, model, objective)
     chosen = given.chosen.valid_for(origin.content)
     fields_given = set(model.model_fields_set)
     try:
@@ -184,14 +156,14 @@ def _plan_one(origin: Origin, swept: dict[str, Any], model: Model | None = None)
     mode = mode_of(model)  # now with its lanes
     if given.search.budget and mode.noisy and mode.simulated:
         sections = _sized_for_budget(sections, origin.content, model, space)
-    search = _search(sections, model, space, objective)
-    if given.search.method == "auto" and _suits_strategy(given, search, model):
+    search = search_plan(sections, model, space, objective)
+    if given.search.method == "auto" and suits_strategy(given, search, model):
         refines = bool(given.search.budget) and search.gradients
         changes = {"method": "strategy", "refine": given.search.refine or refines}
         sections = sections.model_copy(
             update={"search": sections.search.model_copy(update=changes)}
         )
-        search = _search(sections, model, space, objective)
+        search = search_plan(sections, model, space, objective)
     if space.free_edges and (
         mode.noisy
         or not search.gradients
@@ -215,7 +187,7 @@ def _plan_one(origin: Origin, swept: dict[str, Any], model: Model | None = None)
         space=space,
         objective=objective,
         search=search,
-        open_loop=_open_loop(sections, model, space, objective) if space.units else None,
+        open_loop=open_loop_plan(sections, model, space, objective) if space.units else None,
         fresh_trajectories=sections.evaluation.trajectories,
         settle=sections.protocol.settle,
         chosen=sections.chosen,
@@ -240,22 +212,6 @@ def _sized_for_budget(
     if "trajectories" in given.get("evaluation", {}):
         return sections
     return sections.model_copy(update={"evaluation": EvaluationSection(trajectories=for_result)})
-
-
-def _suits_strategy(given: Sections, search: SearchPlan, model: Model) -> bool:
-    """A pattern needs it. A crowd gets it without gradients or with a budget, unless the config
-    sizes another search."""
-    if (
-        not search.noisy
-        or search.space.units
-        or search.fixed_effort
-        or search.settings.method != "memetic"
-    ):
-        return False
-    if any(search.space.declared.values()):
-        return True
-    is_sized = given.search.model_fields_set & {"population", "generations", "families", "patience"}
-    return bool(model.pool and not is_sized and (given.search.budget or not search.gradients))
 
 
 def _model(section: dict[str, Any], given: Sections) -> Model:
@@ -292,103 +248,6 @@ def _with_start_located(origin: Origin, start: str) -> dict[str, Any]:
     if start == "linear" or not (Path(start).is_absolute() or (origin.folder / start).exists()):
         return origin.content
     return origin.changed({"search.start": str(origin.locate(start))}).content
-
-
-def _has_gradients(sections: Sections, model: Model, space: Space, objective: Objective) -> bool:
-    """Only a prepared model knows. With noise, a network's need values for single trajectories,
-    and a model's own are for plain means without feedback."""
-    gives_gradients = Differentiable.of(model).can_differentiate(space.setting)
-    if not mode_of(model).noisy:
-        return gives_gradients
-    if space.is_constant.any() and not space.units:  # the settling is in no trace
-        return False
-    if space.units:
-        return not space.setting.goal & set(model.distances)
-    plain_means = not any(n.startswith(VARIANCE) or n in model.distances for n in objective.names)
-    return gives_gradients and plain_means and not sections.feedback
-
-
-def _search(sections: Sections, model: Model, space: Space, objective: Objective) -> SearchPlan:
-    mode = mode_of(model)
-    most, effort = model.trajectories, effort_of(model, sections, space)
-    shares_budget = sections.search.method == "strategy" and sections.search.refine
-    # A distance's floor depends on the number of trajectories, so that must stay the same.
-    plain_means = not space.setting.goal & set(model.distances)
-    return SearchPlan(
-        settings=sections.search,
-        units=sections.network.units,
-        space=space,
-        objective=objective,
-        noisy=mode.noisy,
-        fewest=min(mode.padded(most // 16 or 1), most) if plain_means else most,
-        most=most,
-        lanes=mode.lanes,
-        fixed_effort=not plain_means,
-        fresh=sections.evaluation.trajectories,
-        trajectories=effort.trajectories // (2 if shares_budget else 1),
-        group=effort.group,
-        gradients=_has_gradients(sections, model, space, objective),
-        on_grid=mode.on_grid,
-        coarseness=sections.chosen.coarseness or 1,
-        seed=sections.seed,
-    )
-
-
-def _open_loop(sections: Sections, model: Model, space: Space, objective: Objective) -> SearchPlan:
-    """Its rows cost far less than a network's, so it has twice as many."""
-    population = 2 * sections.search.population
-    sizes = {"population": population, "families": starts_for(population)}
-    changes = {"feedback": None, "search": sections.search.model_copy(update=sizes)}
-    blind = replace(space, measured_at=space.measured_at[:0], units=0)
-    return _search(sections.model_copy(update=changes), model, blind, objective)
-
-
-def _space(sections: Sections, model: Model, objective: Objective) -> Space:
-    protocol, feedback = sections.protocol, sections.feedback
-    columns = protocol.columns
-    controls = [columns[name] for name in model.controls]
-    lower, upper = np.array([control.bounds for control in controls]).T.copy()
-    # A cycle keeps these.
-    initial = (lower + upper) / 2
-    final = np.full(len(controls), np.nan)
-    for k, control in enumerate([] if protocol.periodic else controls):
-        initial[k] = initial[k] if control.initial is None else control.initial
-        final[k] = control.final if isinstance(control.final, float) else np.nan
-    is_constant = np.array([bool(control.constant) for control in controls])
-    early = [k for k, each in enumerate(controls) if each.constant and each.initial is None]
-    ranged = protocol.duration if isinstance(protocol.duration, tuple) else None
-    times, noise = (feedback.times, feedback.noise) if feedback else (0, 0.0)
-    noise = noise if isinstance(noise, dict) else dict.fromkeys(model.measurements, noise)
-    goal = frozenset(name.removeprefix(VARIANCE) for name in objective.names)
-    shortest = (
-        ranged[0] if ranged else protocol.longest / 1000 if objective.seeks_duration else None
-    )
-    varying = [name for name in model.observables if VARIANCE + name in objective.all_names]
-    ends = protocol.longest, goal, protocol.hold or 0, bool(protocol.periodic), shortest
-    return Space(
-        controls=model.controls,
-        columns=tuple(columns),
-        declared=protocol.declared,
-        is_constant=is_constant,
-        setting=Setting(
-            initial,
-            final,
-            lower,
-            upper,
-            *ends,
-            frozenset(varying),
-            () if protocol.periodic else tuple(early),
-        ),
-        slices=protocol.slices,
-        rates=np.array([control.max_rate or np.inf for control in controls]),
-        free_edges=protocol.edges == "free",
-        timed=shortest is not None,
-        least_duration=ranged[0] if ranged else None,
-        measurements=model.measurements,
-        measured_at=np.arange(min(times, protocol.slices)) * protocol.slices // max(times, 1),
-        measurement_noise=np.array([noise.get(name, 0.0) for name in model.measurements]),
-        units=sections.network.units if feedback and feedback.policy else 0,
-    )
 
 
 def _with_choices_of(model: Model, fields_given: set[str], chosen: Chosen) -> Chosen:
