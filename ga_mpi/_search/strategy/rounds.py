@@ -17,9 +17,10 @@ import numpy as np
 from ga_mpi._config import SearchPlan
 from ga_mpi._ground import Means, Record, RunError
 from ga_mpi._protocol import Batch
-from ga_mpi._scoring import ERROR, SAMPLE_SIZE, Compare, Mirror, Purpose, Score, Scores, generator
+from ga_mpi._scoring import ERROR, SAMPLE_SIZE, Mirror, Purpose, Score, Scores, generator
 from ga_mpi._search.interface import Asking, Search
 from ga_mpi._search.record import generation_record, members_record
+from ga_mpi._search.strategy.choosing import first_inside_limits, simplest
 from ga_mpi._search.strategy.knots import Knots, protocols_in
 from sims._expressions import degree
 
@@ -49,7 +50,6 @@ _AIM_INSIDE = 0.05  # a limit, in scatters among the mutants, beyond two errors 
 _RETREATS = 0, 0.02, 0.06, 0.2  # shares of the way back to the start, for a limit that is missed
 _READINGS_MEMORY = 0.7
 _FOR_CHOOSING = 0.04  # the share of the trajectories on which each stage's protocol is scored
-_NEGLIGIBLE = 0.005  # of all that the search has gained
 
 
 class Strategy(Search):
@@ -199,7 +199,7 @@ class Strategy(Search):
         """Moves the state on by one. Returns the mutants' mean observables."""
         plan, knots = self._plan, self._knots(stage)
         rounds = _ROUNDS * stage.generations
-        width = np.geomspace(*stage.widths, rounds)[state["round"]] * state["scale"]
+        width = float(state["scale"] * np.geomspace(*stage.widths, rounds)[state["round"]])
         pairs, trajectories, side_by_side = self._effort(state, stage)
         offsets = width * knots.draw(pairs, generator(plan.seed, Purpose.MUTATION, key))
         mutants = partial(knots.mutants, state["point"])
@@ -220,10 +220,9 @@ class Strategy(Search):
         point = knots.flattened(point, _FLATTENING * _RANDOM_WALK * width)
         state["point"] = knots.within_reach(point, _ROOM)
         state["round"] = state["round"] + 1
-        if state["round"] > (1 - _AVERAGED) * rounds:
-            state["mean"] = state["mean"] + state["point"] / (
-                rounds - int((1 - _AVERAGED) * rounds)
-            )
+        skipped = int((1 - _AVERAGED) * rounds)
+        if state["round"] > skipped:
+            state["mean"] = state["mean"] + state["point"] / (rounds - skipped)
         state["non_finite"] = state["non_finite"] + np.sum(~is_finite)
         if scores.readings.size and is_finite.any():
             news = scores.readings[is_finite].mean(axis=0) - state["readings"]
@@ -270,49 +269,20 @@ class Strategy(Search):
         state |= {"stage": state["stage"] + 1, "round": np.array(0)}
         state["chosen"] = np.array(len(state["tables"]) - 1)
         if state["stage"] == len(STAGES):
-            state["chosen"] = np.array((yield from self._simplest(state)))
-            if self._plan.objective.limits:
-                yield from self._retreat(state)
+            yield from self._choose(state)
 
-    def _simplest(self, state: Record) -> Asking[int]:
-        """The earliest stage's protocol that is surely as good as the best."""
-        plan = self._plan
-        batch = protocols_in(plan.space, state["tables"], state["log_durations"], state["readings"])
-        count = (
-            max(int(_FOR_CHOOSING * state["trajectories"] / len(STAGES)) // plan.lanes, 4)
-            * plan.lanes
-        )
-        scores: Scores = yield Compare(batch, Purpose.REFINE, self.generation, count)
-
-        grades = plan.objective.grade(scores.means)
-        best = next((k for k in grades.ranking if k), len(batch) - 1)  # 0 is the start
-
-        def behind(means: Means) -> np.ndarray:
-            values = plan.objective.value(means)
-            return np.asarray(values - values[best])
-
-        losses, errors = behind(scores.means), scores.error(behind)
-        negligible = _NEGLIGIBLE * abs(np.nan_to_num(losses[0], posinf=0))
-        is_as_good = (losses + errors <= negligible) & (grades.violation <= grades.violation[best])
-        return int(np.argmax(np.append(is_as_good[1:best], True))) + 1
-
-    def _retreat(self, state: Record) -> Asking[None]:
-        """If it has ended on a limit or just outside, a protocol nearer the start may be inside.
-        One that is inside only by chance would miss the limit on fresh noise."""
-        plan, chosen = self._plan, int(state["chosen"])
-        table, start = state["tables"][chosen], self._table_of(state["base"])
-        tables = np.array([table + share * (start - table) for share in _RETREATS])
-        durations = np.full(len(tables), state["log_durations"][chosen])
-        batch = protocols_in(plan.space, tables, durations, state["readings"])
-        count = max(plan.fresh // (len(tables) * plan.lanes), 4) * plan.lanes
-        scores: Scores = yield Compare(batch, Purpose.PLAYOFF, 2, count)
-        excesses = plan.objective.excesses
-        is_inside = (excesses(scores.means) + 2 * scores.error(excesses) <= 0).all(axis=0)
-        ranking = plan.objective.grade(scores.means).ranking
-        if is_inside.any():
-            state["tables"][chosen] = tables[np.argmax(is_inside)]
-        elif len(ranking):
-            state["tables"][chosen] = tables[ranking[0]]
+    def _choose(self, state: Record) -> Asking[None]:
+        plan, tables, log_durations = self._plan, state["tables"], state["log_durations"]
+        batch = protocols_in(plan.space, tables, log_durations, state["readings"])
+        trajectories = int(_FOR_CHOOSING * state["trajectories"] / len(STAGES))
+        chosen = yield from simplest(plan, batch, self.generation, trajectories)
+        state["chosen"] = np.array(chosen)
+        if plan.objective.limits:
+            way_back = self._table_of(state["base"]) - tables[chosen]
+            retreats = np.array([tables[chosen] + share * way_back for share in _RETREATS])
+            durations = np.full(len(retreats), log_durations[chosen])
+            batch = protocols_in(plan.space, retreats, durations, state["readings"])
+            tables[chosen] = retreats[(yield from first_inside_limits(plan, batch))]
 
     def _record(self, means: Means) -> Record:
         """It has a row for each round."""
