@@ -28,6 +28,10 @@ _WEIGHTS_SHARE, _SMOOTHED_SHARE = 0.4, 0.2  # of the mutants, with a network and
 _FOR_SCREENING = 0.25  # trajectories, in units of a mutant's
 _SECOND_LOOK = 8  # one in so many mutants is scored again
 _NEGLIGIBLE = 0.3  # a gain, as a share of the result's error
+_BY_CHANCE = 5  # among many members, up to one in so many seems to gain although none does
+_MOST_SURVIVORS = (
+    4  # of a stall; each halving doubles the effort, and challengers wait for the last
+)
 _CHALLENGES, _CHALLENGES_OF_CYCLES = 2, 3  # the number of cycles moves by one in each
 _READINGS_MEMORY = 0.7
 
@@ -223,7 +227,7 @@ class NoisySearch(Memetic):
             population.members[k].milestone = population.members[k].point.copy()
         survivors = comparison.order[~comparison.is_hopeless()[comparison.order]]
         population.members = [population.members[k] for k in survivors]
-        return bool(has_gained[survivors].any())
+        return bool(has_gained[survivors].sum() >= max(len(survivors) // _BY_CHANCE, 1))
 
     # 4. A stall
 
@@ -232,7 +236,7 @@ class NoisySearch(Memetic):
         is challenged a few times, and otherwise the effort rises."""
         population = self.population
         members = population.members
-        del members[(len(members) + 1) // 2 :]
+        del members[min((len(members) + 1) // 2, _MOST_SURVIVORS) :]
         most = _CHALLENGES_OF_CYCLES if has_cycles(self.table_of(members[0])) else _CHALLENGES
         if len(members) == 1 and population.challenges < most:
             members += yield from self._challengers(rng)

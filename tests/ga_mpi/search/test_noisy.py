@@ -2,6 +2,7 @@
 
 import shutil
 
+import h5py
 import numpy as np
 import pytest
 from models import bead
@@ -45,6 +46,14 @@ def test_gradients_finish_a_crowd(tmp_path):
     assert score(best.config, run.path)["work"][0] == pytest.approx(
         best.result["objective"]["mean"], rel=0.01
     )
+
+
+def test_chance_gains_among_many_starts_do_not_put_off_the_challengers(tmp_path):
+    changes = {"search.population": 256, "search.families": 64, "search.generations": 9}
+    changes |= {"protocol.duration": 0.3, "protocol.slices": 10, "evaluation.trajectories": 64}
+    learn("abp_engine", tmp_path, NOISY | changes)
+    with h5py.File(max(tmp_path.glob("records/generations-*.h5"))) as file:
+        assert file["state/challenges"][()] >= 1
 
 
 @pytest.mark.parametrize("reach", [30, 3000])
