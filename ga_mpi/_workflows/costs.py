@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,7 +20,7 @@ _WORK_ON_A_GRID, _WORK_OF_A_NETWORK = 22, 500
 _READING_SECONDS = 1.3e-7  # of a network, for one trajectory
 _CONFIRMING_SECONDS = 3  # of a master equation's trajectories, mostly to compile them
 _ROUNDS = 110  # of a strategy
-_BESIDE_ROUNDS = 1.4  # its time with its starts, its calls and its choosing, over that of its steps
+_BESIDE_ROUNDS = 1.3  # its time with its starts, its calls and its choosing, over that of its steps
 _CLOSING = 2.2  # the last evaluation with its checks, in units of the bare trajectories
 _SEARCH_SECONDS = 0.005  # its own work in a generation, roughly; it counts for cheap models
 _WORTH_SHARING = 0.05  # seconds of a generation on each rank, beside which messages cost little
@@ -54,9 +54,13 @@ def _idle_feedback(space: Space, values: np.ndarray) -> Feedback | None:
     return Feedback(measured_at, space.measurement_noise, values, gains, bounds)
 
 
-def _seconds_of_a_trajectory(plan: Plan, task: Task, protocols: int) -> float:
+def _seconds_of_a_trajectory(
+    plan: Plan, task: Task, protocols: int, coarseness: float = 1
+) -> float:
     """Time one call of the model on more and more of the protocol's slices."""
     model, setting = plan.model, plan.space.setting
+    if coarseness != 1:
+        model = model.model_copy(update={"dt": model.dt * coarseness})
     count = min(task.trajectories, task.block)
     slices = plan.space.slices
     problem = problem_of(plan)._replace(cycling=None)
@@ -64,7 +68,7 @@ def _seconds_of_a_trajectory(plan: Plan, task: Task, protocols: int) -> float:
     start = model.start(setting.initial, plan.mode.padded(count), rng)
 
     def seconds(tried: int) -> float:
-        times = np.tile(np.arange(tried + 1) * setting.duration / slices, (protocols, 1))
+        times = np.tile(np.arange(tried + 1) * plan.space.first_duration / slices, (protocols, 1))
         values = setting.lower + plan.space.ranges * rng.uniform(0.45, 0.55, (protocols, tried, 1))
         batch = Batch(times, values, setting.final, _idle_feedback(plan.space, values))
         batch = batch.held_for(setting.hold)
@@ -80,7 +84,7 @@ def _seconds_of_a_trajectory(plan: Plan, task: Task, protocols: int) -> float:
         tried = min(4 * tried, slices)
         took = seconds(tried)
     took += (took - one) * (slices - tried) / max(tried - 1, 1)
-    trajectory = took / protocols / count * plan.space.first_duration / setting.duration
+    trajectory = took / protocols / count
     return trajectory * (3 if setting.periodic else 1)  # a cycle has to settle first
 
 
@@ -109,8 +113,9 @@ def measure_cost(plan: Plan) -> Cost:
     units = task.part_count(search.population) * search.population
 
     if search.method == "strategy":
-        seconds = alone * plan.search.trajectories / plan.search.coarseness * (1 + search.refine)
-        seconds *= _BESIDE_ROUNDS
+        call = replace(task, trajectories=plan.search.group, block=model.block)
+        each = _seconds_of_a_trajectory(plan, call, 1, plan.search.coarseness)
+        seconds = _BESIDE_ROUNDS * each * plan.search.trajectories * (1 + search.refine)
         pairs = min(plan.search.trajectories // (2 * plan.search.group * _ROUNDS), 256)
         return Cost(seconds / _ROUNDS, seconds + closing, max(pairs, 1))
     seconds, done = 0.0, 1.0  # of an evolution; and the share of a typical memetic search
