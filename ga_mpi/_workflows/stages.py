@@ -56,8 +56,8 @@ def learn_without_feedback(work: Work) -> None:
 
 def evolve(work: Work) -> None:
     def keep(record: Record) -> None:
-        work.writer.add(record, work.search.state)
         work.best = work.search.best()  # a generation that is cut short must not change it
+        work.writer.add(record, work.search.state)
 
     work.best = work.search.best() if work.search.generation else None
     run_generations(work, work.search, keep)

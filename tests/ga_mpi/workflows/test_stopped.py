@@ -3,7 +3,7 @@
 import itertools
 
 import pytest
-from support import CASES, QUICK, assert_same_run, learn, score
+from support import CASES, DEFAULT_SEARCH, QUICK, assert_same_run, learn, score
 
 import ga_mpi
 from ga_mpi._ground import requests
@@ -20,6 +20,17 @@ def stop_after(monkeypatch, method, calls):
             requests.signal = "SIGUSR1"
 
     monkeypatch.setattr(Writer, method, counted)
+
+
+def test_a_record_holds_the_best_protocol_of_its_own_last_generation(tmp_path, monkeypatch):
+    stop_after(monkeypatch, "add", 2)
+    monkeypatch.setattr(Writer, "_lap", lambda _: (1.0, True))  # as if each generation were long
+    with pytest.raises(ga_mpi.StoppedError):
+        learn("passive_trap", tmp_path, DEFAULT_SEARCH)
+    run = ga_mpi.open_run(tmp_path)
+    before, last = run.history()["best_protocol"]
+    assert run.protocol.values == pytest.approx(last)
+    assert last != pytest.approx(before)
 
 
 def test_a_stopped_policy_keeps_its_feedback_also_after_a_kill(tmp_path, monkeypatch):
