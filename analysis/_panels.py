@@ -106,6 +106,7 @@ def final_distribution(
     density = counts / len(samples) / np.diff(edges)
     figure.line(panel, centres, density, legend, drawstyle="steps-mid", **style)
     figure.name_axes(panel, name, "probability density")
+    figure[panel].locator_params(axis="x", nbins=4)  # a large crowd's totals have long labels
 
 
 def _target(figure: Figure, panel: str, x: np.ndarray, rows: np.ndarray) -> None:
@@ -256,11 +257,13 @@ def learning_curve(figure: Figure, panel: str, history: Arrays, name: str, axis:
     errors = incumbent_error(history) if name == "objective" else None
     errors = None if errors is None else errors[rows]
     style: Any = {"marker": "o"} if len(generation) < 30 else {}
-    figure.line(panel, generation, parents, "best parent", errors, color=BLUE, **style)
+    has_parents = "predicted" not in history  # a surrogate has only its measurements
+    legend = "best parent" if has_parents else "luckiest"
+    figure.line(panel, generation, parents, legend, errors, color=BLUE, **style)
     figure.name_axes(panel, "generation", axis, **_scale_for(parents))
     # Poor mutants would hide the gain.
     margins = 0 if errors is None else np.nan_to_num(errors)
-    shown = np.append(parents - margins, parents + margins)
+    shown = np.append(parents - margins, parents + margins if has_parents else median)
     shown = shown[np.isfinite(shown)]
     if figure[panel].get_yscale() == "linear" and shown.size and (size := np.ptp(shown)):
         figure[panel].set_ylim(shown.min() - 0.3 * size, shown.max() + 0.3 * size)
