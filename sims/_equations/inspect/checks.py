@@ -75,12 +75,14 @@ def require_finite_start(equations: Equations, system: System, first: State) -> 
 @np.errstate(all="ignore")
 def find_jump(tree: Tree, at: Values, unit: np.ndarray | float) -> int | None:
     """Along the first axis: where one of its steps switches and it jumps, and has no mere kink."""
+    steps = [node for node in nodes(tree) if node[0] in (*_STEPS, "atan2")]
+    if not steps:
+        return None
     values = evaluate(tree, at)
     switches = np.zeros(np.shape(values), bool)[1:]
-    for node in nodes(tree):
-        if node[0] in (*_STEPS, "atan2"):
-            change = np.diff(evaluate(node, at) + np.zeros(np.shape(values)), axis=0)
-            switches |= np.abs(change) > (np.pi if node[0] == "atan2" else 0)
+    for step in steps:
+        change = np.diff(evaluate(step, at) + np.zeros(np.shape(values)), axis=0)
+        switches |= np.abs(change) > (np.pi if step[0] == "atan2" else 0)
     rises = np.diff(values, axis=0)
     expected = np.median([rises[:-2], rises[1:-1], rises[2:]], axis=0)
     jumps = switches[1:-1] & (np.abs(rises[1:-1] - expected) > _SMALLEST_JUMP * unit)
