@@ -13,6 +13,7 @@ from analysis._nestbench import learn_all
 QUICKLY = TINY | {"search.refine": False}
 
 
+@pytest.mark.slow
 def test_a_report_begins_with_the_baselines_and_what_to_trust(tmp_path):
     learn(
         "passive_trap", tmp_path, QUICKLY | {"model.trajectories": 64, "model.method": "langevin"}
@@ -69,6 +70,7 @@ def test_a_magnet_has_no_time_step(tmp_path):
     assert "time step" not in " ".join(trust(run))
 
 
+@pytest.mark.slow
 def test_a_report_has_the_best_simple_schedules_and_the_users_own(tmp_path, capsys):
     learn("passive_trap", tmp_path, {"protocol.slices": 20})
     guess = tmp_path / "my <guess>.csv"

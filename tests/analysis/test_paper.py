@@ -19,6 +19,7 @@ def test_every_figure_is_drawn(tmp_path):
     assert "| The linear protocol needs about 60 | 50.0" in (tmp_path / "claims.md").read_text()
 
 
+@pytest.mark.slow
 def test_the_papers_size_comes_as_configs_and_job_scripts(tmp_path):
     assert main(["paper", "--size", "paper", "--figure", "S5", "--out", str(tmp_path)]) == 0
     assert "--array=0-29" in (tmp_path / "jobs/crowd.sh").read_text()

@@ -87,6 +87,7 @@ def test_a_sweep_and_a_comparison(tmp_path):
     analyse("report", tmp_path, status=2)
 
 
+@pytest.mark.slow
 def test_a_movie(tmp_path):
     learn("quickstart", tmp_path, TINY_CROWD)
     analyse("movie", tmp_path, "--frames", 4, "--out", tmp_path / "film.gif")

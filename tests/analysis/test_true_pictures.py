@@ -30,6 +30,7 @@ def test_a_sweeps_error_bars_cover_the_exact_scores(tmp_path):
     assert (tmp_path / "summary.csv").read_text().split()[1].split(",")[-2] == "0"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["memetic", "adaptive", "strategy", "surrogate"])
 def test_every_score_has_a_true_error_and_every_member_its_protocol(tmp_path, method):
     changes = {"search.method": method, "search.generations": 6, "search.population": 24}
@@ -83,6 +84,7 @@ def test_charges_are_drawn_as_dots_and_their_steady_state_is_kept(tmp_path):
     assert r2 == pytest.approx(11 / 5, rel=0.04)
 
 
+@pytest.mark.slow
 def test_a_comparison_prints_differences_with_their_errors(tmp_path, capsys):
     noisy = DEFAULT_SEARCH | TINY | {"evaluation.trajectories": 400}
     runs = [

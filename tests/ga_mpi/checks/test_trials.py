@@ -36,6 +36,7 @@ def test_a_crowd_behind_a_high_barrier_gets_a_far_start():
     assert "a start far away, as in another well, changes" in warning
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "changes"),
     [
@@ -53,6 +54,7 @@ def test_two_steps_share_their_brownian_path(name, changes):
     assert 0 < trials.changes(trials.of_step)["work"].noise < 0.5 * error
 
 
+@pytest.mark.slow
 def test_a_result_states_the_least_bias_that_it_could_have_seen():
     few, many = (
         ga_mpi.evaluate(ga_mpi.load_config("quickstart", {"model.trajectories": n}), "linear")

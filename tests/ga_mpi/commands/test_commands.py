@@ -105,6 +105,7 @@ def test_an_export_scores_like_its_run(cli, tmp_path):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["mb_N40", "mb_N1000", "large_flock"])
 def test_a_ready_script_is_what_job_writes(name):
     arguments = [name, f"--out=runs/{name}"]
@@ -132,6 +133,7 @@ def job(capsys, *arguments):
     return script, notes
 
 
+@pytest.mark.slow
 def test_a_jobs_size_follows_its_work_and_its_charge_is_told(capsys):
     script, notes = job(capsys, "mb_sweep")
     for option in ("nodes=1", "qos=shared", "array=0-35"):
@@ -165,6 +167,7 @@ def test_job_writes_no_script_that_sbatch_refuses(cli, capsys):
     assert "5 jobs at once" in notes
 
 
+@pytest.mark.slow
 def test_an_array_task_touches_no_more_files_in_a_larger_sweep(cli, monkeypatch):
     touched, counts = [], []
     for name in ("open", "stat"):
@@ -209,6 +212,7 @@ def test_preemptible_and_unlimited_queues_are_accepted(cli, capsys, tmp_path):
     assert "--time=720:00:00" in job(capsys, "aoup_heat", "--machine=own.yaml")[0]
 
 
+@pytest.mark.slow
 def test_a_users_modules_in_the_working_folder_replace_none_of_the_products(tmp_path):
     for name in ("sims", "random", "yaml", "signal"):
         (tmp_path / f"{name}.py").write_text("raise SystemExit('the wrong module')")

@@ -10,6 +10,7 @@ import ga_mpi
 SMALL = {"protocol.slices": 8, "search.generations": 5, "search.families": 2}
 
 
+@pytest.mark.slow
 def test_maximize_and_a_minus_sign_reach_the_same_protocol_with_the_users_sign(tmp_path):
     goals = [
         {"minimize": "work"},
@@ -53,6 +54,7 @@ def test_a_mistake_in_a_goal(objective, message):
         ga_mpi.load_config("abp_engine", {"objective": objective})
 
 
+@pytest.mark.slow
 def test_the_errors_of_a_ratio_and_of_a_variance_match_their_scatter():
     """After a jump of the trap by 5, the work has the variance 25."""
     goal = {"objective": {"maximize": "work / (x + 3)", "subject_to": {"variance(work)": 99}}}

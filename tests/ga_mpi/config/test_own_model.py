@@ -30,6 +30,7 @@ def test_its_parameters_are_used_and_validated():
             ga_mpi.load_config(CONFIG, changes)
 
 
+@pytest.mark.slow
 def test_the_compiled_example_agrees_with_the_master_equation():
     given = {"model.height": 3, "model.temperature": 1.7, "model.trajectories": 8000}
     mean, stderr = score(ga_mpi.load_config(ROOT / "examples/fast_well.yaml", given), "linear")[

@@ -24,7 +24,8 @@ def test_they_shrink_the_error_and_keep_the_mean(monkeypatch):
     assert 0 < error < 0.7 * work_of(config)[1]
 
 
-@pytest.mark.parametrize("trajectories", [16, pytest.param(200, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("trajectories", [16, 200])
 def test_the_error_is_the_scatter_among_seeds(trajectories):
     right = work_of(ga_mpi.load_config("abp_engine", PROBLEM))[0]
     config = ga_mpi.load_config("quickstart", CROWD | {"model.trajectories": trajectories})

@@ -55,6 +55,7 @@ def random_policy(config):
     return plan.space.protocol_in(encoding.protocols(point[None]))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("source", "changes"),
     [
@@ -62,7 +63,7 @@ def random_policy(config):
         (TRAP, {"objective.minimize": "variance(work)"}),
         (STIFFNESS, {"feedback.times": 6}),
         # With a reading on each slice the nudges' own work is known, or noise would hide the rest.
-        pytest.param(STIFFNESS, CYCLE | {"feedback.times": 6}, marks=pytest.mark.slow),
+        (STIFFNESS, CYCLE | {"feedback.times": 6}),
     ],
 )
 def test_the_gradient_agrees_with_differences_on_shared_noise(source, changes):
@@ -177,6 +178,7 @@ def test_a_demon_erases_a_bit_as_no_linear_policy_can(tmp_path):
     assert 0 < learn("demon_erasure", tmp_path, changes).result["objective"]["mean"] < 0.06
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "changes"),
     [
@@ -185,9 +187,7 @@ def test_a_demon_erases_a_bit_as_no_linear_policy_can(tmp_path):
         ("abp_sst", {"model.method": "langevin", "model.trajectories": 64}),
         ("aoup_heat", {"model.method": "langevin", "protocol.duration": [0.5, 2]}),
         ("abp_feedback", {"protocol.controls.lambda": {"fixed": 3}, "model.trajectories": 32}),
-        pytest.param(
-            "soft_crowd", TINY_CROWD | {"model.measurements.r": "x^2"}, marks=pytest.mark.slow
-        ),
+        ("soft_crowd", TINY_CROWD | {"model.measurements.r": "x^2"}),
     ],
 )
 def test_it_runs_on_every_kind_of_model(tmp_path, name, changes):

@@ -48,6 +48,7 @@ def test_gradients_finish_a_crowd(tmp_path):
     )
 
 
+@pytest.mark.slow
 def test_chance_gains_among_many_starts_do_not_put_off_the_challengers(tmp_path):
     changes = {"search.population": 256, "search.families": 64, "search.generations": 9}
     changes |= {"protocol.duration": 0.3, "protocol.slices": 10, "evaluation.trajectories": 64}
@@ -56,6 +57,7 @@ def test_chance_gains_among_many_starts_do_not_put_off_the_challengers(tmp_path)
         assert file["state/challenges"][()] >= 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("reach", [30, 3000])
 def test_wide_bounds_do_no_harm(tmp_path, reach):
     run = learn(bead(reach=reach, trajectories=200), tmp_path, {})
@@ -110,6 +112,7 @@ def test_a_jump_slides_downhill_unless_much_is_at_stake(slope, jump_after):
     np.testing.assert_array_equal(moved[:6, 0], kappa[:6])
 
 
+@pytest.mark.slow
 def test_a_control_does_not_stick_to_its_bound(tmp_path):
     """A nudge away from a bound costs work of its own, which must not pass for a gradient."""
     problem = {"protocol.slices": 20, "protocol.duration": 0.7}
@@ -234,6 +237,7 @@ def test_a_stored_state_may_lack_a_new_field_but_not_have_an_unknown_one():
         memetic_search(plan, search.state | {"forgotten": np.array(1)})
 
 
+@pytest.mark.slow
 def test_a_bang_bang_challenger_overtakes_a_lone_start_without_a_warning(tmp_path):
     """Without that challenger, the share of errors is about 0.015, and with it 0.008."""
     warm = {"model.temperature": 1.6, "model.trajectories": 2000, "evaluation.trajectories": 20000}

@@ -42,6 +42,7 @@ def test_best_known_values(tmp_path, name, duration, best):
     assert result["objective"]["mean"] == pytest.approx(best, rel=3e-3)
 
 
+@pytest.mark.slow
 def test_narrow_bands_are_met(tmp_path):
     result = learn(SWIFT, tmp_path, {"protocol.slices": 40}).result
     assert result["feasible"]
@@ -216,6 +217,7 @@ def test_the_moving_trap(tmp_path, name, work):
     assert run.result["objective"]["mean"] == pytest.approx(work, rel=0.005)
 
 
+@pytest.mark.slow
 def test_measurement_noise_takes_the_gain_of_feedback_away(tmp_path):
     changes = {
         "feedback.noise": {"x": 30},

@@ -76,6 +76,7 @@ def test_it_keeps_a_limit_at_the_least_cost(tmp_path):
     assert work == pytest.approx(best.fun, rel=0.015)
 
 
+@pytest.mark.slow
 def test_a_limit_that_it_just_misses_does_not_send_it_back_to_its_start(tmp_path):
     changes = {"objective.subject_to": {"r2": 1.2}, "protocol.duration": 0.6, "protocol.slices": 20}
     changes |= {"model.method": "langevin", "model.dt": 0.005, "search.method": "strategy"}

@@ -71,6 +71,7 @@ def test_a_limit_a_rate_and_a_sought_duration(tmp_path):
     assert best.duration == pytest.approx(0.68, rel=0.03)  # 5 T − 4² / (2 × 20) = 3
 
 
+@pytest.mark.slow
 def test_a_cycle_of_two_controls_leaves_its_saddle(tmp_path):
     """The area of the loop is 0 at the start, and so are its slopes. The bounds allow 4."""
     controls = {"p": {"bounds": [0, 2]}, "v": {"bounds": [1, 3]}}
@@ -84,6 +85,7 @@ def test_a_cycle_of_two_controls_leaves_its_saddle(tmp_path):
     assert area(measure(tmp_path, 12, area).protocol) > 3.3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("slip", [100, -1, 0.1])
 @pytest.mark.parametrize("when", [0, 3])
 def test_a_wild_value_is_named_and_does_no_harm(tmp_path, capsys, slip, when):
@@ -104,6 +106,7 @@ def test_a_wild_value_is_named_and_does_no_harm(tmp_path, capsys, slip, when):
     assert misfit(run.protocol) < 0.705
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("column", ["work_error", "Error", "Work Error"])
 def test_a_measurement_counts_by_its_error(tmp_path, column):
     learn("experiment", tmp_path, {})

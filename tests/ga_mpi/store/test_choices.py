@@ -8,6 +8,7 @@ from ga_mpi._config import load_plan
 from sims import Model
 
 
+@pytest.mark.slow
 def test_a_stored_config_gives_the_same_bits(tmp_path):
     first = learn(CASES / "stored_config.yaml", tmp_path / "a", {})
     assert load_plan(first.config).search.coarseness > 1

@@ -42,6 +42,7 @@ def again(project, out="runs/a", **more):
     return learn(project / "moving_trap.yaml", project / out, SMALL | more)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "old", "new"), [("moving_trap.py", "FACTOR *", "2 * FACTOR *"), ("units.py", "1", "2")]
 )
@@ -138,6 +139,7 @@ def shuffled(content, chance):
     return {key: shuffled(content[key], chance) for key in keys}
 
 
+@pytest.mark.slow
 @settings(max_examples=4)
 @given(st.integers(0, 999))
 def test_the_order_of_keys_and_a_move_change_no_bit(tmp_path_factory, seed):
@@ -185,6 +187,7 @@ def test_a_config_cannot_change_under_a_round_that_is_being_measured(tmp_path):
         ga_mpi.ask(tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mistaken", [0, 1, 2])
 def test_the_last_round_can_be_told_again_and_nothing_is_lost(tmp_path, mistaken):
     for name in ("right", "mended"):

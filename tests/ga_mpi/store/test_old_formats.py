@@ -66,6 +66,7 @@ def test_an_experiment_of_format_1_goes_on_in_mid_round_with_its_keys_sorted(tmp
     assert run.protocol.controls == ("power", "gap")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["racing", "cycle", "crowd"])
 def test_format_version_2_opens_whole_and_continues(tmp_path, name):
     run = copy_of(f"format_2/{name}", tmp_path)

@@ -65,6 +65,7 @@ def test_work_from_the_steady_state(particles, work, error):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("particles", "work", "error"), [(1, -10.2018, 0), (12, -10.00, 0.05), (40, -12.16, 0.04)]
 )
@@ -123,6 +124,7 @@ def test_a_close_encounter_does_not_blow_up():
     assert np.abs(model.snapshot(state)["position"]).max() < 4
 
 
+@pytest.mark.slow
 def test_float32_does_not_bias_the_smallest_step_far_from_the_centre():
     """At r = 40 a float32 has steps of 4e-6, and the trap pulls by 8e-5 in one dt."""
     model, rng = (

@@ -121,6 +121,7 @@ def test_a_less_narrow_barrier_gets_a_finer_grid():
     assert report["observables"]["right"]["mean"] == pytest.approx(0.0105, abs=0.001)
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_with_a_protocols_rows():
     config, peaks = ga_mpi.load_config("double_well"), []
     for rows in (1000, 1000, 5000):

@@ -78,6 +78,7 @@ def test_a_second_well_beyond_a_high_barrier_in_two_dimensions():
     assert_right(linear(content), right=0.5, bond=1)
 
 
+@pytest.mark.slow
 def test_a_steep_wall_in_two_dimensions_spoils_neither_the_start_nor_the_step():
     """The height is by quadrature. The wall's curvature at 5 kT asks for a step of 1e-4."""
     potential = "8 * exp(-10.5 * x) + 2.8 * k * x + 0.3 * (y - sin(x))^2"
@@ -89,7 +90,8 @@ def test_a_steep_wall_in_two_dimensions_spoils_neither_the_start_nor_the_step():
     assert ga_mpi.load_config(config(potential, (1, 1), 2, **model)).model.dt > 3e-5
 
 
-@pytest.mark.parametrize("stiffness", [1e4, pytest.param(1e8, marks=slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("stiffness", [1e4, 1e8])
 def test_stiff_bonds(stiffness):
     potential = "k * (x^4 + y^4 + z^4) / 100 + K * ((y - x)^2 + (z - y)^2) / 2"
     model = {

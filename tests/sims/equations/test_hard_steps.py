@@ -66,14 +66,15 @@ def test_fast_flips_cannot_pass_for_a_feasible_protocol(tmp_path):
     assert 0 < result["observables"]["bound"]["mean"] < 0.0485
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "written",
     [
         "(max(0, x - 1) / 0.5)^2.5",
         "1 / (1 + exp(-30 * x))",
-        pytest.param("1 / (1 + exp(-900 * x)) / 10", marks=slow),
-        pytest.param("log(cosh(40 * x)) / 40 + 1 / cosh(30 * x)^2", marks=slow),
-        pytest.param("(x > 0) * x^1.5 + (x^2)^1.25", marks=slow),
+        "1 / (1 + exp(-900 * x)) / 10",
+        "log(cosh(40 * x)) / 40 + 1 / cosh(30 * x)^2",
+        "(x > 0) * x^1.5 + (x^2)^1.25",
     ],
 )
 def test_terms_whose_parts_are_not_finite(written):

@@ -115,6 +115,7 @@ def random_text(chance, depth):
     )
 
 
+@pytest.mark.slow
 @settings(max_examples=3)
 @given(st.integers(0, 10**6), st.sampled_from([np.float32, np.float64]))
 def test_random_expressions_and_their_derivatives_agree_with_numpy(seed, real):

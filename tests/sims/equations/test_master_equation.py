@@ -124,6 +124,7 @@ KINDS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_adjoint_agrees_with_differences(kind):
     plan, rng = load_plan(KINDS[kind]), np.random.default_rng(1)

@@ -120,6 +120,7 @@ def test_the_first_law_against_the_baths_own_account():
     assert found["heat"][0] > 50 * found["heat"][1]
 
 
+@pytest.mark.slow
 def test_a_run_and_tumble_particle():
     speed, rate, k, friction, temperature = 2.3, 0.8, 1.9, 1.4, 0.3
     model = {

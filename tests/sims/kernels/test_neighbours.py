@@ -16,6 +16,7 @@ def close_pairs(position, sides, reach):
     return {*map(tuple, np.argwhere(close).tolist())}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("dimensions", "lanes"), [(1, 8), (2, 8), (3, 8), (2, 16)])
 @given(st.integers(1, 200), st.floats(0.3, 3), st.integers(0, 1000))
 def test_the_list_holds_each_close_pair_once(dimensions, lanes, particles, spread, seed):

@@ -99,6 +99,7 @@ def kicks(steps, rows, joined=False):
     return noise.astype(float)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("joined", [False, True])
 def test_kicks_have_a_gaussians_first_five_moments(joined):
     noise = kicks(2000, 100, joined)
