@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 import pytest
-from support import wait_for
+from support import HUNG, wait_for
 
 PATH = f"{os.environ['PATH']}:/usr/sbin"
 CONF = """\
@@ -121,7 +121,7 @@ def private_slurm(hosts, local):
             if not wait:
                 return stack.enter_context(started(line, **options))
             return subprocess.run(
-                line, capture_output=True, text=True, timeout=200, check=False, **options
+                line, capture_output=True, text=True, timeout=HUNG, check=False, **options
             )
 
         files = {

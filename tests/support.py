@@ -12,6 +12,7 @@ import ga_mpi
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests/cases"
 BIN = Path(sys.executable).parent
+HUNG = 900  # seconds after which a command counts as hung, on a slow and busy machine too
 TINY = {"search.population": 8, "search.generations": 3, "evaluation.trajectories": 16}
 TINY_CROWD = TINY | {"model.particles": 5, "model.trajectories": 20, "protocol.duration": 0.1}
 # Noisy, and a few milliseconds a generation.
@@ -39,10 +40,12 @@ def command(*arguments, ranks=1):
 
 def launch(*arguments, ranks=1, **options):
     line = command(*arguments, ranks=ranks)
-    return subprocess.run(line, capture_output=True, text=True, timeout=240, check=False, **options)
+    return subprocess.run(
+        line, capture_output=True, text=True, timeout=HUNG, check=False, **options
+    )
 
 
-def wait_for(condition, seconds=120):
+def wait_for(condition, seconds=HUNG):
     deadline = time.monotonic() + seconds
     while not condition():
         assert time.monotonic() < deadline, "waited in vain"

@@ -4,7 +4,7 @@ import subprocess
 import sys
 
 import pytest
-from support import BIN, ROOT
+from support import BIN, HUNG, ROOT
 
 import ga_mpi
 import sims
@@ -26,7 +26,7 @@ def test_a_pages_python_runs(tmp_path, page):
         cwd=tmp_path,
         capture_output=True,
         text=True,
-        timeout=200,
+        timeout=HUNG,
         check=False,
     )
     assert done.returncode == 0, done.stderr
@@ -44,7 +44,7 @@ def test_the_tutorial_runs_and_gives_what_it_says(tmp_path):
             (tmp_path / "hairpin.yaml").write_text(config)
         elif language == "sh":
             options = {"cwd": tmp_path, "env": env, "capture_output": True, "text": True}
-            said = subprocess.run(["sh", "-ec", text], timeout=200, check=True, **options).stderr
+            said = subprocess.run(["sh", "-ec", text], timeout=HUNG, check=True, **options).stderr
         else:
             assert text in said
     result = ga_mpi.open_run(tmp_path / "runs/hairpin").result
@@ -59,7 +59,7 @@ def test_the_tutorial_of_mixtures_runs_and_beats_the_guess(tmp_path):
     page = (ROOT / "docs/mixtures.md").read_text()
     for language, text in re.findall(r"```(\w+)\n(.*?)```", page, re.DOTALL):
         if language == "sh":
-            subprocess.run(["sh", "-ec", text], timeout=400, check=True, cwd=tmp_path, env=env)
+            subprocess.run(["sh", "-ec", text], timeout=HUNG, check=True, cwd=tmp_path, env=env)
         else:
             (tmp_path / {"yaml": "mixture.yaml", "csv": "guess.csv"}[language]).write_text(text)
     report = (tmp_path / "runs/mixture/report/index.html").read_text()

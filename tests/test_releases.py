@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 import pytest
-from support import ROOT, TINY
+from support import HUNG, ROOT, TINY
 
 import ga_mpi
 
@@ -34,4 +34,4 @@ def test_a_config_loads_as_it_is_and_runs_when_made_small(tmp_path, path):
 
 @each_file("snippet_*.py")
 def test_a_snippet_runs(tmp_path, path):
-    subprocess.run([sys.executable, path], cwd=tmp_path, timeout=200, check=True)
+    subprocess.run([sys.executable, path], cwd=tmp_path, timeout=HUNG, check=True)

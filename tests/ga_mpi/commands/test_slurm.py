@@ -11,6 +11,7 @@ from cluster import Host, private_slurm
 from support import (
     BIN,
     DEFAULT_SEARCH,
+    HUNG,
     QUICK,
     ROOT,
     TINY,
@@ -75,7 +76,7 @@ def test_a_job_is_warned_requeues_and_ends_as_if_unbroken(slurm, tmp_path):
     assert "TimeLimit=12:00:00" in shown
     assert 'JobName=it\'s a "$(touch oops)" 100%' in shown
     slurm("scancel", "--batch", "--signal=USR1", job)  # what --signal=B:USR1 sends
-    wait_for(lambda: "JobState=COMPLETED" in slurm("scontrol", "show", "job", job).stdout, 200)
+    wait_for(lambda: "JobState=COMPLETED" in slurm("scontrol", "show", "job", job).stdout)
     (log,) = (path.read_text() for path in tmp_path.glob("*.log"))
     assert "stopped by SIGUSR1" in log
     assert "continuing from generation" in log
@@ -116,7 +117,7 @@ def test_in_an_interactive_step_a_plain_run_runs_and_a_mismatch_is_caught(slurm,
     shell = slurm(
         *line, cwd=tmp_path, wait=False, stdin=theirs, stdout=theirs, stderr=subprocess.STDOUT
     )
-    shell.wait(120)
+    shell.wait(HUNG)
     os.close(ours)
     os.close(theirs)
     assert "starting on 1 rank" in (tmp_path / "plain.log").read_text()
@@ -127,7 +128,7 @@ def test_in_an_interactive_step_a_plain_run_runs_and_a_mismatch_is_caught(slurm,
 
 def test_a_job_array_does_a_sweep(slurm, tmp_path):
     _, out = submit(slurm, tmp_path, QUICK | TINY | {"sweep.seed": [3, 4]})
-    wait_for(lambda: not slurm("squeue", "-h").stdout, 200)
+    wait_for(lambda: not slurm("squeue", "-h").stdout)
     assert len(list(tmp_path.glob("*.log"))) == 2
     assert (out / "summary.csv").read_text().splitlines()[1].startswith("2,2,2,")
     assert_same_run(

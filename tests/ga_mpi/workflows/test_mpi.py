@@ -13,6 +13,7 @@ import pytest
 from support import (
     BIN,
     DEFAULT_SEARCH,
+    HUNG,
     QUICK,
     ROOT,
     TINY,
@@ -110,7 +111,7 @@ def test_a_launcher_that_gives_a_port_and_no_size_makes_one_run(tmp_path):
     line = command("run", "passive_trap", *flags(QUICK | TINY), ranks=2)
     line.insert(1, "-pmi-port")
     done = subprocess.run(
-        line, cwd=tmp_path, capture_output=True, text=True, timeout=99, check=True
+        line, cwd=tmp_path, capture_output=True, text=True, timeout=HUNG, check=True
     )
     assert "on 2 ranks" in done.stderr
 
@@ -124,7 +125,9 @@ def test_a_rank_that_only_waits_leaves_its_core():
         team.lead(lambda: time.sleep(2))
         assert time.process_time() - began < 0.05 * 2
     """
-    subprocess.run([BIN / "mpirun", "-n", "2", BIN / "python", "-c", code], timeout=99, check=True)
+    subprocess.run(
+        [BIN / "mpirun", "-n", "2", BIN / "python", "-c", code], timeout=HUNG, check=True
+    )
 
 
 def ranks_of(process):
