@@ -31,7 +31,7 @@ from ga_mpi._store import (
     restore_or_name,
     starting_values,
 )
-from ga_mpi._workflows.costs import forecast, measure_cost, sweep_costs
+from ga_mpi._workflows.costs import forecast, measure_cost, sweep_costs, sweep_forecast
 from ga_mpi._workflows.one_run import learn_one, prepared
 from ga_mpi._workflows.questions import Question, lead_evaluation
 from ga_mpi._workflows.sweep import learn_sweep
@@ -80,6 +80,12 @@ def _checked(plan: Plan) -> Plan:
     return plan.varied(outcome["changes"]) if outcome["changes"] else plan
 
 
+def _start_up() -> float:
+    """The seconds so far, less the compiling, since a run here will find the kernels."""
+    seconds = clock.read() | {Activity.COMPILING: 0}
+    return sum(seconds.values())
+
+
 def check_plan(plan: Plan, cores: int) -> str:
     """Refuse what a run would refuse, and say how long it would take."""
     runs, search = plan.runs or [plan], plan.search.settings
@@ -88,15 +94,13 @@ def check_plan(plan: Plan, cores: int) -> str:
     show_warnings(plan)
     if not plan.mode.simulated:
         return f"{search.generations + 1} rounds of {search.population} measurements"
-    if not plan.runs:
-        plan = _checked(plan)
-        lines = [f"  {line}" for line in Explained.of(plan.model).explanation()]
-        cost = measure_cost(plan)
-        # A run here finds the kernels that this command has compiled.
-        seconds = clock.read() | {Activity.COMPILING: 0}
-        return "\n".join([forecast(plan, cost, cores, sum(seconds.values())), *lines])
-    hours = sum(cost.total for cost in sweep_costs(runs)) / 3600
-    return f"{counted(len(runs), 'run')}, about {hours:.2g} core-hours"
+    if plan.runs:
+        costs = sweep_costs(runs)
+        return f"{counted(len(runs), 'run')}, {sweep_forecast(costs, cores, _start_up())}"
+    plan = _checked(plan)
+    lines = [f"  {line}" for line in Explained.of(plan.model).explanation()]
+    cost = measure_cost(plan)
+    return "\n".join([forecast(plan, cost, cores, _start_up()), *lines])
 
 
 def learn(

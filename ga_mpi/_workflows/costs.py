@@ -147,6 +147,14 @@ def sweep_costs(plans: Sequence[Plan]) -> list[Cost]:
     return [costs[key] for key in keys]
 
 
+def sweep_forecast(costs: Sequence[Cost], cores: int, start_up: float) -> str:
+    """A sweep lasts as long as its work takes on all cores, or as its longest run."""
+    work = sum(cost.total for cost in costs)
+    seconds = max(work / cores, *(cost.seconds(cores) for cost in costs))
+    text = f"about {format_seconds(start_up + seconds)} on {counted(cores, 'core')}"
+    return f"{text} ({work / 3600:.2g} core-hours)"
+
+
 def forecast(plan: Plan, cost: Cost, cores: int, start_up: float) -> str:
     """`start_up` are the seconds of imports, compiling and checks before the search."""
     search, laptop = plan.search.settings, f"{plan.origin.name}_laptop"

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ga_mpi._config import Origin, Plan, make_plan
-from ga_mpi._ground import StoppedError, Team, say
+from ga_mpi._ground import StoppedError, Team, clock, say
 from ga_mpi._scoring import Scorer, share
 from ga_mpi._store import (
     Lock,
@@ -17,7 +17,7 @@ from ga_mpi._store import (
     run_folder,
     store_config,
 )
-from ga_mpi._workflows.costs import Cost, sweep_costs
+from ga_mpi._workflows.costs import Cost, sweep_costs, sweep_forecast
 from ga_mpi._workflows.one_run import is_finished, learn_one
 from ga_mpi._workflows.sweep_summary import write_summary
 
@@ -82,8 +82,9 @@ def learn_sweep(team: Team, sweep: Plan, folder: Path) -> None:
     costs = sweep_costs([run for run, _ in todo])
     with contextlib.nullcontext() if sweep.origin.only else Lock(folder):
         store_config(sweep, folder)
-        hours = sum(cost.total for cost in costs) / 3600
-        say(f"{folder}: {len(todo)} of {len(chosen)} runs to do, about {hours:.2g} core-hours")
+        say(f"{folder}: {len(todo)} of {len(chosen)} runs to do")
+        if todo:
+            say(f"Expect {sweep_forecast(costs, team.cores, sum(clock.read().values()))}")
         large, queues = deal_out(costs, team.size)
         try:
             for done, i in enumerate(large, 1):

@@ -9,6 +9,8 @@ from itertools import pairwise
 import pytest
 from support import ROOT, command, flags, launch
 
+from ga_mpi._workflows.costs import Cost, sweep_forecast
+
 SLEEPY = """
 import os, time
 _advance = MovingTrap.advance
@@ -52,3 +54,9 @@ def test_a_slow_command_shows_progress(tmp_path, arguments):
         process.kill()
     times = [float(re.fullmatch(r"\.\.\. \w.* \((.*) s so far\)\n", each)[1]) for each in lines]
     assert all(before + 1.9 < after < 30 for before, after in pairwise([0, *times]))
+
+
+def test_a_sweep_is_foretold_by_its_work_or_by_its_longest_run():
+    short, serial = Cost(1, 12, units=64), Cost(1, 36, units=1)
+    assert sweep_forecast([short] * 9, cores=4, start_up=3).startswith("about 30 s on 4 cores")
+    assert sweep_forecast([short, serial], cores=4, start_up=3).startswith("about 39 s on 4 cores")
