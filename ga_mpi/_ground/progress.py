@@ -87,7 +87,7 @@ def progress(name: str, first: int, total: int, alone: bool) -> Iterator[Shower]
 
     def with_time_left(done: int, best: str) -> str:
         pace = (time.monotonic() - began) / max(done - first, 1)
-        return f"{best}, up to {format_seconds(pace * (total - done))} left"
+        return f"{best}, {format_seconds(pace * (total - done))} left at this pace"
 
     def note(done: int, best: str) -> None:
         watch.line = f"{name}: generation {done}/{total}, {with_time_left(done, best)}"
