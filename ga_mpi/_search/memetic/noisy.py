@@ -29,9 +29,8 @@ _FOR_SCREENING = 0.25  # trajectories, in units of a mutant's
 _SECOND_LOOK = 8  # one in so many mutants is scored again
 _NEGLIGIBLE = 0.3  # a gain, as a share of the result's error
 _BY_CHANCE = 5  # among many members, up to one in so many seems to gain although none does
-_MOST_SURVIVORS = (
-    4  # of a stall; each halving doubles the effort, and challengers wait for the last
-)
+# Of a stall. Each halving doubles the effort, and challengers wait for the last member.
+_MOST_SURVIVORS = 4
 _CHALLENGES, _CHALLENGES_OF_CYCLES = 2, 3  # the number of cycles moves by one in each
 _READINGS_MEMORY = 0.7
 
