@@ -16,6 +16,8 @@ _PROBE_SECONDS = 0.02
 _REQUESTS, _GENERATIONS = 200, 20
 _WORK_IF_EXACT, _WORK_BY_DIFFERENCES = 60, 120
 _WORK_WITH_GRADIENTS = 125  # in generations at the least effort, where it spends most of its time
+# An exact search takes so many times longer: cycles have many optima, and limits need SLSQP.
+_FOR_A_CYCLE, _FOR_LIMITS = 2.2, 1.8
 _WORK_ON_A_GRID, _WORK_OF_A_NETWORK = 22, 500
 _READING_SECONDS = 1.3e-7  # of a network, for one trajectory
 _CONFIRMING_SECONDS = 3  # of a master equation's trajectories, mostly to compile them
@@ -90,8 +92,12 @@ def _seconds_of_a_trajectory(
 
 def _typical_work(plan: Plan) -> float:
     """The usual work of a memetic search, in full generations."""
+    if plan.search.on_grid:
+        return _WORK_ON_A_GRID
     if not plan.mode.noisy:
-        return _WORK_ON_A_GRID if plan.search.on_grid else _WORK_IF_EXACT
+        for_a_cycle = _FOR_A_CYCLE if plan.space.setting.periodic else 1
+        for_limits = _FOR_LIMITS if plan.objective.limits else 1
+        return _WORK_IF_EXACT * for_a_cycle * for_limits
     if plan.space.units:
         return _WORK_OF_A_NETWORK
     if plan.search.gradients:
