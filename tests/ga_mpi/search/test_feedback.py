@@ -174,7 +174,7 @@ def test_a_run_that_is_stopped_before_its_network_begins_continues(tmp_path, mon
 @pytest.mark.slow
 def test_a_demon_erases_a_bit_as_no_linear_policy_can(tmp_path):
     """Without feedback the best is 0.3475, with a linear policy 0.341, and with any 0.00274."""
-    changes = {"search.generations": 12, "evaluation.trajectories": 20_000}
+    changes = {"search.generations": 18, "evaluation.trajectories": 20_000}
     assert 0 < learn("demon_erasure", tmp_path, changes).result["objective"]["mean"] < 0.06
 
 
