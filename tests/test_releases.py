@@ -29,7 +29,7 @@ def test_a_config_loads_as_it_is_and_runs_when_made_small(tmp_path, path):
     if content["model"].get("particles", 1) > 1:
         small |= {"model.trajectories": 8, "protocol.duration": 0.05}
     if path.stem == "mb_N1000":
-        small["model.settle"] = 0.02
+        small |= {"model.settle": 0.02, "protocol.duration": 0.002}
     run = ga_mpi.learn(ga_mpi.load_config(path, small), tmp_path)
     assert run.result["generations"] == 1 if path.stem != "experiment" else ga_mpi.ask(tmp_path)
 

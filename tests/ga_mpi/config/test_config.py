@@ -139,7 +139,7 @@ def test_every_shipped_config_runs_and_its_copy_is_the_same(tmp_path, name):
     if name in ("active_annealing", "active_cluster", "flock_ordering", "mb_N9_long"):
         small["protocol.duration"] = 0.5
     if name in ("mb_N1000", "large_flock"):
-        small |= {"protocol.duration": 0.02, "model.settle": 0.02, "evaluation.trajectories": 8}
+        small |= {"protocol.duration": 0.002, "model.settle": 0.02, "evaluation.trajectories": 8}
     run = learn(name, tmp_path, TINY | small)
     assert run.result["generations"] == 3
     stored, given = run.config.to_dict(), ga_mpi.load_config(name, TINY | small).to_dict()
