@@ -32,6 +32,9 @@ class _Clock:
         self._since = now
         return dict(self._seconds)
 
+    def total(self) -> float:
+        return sum(self.read().values())
+
     def take(self) -> dict[Activity, float]:
         """The seconds so far. It counts from 0 again."""
         seconds = self.read()

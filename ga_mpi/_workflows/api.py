@@ -82,8 +82,7 @@ def _checked(plan: Plan) -> Plan:
 
 def _start_up() -> float:
     """The seconds so far, less the compiling, since a run here will find the kernels."""
-    seconds = clock.read() | {Activity.COMPILING: 0}
-    return sum(seconds.values())
+    return clock.total() - clock.read()[Activity.COMPILING]
 
 
 def check_plan(plan: Plan, cores: int) -> str:

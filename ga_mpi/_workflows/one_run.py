@@ -103,7 +103,7 @@ def learn_one(team: Team, plan: Plan, folder: Path, alone: bool = True) -> None:
         say(f"{name}: {begins} on {counted(team.size, 'rank')}")
         if alone:
             cost = measure_cost(plan)
-            say(f"Expect {forecast(plan, cost, team.cores, sum(clock.read().values()))}")
+            say(f"Expect {forecast(plan, cost, team.cores, clock.total())}")
         work = Work(plan, scorer, writer, search, name, bar=alone)
         writer.best, writer.ranks = lambda: work.protocol, team.size
         stages = (recall, evaluate) if search.done and Run(folder).result else STAGES

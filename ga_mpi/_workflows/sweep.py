@@ -84,7 +84,7 @@ def learn_sweep(team: Team, sweep: Plan, folder: Path) -> None:
         store_config(sweep, folder)
         say(f"{folder}: {len(todo)} of {len(chosen)} runs to do")
         if todo:
-            say(f"Expect {sweep_forecast(costs, team.cores, sum(clock.read().values()))}")
+            say(f"Expect {sweep_forecast(costs, team.cores, clock.total())}")
         large, queues = deal_out(costs, team.size)
         try:
             for done, i in enumerate(large, 1):
