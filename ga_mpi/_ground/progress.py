@@ -33,7 +33,8 @@ class _Watch:
         doing = _WORDS.get(clock.activity, "working")
         if self.share_done and clock.activity == Activity.SIMULATING:
             doing += f", {self.share_done:.0%} done"
-        return self.line or f"... {doing} ({format_seconds(seconds)} so far)"
+        line = self.line or f"... {doing}"
+        return f"{line} ({format_seconds(seconds)} so far)"
 
     def _speak(self, ended: threading.Event, silence: float) -> None:
         """Imports do not count, so that bad input gets no line but its message."""

@@ -9,6 +9,7 @@ from itertools import pairwise
 import pytest
 from support import ROOT, command, flags, launch
 
+from ga_mpi._ground import Activity, clock, progress
 from ga_mpi._workflows.costs import Cost, sweep_forecast
 
 SLEEPY = """
@@ -60,3 +61,15 @@ def test_a_sweep_is_foretold_by_its_work_or_by_its_longest_run():
     short, serial = Cost(1, 12, units=64), Cost(1, 36, units=1)
     assert sweep_forecast([short] * 9, cores=4, start_up=3).startswith("about 30 s on 4 cores")
     assert sweep_forecast([short, serial], cores=4, start_up=3).startswith("about 39 s on 4 cores")
+
+
+@pytest.mark.slow
+def test_the_lines_of_a_long_generation_show_that_time_passes(capsys):
+    lines, deadline = [], time.monotonic() + 60
+    with clock.doing(Activity.SIMULATING), progress("run", 0, 3, alone=True) as note:
+        note(1, "work 2")
+        while len(lines) < 2 and time.monotonic() < deadline:
+            time.sleep(0.1)
+            lines += capsys.readouterr().err.splitlines()
+    assert all(line.startswith("run: generation 1/3, work 2") for line in lines)
+    assert lines[0] != lines[1]
