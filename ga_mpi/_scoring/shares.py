@@ -4,6 +4,7 @@ Trajectories come in blocks, each with noise of its own, and consecutive blocks 
 A unit is one protocol on one part. Blocks and parts do not depend on the number of ranks.
 """
 
+import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -25,7 +26,8 @@ from sims._abilities import Variation, varied
 from sims._model import prepare
 
 _ALIKE = 3  # durations that differ by less than this factor
-_MOST_UNITS, _FEWEST_PARTS = 8192, 32  # the parts are the groups of the jackknife
+_MOST_UNITS = 8192
+_PARTS_FOR_MANY = 32  # however many protocols, since the parts are the groups of the jackknife
 _MOST_LARGE_UNITS = 256  # that hold sums of products
 
 
@@ -37,16 +39,23 @@ class Task:
     pooled: bool = False  # whether the starts are drawn from a pool
     is_large: bool = False  # whether a unit holds sums of products
 
+    @property
+    def block_count(self) -> int:
+        return math.ceil(self.trajectories / self.block)
+
     def part_count(self, protocols: int) -> int:
-        """Capped, to bound the memory of rank 0."""
-        blocks = -(-self.trajectories // self.block)
+        """Capped, to bound the memory of rank 0. Ranks get like numbers of units, so there are no
+        more parts than it takes to keep the largest small."""
         if self.is_large:
-            return min(blocks, max(_MOST_LARGE_UNITS // protocols, 1))
-        return min(blocks, max(_MOST_UNITS // protocols, _FEWEST_PARTS))
+            most = max(_MOST_LARGE_UNITS // protocols, 1)
+        else:
+            most = max(_MOST_UNITS // protocols, _PARTS_FOR_MANY)
+        largest = math.ceil(self.block_count / most)
+        return math.ceil(self.block_count / largest)
 
     def blocks(self, part: int, protocols: int) -> list[tuple[int, int]]:
         """A part's blocks, as (number, trajectories)."""
-        numbers = share(-(-self.trajectories // self.block), part, self.part_count(protocols))
+        numbers = share(self.block_count, part, self.part_count(protocols))
         return [(n, min(self.block, self.trajectories - n * self.block)) for n in numbers]
 
 
@@ -180,7 +189,7 @@ def simulate_share(
 def sample_share(team: Team, task: Task, request: Sample) -> list[np.ndarray] | str:
     """The values of this rank's trajectories, by block, or the reason to stop."""
     results = []
-    for block in share(-(-task.trajectories // task.block), team.rank, team.size):
+    for block in share(task.block_count, team.rank, team.size):
         count = min(task.block, task.trajectories - block * task.block)
         with blame(team.memory["model"]):
             found = _simulate_block(team, task, request, np.arange(1), block, count)
@@ -192,7 +201,7 @@ def sample_share(team: Team, task: Task, request: Sample) -> list[np.ndarray] | 
 
 def _one_pair(team: Team, task: Task, request: Score, call: int) -> Sums | str:
     """On blocks of its own."""
-    blocks, pieces = -(-task.trajectories // task.block), []
+    blocks, pieces = task.block_count, []
     for k in range(blocks):
         count = min(task.block, task.trajectories - k * task.block)
         sums = _simulate_block(team, task, request, np.arange(2), call * blocks + k, count)
