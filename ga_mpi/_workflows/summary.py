@@ -74,10 +74,16 @@ def describe_ending(result: dict[str, Any]) -> str:
 
 
 def describe_starts(result: dict[str, Any]) -> list[str]:
-    if not (others := result["starts"][1:]):
+    """Starts may agree among themselves, and yet all end short of what the winner finds later."""
+    if len(result["starts"]) < 2:
         return []
+    winner, *others = result["starts"]
     lags = ", ".join(format_estimate(each["behind"], each["stderr"]) for each in others)
-    return [f"The other independent starts ended behind the best by {lags}."]
+    text = f"The other independent starts ended behind the leader of their time by {lags}."
+    if winner["rounds"] > others[0]["rounds"]:
+        text += f" The last of them scored {others[0]['objective']:.5g},"
+        text += f" and the winner went on to {winner['objective']:.5g}."
+    return [text]
 
 
 def describe_prediction(run: Run) -> list[str]:

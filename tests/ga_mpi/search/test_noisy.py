@@ -13,7 +13,7 @@ from ga_mpi._config import load_plan
 from ga_mpi._search import memetic_search
 from ga_mpi._search.memetic.adam import slid
 from ga_mpi._search.memetic.mutations import copy_cycle
-from ga_mpi._workflows.summary import closing_summary
+from ga_mpi._workflows.summary import closing_summary, describe_starts
 
 NOISY = {"model.method": "langevin", "model.trajectories": 256, "model.dt": 0.01}
 
@@ -34,6 +34,15 @@ def test_it_finds_engine_cycles_and_says_where_its_starts_ended(tmp_path):
     assert "other independent starts" in closing_summary(run, load_plan(run.config))
     effort = run.history()["trajectories"]
     assert effort[0] == 16 < effort[-1] == effort.max() == 256
+
+
+def test_the_summary_tells_of_a_gain_that_no_other_start_has_made():
+    second = {"objective": -12.809, "behind": 0.0001, "stderr": 0.0018, "rounds": 6}
+    winner = {"objective": -12.932, "behind": 0, "stderr": 0, "rounds": 20}
+    (text,) = describe_starts({"starts": [winner, second]})
+    assert text.endswith("scored -12.809, and the winner went on to -12.932.")
+    (text,) = describe_starts({"starts": [winner, second | {"rounds": 20}]})
+    assert text.endswith("by 0.0001 ± 0.0018.")
 
 
 @pytest.mark.slow
