@@ -10,6 +10,7 @@ from ga_mpi._config import Plan, blame, core_seconds
 from ga_mpi._ground import Team, counted, format_seconds, shipped_files
 from ga_mpi._protocol import Batch, Feedback, Space
 from ga_mpi._scoring import Block, Purpose, Scorer, Task, problem_of, scored
+from ga_mpi._search import MOST_SURVIVORS
 
 _PROBE_SECONDS = 0.02
 # A typical memetic search: its requests to the ranks, and its work in full generations.
@@ -101,7 +102,9 @@ def _typical_work(plan: Plan) -> float:
     if plan.space.units:
         return _WORK_OF_A_NETWORK
     if plan.search.gradients:
-        return _WORK_WITH_GRADIENTS * plan.search.fewest / plan.search.most
+        # Most of many starts die early, so the work grows about as the root of their number.
+        surviving = min(MOST_SURVIVORS / plan.search.settings.families, 1)
+        return _WORK_WITH_GRADIENTS * surviving**0.5 * plan.search.fewest / plan.search.most
     return _WORK_BY_DIFFERENCES
 
 

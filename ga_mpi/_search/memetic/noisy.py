@@ -30,7 +30,7 @@ _SECOND_LOOK = 8  # one in so many mutants is scored again
 _NEGLIGIBLE = 0.3  # a gain, as a share of the result's error
 _BY_CHANCE = 5  # among many members, up to one in so many seems to gain although none does
 # Of a stall. Each halving doubles the effort, and challengers wait for the last member.
-_MOST_SURVIVORS = 4
+MOST_SURVIVORS = 4
 _CHALLENGES, _CHALLENGES_OF_CYCLES = 2, 3  # the number of cycles moves by one in each
 _READINGS_MEMORY = 0.7
 
@@ -235,7 +235,7 @@ class NoisySearch(Memetic):
         is challenged a few times, and otherwise the effort rises."""
         population = self.population
         members = population.members
-        del members[min((len(members) + 1) // 2, _MOST_SURVIVORS) :]
+        del members[min((len(members) + 1) // 2, MOST_SURVIVORS) :]
         most = _CHALLENGES_OF_CYCLES if has_cycles(self.table_of(members[0])) else _CHALLENGES
         if len(members) == 1 and population.challenges < most:
             members += yield from self._challengers(rng)
