@@ -137,7 +137,8 @@ def measure_cost(plan: Plan) -> Cost:
     work = _typical_work(plan)
     least = shared * (search.step_trajectories or 0)
     request = max(generation * work / _REQUESTS, least)
-    units = max(round(units * request / generation), 1)
+    blocks = task.block_count * search.population  # so small a request has a unit for each
+    units = max(round(blocks * request / generation), 1)
     request += _SEARCH_SECONDS
     total = seconds + done * _REQUESTS * request + closing
     if search.budget and plan.mode.noisy:

@@ -52,4 +52,6 @@ def test_a_rest_at_the_final_jump_is_not_forecast_for_every_slice(monkeypatch):
 def test_the_forecast_of_many_starts_is_near_the_work_of_a_full_run(monkeypatch):
     """mb_N40 took 5,400 core-seconds where a trajectory took 0.7 ms."""
     monkeypatch.setattr(costs, "_seconds_of_a_trajectory", lambda *_: 0.7e-3)
-    assert 5400 / 1.5 < costs.measure_cost(load_plan("mb_N40")).total < 5400 * 1.5
+    cost = costs.measure_cost(load_plan("mb_N40"))
+    assert 5400 / 1.5 < cost.total < 5400 * 1.5
+    assert cost.busy(256) > 0.75
