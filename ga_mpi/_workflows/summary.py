@@ -81,8 +81,8 @@ def describe_starts(result: dict[str, Any]) -> list[str]:
     lags = ", ".join(format_estimate(each["behind"], each["stderr"]) for each in others)
     text = f"The other independent starts ended behind the leader of their time by {lags}."
     if winner["rounds"] > others[0]["rounds"]:
-        text += f" The last of them scored {others[0]['objective']:.5g},"
-        text += f" and the winner went on to {winner['objective']:.5g}."
+        text += f" In selection, the last of them ended at {others[0]['objective']:.5g},"
+        text += f" and the winner at {winner['objective']:.5g}."
     return [text]
 
 

@@ -40,7 +40,7 @@ def test_the_summary_tells_of_a_gain_that_no_other_start_has_made():
     second = {"objective": -12.809, "behind": 0.0001, "stderr": 0.0018, "rounds": 6}
     winner = {"objective": -12.932, "behind": 0, "stderr": 0, "rounds": 20}
     (text,) = describe_starts({"starts": [winner, second]})
-    assert text.endswith("scored -12.809, and the winner went on to -12.932.")
+    assert text.endswith("ended at -12.809, and the winner at -12.932.")
     (text,) = describe_starts({"starts": [winner, second | {"rounds": 20}]})
     assert text.endswith("by 0.0001 ± 0.0018.")
 
