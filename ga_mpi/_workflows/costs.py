@@ -1,5 +1,6 @@
 """What a run will cost, from a short timing on this machine."""
 
+import math
 import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -102,9 +103,10 @@ def _typical_work(plan: Plan) -> float:
     if plan.space.units:
         return _WORK_OF_A_NETWORK
     if plan.search.gradients:
-        # Most of many starts die early, so the work grows about as the root of their number.
+        # Most of many starts die early, so eight times as many cost only about four times as much.
         surviving = min(MOST_SURVIVORS / plan.search.settings.families, 1)
-        return _WORK_WITH_GRADIENTS * surviving**0.5 * plan.search.fewest / plan.search.most
+        work = _WORK_WITH_GRADIENTS * math.cbrt(surviving)
+        return work * plan.search.fewest / plan.search.most
     return _WORK_BY_DIFFERENCES
 
 
